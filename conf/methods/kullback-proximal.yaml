@@ -1,0 +1,2 @@
+default: {beta: 0.9, forgetting: 0.995, initial_curvature: 100, min_curvature: 10, gauss_newton: true, max_step: 1, track_level: true, level_forgetting: 0.7, level_min_curvature: 1, level_max_rise: 1, level_max_fall: 1, posterior_scale: 1, tolerance: 0.1}
+paper: {beta: 0.9, forgetting: 0.995, initial_curvature: 100, min_curvature: 1, gauss_newton: false, max_step: 5, track_level: false, posterior_scale: 1, tolerance: 0}

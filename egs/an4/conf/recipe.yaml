@@ -1,0 +1,16 @@
+title: Continuous speech from CMU AN4
+about: >-
+  Real speech from speakers who are not in the training set, with monophones and the corpus's flat
+  language model. A condition is a noise and its SNR in dB, set for each utterance; `mean` leaves
+  clean speech out. All weights were chosen on nine held-out training speakers. Log-add hears four
+  seconds of the noise beforehand, and the other methods do not.
+corpora: [an4, music]
+gain: utterance
+baseline: cms
+grids:
+  quick:
+    conditions: clean piano_20 piano_10 piano_0 white_10
+  full:
+    conditions: clean
+    noises: piano white
+    snrs: 20 15 10 5 0 -5

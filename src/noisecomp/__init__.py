@@ -1,0 +1,28 @@
+"""Speech recognition in noise that changes. The names in `__all__` are the public API."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from noisecomp.compensation.base import Compensation
+    from noisecomp.decoder.decoder import Word
+    from noisecomp.errors import NoisecompError
+    from noisecomp.frontends.base import FrontEnd
+    from noisecomp.recognition.recognizer import Recognizer, Result, Stream
+
+__all__ = ["Compensation", "FrontEnd", "NoisecompError", "Recognizer", "Result", "Stream", "Word"]
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Compensation": "compensation.base",
+    "FrontEnd": "frontends.base",
+    "NoisecompError": "errors",
+    "Word": "decoder.decoder",
+} | dict.fromkeys(("Recognizer", "Result", "Stream"), "recognition.recognizer")
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `noisecomp --help` loads no numerical library."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'noisecomp' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"noisecomp.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""The noisecomp command. Heavy libraries load only inside the command that needs them."""

@@ -1,0 +1,128 @@
+"""The entry point: choose a command, and turn bad input into one clear line."""
+
+import argparse
+import gc
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+from noisecomp import __version__
+from noisecomp.errors import NoisecompError, describe, log, notice_handler
+from noisecomp.jobs.request import THREAD_VARIABLES
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="noisecomp", description="Recognise speech in noise that changes while the person speaks."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, argument_default=argparse.SUPPRESS)
+
+    method_config = "YAML with settings under each method's name"
+    train = command("train", "train a recogniser from audio and transcripts")
+    train.add_argument("data", type=_absolute, help="directory with wav.scp and text")
+    train.add_argument("model", type=_absolute, help="directory for the model")
+    train.add_argument("--method", metavar="SYSTEM", help="train what this system needs, as in tgsc+cms")
+    train.add_argument("--method-config", type=_absolute, metavar="FILE", help=method_config)
+    train.add_argument("--lexicon", type=_absolute, help="lexicon or Kaldi dict directory (default: whole words)")
+    train.add_argument("--lm", type=_absolute, help="ARPA language model (default: any word after any word)")
+    train.add_argument("--oov", metavar="WORD", help="the lexicon's word for all that it lacks")
+    train.add_argument("--mfcc-config", type=_absolute, metavar="FILE", help="Kaldi-style feature options")
+    train.add_argument("--num-states", type=int, help="for each word (default: 10) or phone (default: 3)")
+    train.add_argument("--num-gauss", type=int, help="for each state (default: 8)")
+    train.add_argument("--num-iters", type=int, help="default: 30")
+    train.add_argument("--delta-order", type=int, help="default: 1 for whole words, 2 for phones")
+    train.add_argument("--nj", type=int, help="parallel jobs (default: 1)")
+    train.add_argument("--cmd", help="job launcher (default: run_local.sh)")
+
+    recognize = command("recognize", "print `key word word ...` for each recording")
+    recognize.add_argument("inputs", nargs="+", metavar="INPUT", help="a data directory, audio files, or -")
+    recognize.add_argument("--model", type=Path, required=True, metavar="DIR")
+    recognize.add_argument("--method", metavar="SYSTEM", help="default: noise-mixture, or what the model was trained for")
+    recognize.add_argument("--method-config", type=Path, metavar="FILE", help=method_config)
+    recognize.add_argument("--noise-sample", type=Path, metavar="WAV", help="a few seconds of the noise alone")
+    recognize.add_argument("--graph", type=Path, metavar="DIR", help="default: graph in the model directory")
+    recognize.add_argument("--rate", type=int, metavar="HZ", help="of raw 16-bit mono PCM on - (default: the model's)")
+    recognize.add_argument("--ctm", type=Path, metavar="FILE", help="also write word times here")
+    recognize.add_argument("--partial", action="store_true", help="show words from - on standard error as they come")
+    recognize.add_argument("--no-pipes", action="store_true", help="refuse commands in wav.scp")
+    for weight in ("--beam", "--lm-weight", "--word-penalty"):
+        recognize.add_argument(weight, type=float, help="default: tuned for the system")
+
+    init = command("init", "copy a runnable recipe to a new directory")
+    init.add_argument("--from", dest="corpus", required=True, help="synth, fsdd, an4, tidigits or aurora2")
+    init.add_argument("folder", type=_absolute, metavar="DIR")
+    return parser
+
+
+def _absolute(text: str) -> Path:
+    return Path(os.path.abspath(text))
+
+
+def _dispatch(arguments: list[str]) -> None:
+    # The scripts' own commands: the steps document them, so `--help` does not.
+    match arguments:
+        case ["tool", name, *rest]:
+            from noisecomp.cli.tools import run_tool
+
+            return run_tool(name, rest)
+        case ["job", plan, number] if number.isdecimal():
+            from noisecomp.jobs.runner import run_job
+
+            return run_job(Path(plan), int(number))
+        case ["launch", "local" | "slurm" as where, *rest]:
+            from noisecomp.jobs import local, request, slurm
+
+            launch = local.run_locally if where == "local" else slurm.run_on_slurm
+            return launch(request.parse_request(rest))
+    options = vars(_parser().parse_args(arguments))
+    match options.pop("command"):
+        case "train":
+            from noisecomp.pipeline.build import train
+
+            train(**options)
+        case "recognize":
+            from noisecomp.cli.recognize import recognize
+
+            recognize(**options)
+        case "init":
+            from noisecomp.cli.init import init
+
+            init(**options)
+
+
+def main(arguments: list[str]) -> int:
+    log.handlers, log.propagate = [notice_handler()], False
+    try:
+        _dispatch(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has all it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (NoisecompError, OSError, MemoryError) as error:
+        print(f"error: {describe(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def run() -> NoReturn:
+    # Parallel work is done by jobs. Threads on matrices this small only get in each other's way.
+    for name in THREAD_VARIABLES:
+        os.environ.setdefault(name, "1")
+    for stop in (signal.SIGTERM, signal.SIGHUP):  # unwind, so that jobs are cancelled
+        if signal.getsignal(stop) != signal.SIG_IGN:
+            signal.signal(stop, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    gc.set_threshold(100_000)  # importing Numba makes many objects and no garbage
+    status = main(sys.argv[1:])
+    gc.freeze()  # nor is there any point in searching them on the way out
+    sys.exit(status)

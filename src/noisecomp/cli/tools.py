@@ -1,0 +1,67 @@
+"""`noisecomp tool NAME [--option=value]... -- ARGUMENT...`: how the scripts call Python.
+
+The scripts have parsed and documented the options. Here they are only given their types, from
+the annotations of the function that does the work.
+"""
+
+import fcntl
+import importlib
+import inspect
+import os
+import typing
+from pathlib import Path
+from typing import Any
+
+from noisecomp.errors import NoisecompError, nearest
+from noisecomp.io.config import convert, read_options
+from noisecomp.io.files import in_use
+
+_TOOLS = {
+    "pipeline.add_noise": ["add_noise"],
+    "pipeline.align": ["align_si"],
+    "pipeline.data_fix": ["validate_data_dir", "fix_data_dir"],
+    "pipeline.data_select": ["split_data", "subset_data_dir", "combine_data"],
+    "pipeline.decode": ["decode", "decode_mllr"],
+    "pipeline.features": ["make_mfcc", "make_fbank", "compute_cmvn_stats", "compensate_feats"],
+    "pipeline.lang": ["prepare_word_dict", "prepare_lang", "format_lm", "train_lm", "make_graph"],
+    "pipeline.score": ["score", "compare"],
+    "pipeline.speech_gmm": ["train_gmm"],
+    "pipeline.train": ["train_mono"],
+    "recipe.download": ["download"],
+    "recipe.stages": ["run_stage"],
+    "cli.tools": ["print_options", "hold_lock"],
+}
+
+
+def run_tool(name: str, arguments: list[str]) -> None:
+    homes = {tool: module for module, tools in _TOOLS.items() for tool in tools}
+    if name not in homes or "--" not in arguments:
+        raise NoisecompError(f"usage: noisecomp tool NAME [--option=value]... -- ARGUMENT...; {nearest(name, homes)}")
+    function = getattr(importlib.import_module(f"noisecomp.{homes[name]}"), name)
+    hints, divide = typing.get_type_hints(function), arguments.index("--")
+    options = dict(argument[2:].partition("=")[::2] for argument in arguments[:divide])
+    positional = [p.name for p in inspect.signature(function).parameters.values() if p.kind < p.KEYWORD_ONLY]
+
+    def typed(parameter: str, text: str, label: str) -> Any:
+        value = convert(text, hints.get(parameter, str), label.replace("_", "-"))
+        return Path(os.path.abspath(value)) if isinstance(value, Path) else value
+
+    values = []
+    for index, text in enumerate(arguments[divide + 1 :]):
+        parameter = positional[min(index, len(positional) - 1)]
+        values.append(typed(parameter, text, f"<{parameter}>"))
+    function(*values, **{key: typed(key, text, f"--{key}") for key, text in options.items()})
+
+
+def print_options(config: Path) -> None:
+    """A --config file as `--name=value` lines, for parse_options.sh."""
+    for name, value in read_options(config).items():
+        print(f"--{name}={value}")
+
+
+def hold_lock(descriptor: int, folder: Path) -> None:
+    """Lock a file that the calling shell keeps open, so that the lock lasts as long as it does."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise in_use(folder) from None

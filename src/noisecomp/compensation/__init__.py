@@ -1,0 +1,1 @@
+"""Compensations: methods that move the model to meet the noise."""

@@ -1,0 +1,77 @@
+"""The interface between every compensation and the one decoder."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense
+from noisecomp.decoder import search
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.features.frames import Frames
+from noisecomp.model.acoustic import AcousticModel
+
+
+@dataclass(frozen=True)
+class NoSettings:
+    pass
+
+
+class Compensation:
+    """Scores HMM states in noise. One instance hears one speaker's utterances, in order.
+
+    Override `score` and `update` to work a frame at a time in Python. For speed, override
+    `advance` instead, as the built-in methods do.
+    """
+
+    kind: ClassVar[str] = "compensation"
+    Config: ClassVar[Any] = NoSettings  # a dataclass of settings
+    assumes_sample: ClassVar[bool] = False  # whether recipes give it a noise sample
+
+    opening_frames = 0  # how much of the audio `start` wants when there is no noise sample
+    block_frames = 0  # `advance` gets this many frames at a time; 0 for any number
+    look_ahead = 0  # and sees this many more
+    posterior_scale = 1.0
+    noise: Array | None = None  # the current log-mel estimate, if the method has one
+
+    def __init__(self, model: AcousticModel, config: Any, random: np.random.Generator) -> None:
+        self.model, self.config, self.random = model, config, random
+
+    def start(self, frames: Frames, is_sample: bool) -> None:
+        """Hear the noise sample or, without one, the opening of the audio."""
+
+    def score(self, features: Array, active: Array) -> Array:
+        """Log-likelihoods (states,) of one frame. Only those marked in `active` are read."""
+        raise NotImplementedError(f"{type(self).__name__} must define `score` or `advance`")
+
+    def update(self, features: Array, posteriors: Array) -> None:
+        """Hear the decoder's state posteriors (states,) for the frame just scored."""
+
+    def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array | None:
+        """Take the decoder through `frames`. Return each frame's log-mel noise, or None."""
+        track = []
+
+        def loop(network: search.Network, beam: search.Beam, t: int, end: int) -> int:
+            while t < end and search.has_room(network, beam):
+                search.expand(network, beam)
+                search.mark_active(network, beam)
+                beam.loglikes[:] = self.score(frames.features[t], beam.active)
+                if not np.isfinite(beam.loglikes[beam.active]).all():
+                    raise ValueError(f"{type(self).__name__}.score gave NaN or infinity")
+                search.absorb(network, beam, beam.loglikes)
+                search.find_posteriors(network, beam, np.float32(self.posterior_scale))
+                self.update(frames.features[t], beam.posteriors)
+                if self.noise is not None:
+                    track.append(self.noise.copy())
+                t += 1
+            return t
+
+        decoder.run(loop, frames.length)
+        return dense(track) if len(track) == frames.length else None
+
+
+class Uncompensated(Compensation):
+    """The model as it was trained."""
+
+    def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> None:
+        decoder.accept(self.model.mixtures.loglikes(frames.features))

@@ -1,0 +1,176 @@
+"""One noise vector θ, updated at every frame from the decoder's posteriors.
+
+Yao, Paliwal and Nakamura, Eurospeech 2001; equation numbers are theirs. B is mel bands and G
+Gaussians. Second derivatives are taken band by band, as printed. That makes a change of all
+bands together look far stiffer than it is, so the default adds the overall level as one more
+parameter, at index B, under the same equations.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, f32, zeros
+from noisecomp.compensation.base import Compensation
+from noisecomp.compensation.initial_noise import OPENING_FRAMES, noise_moments
+from noisecomp.compensation.moving_means import (
+    NEGLIGIBLE,
+    NOISE_RANGE,
+    Block,
+    MovingMeans,
+    MovingScorer,
+    back_project,
+    compensate,
+    score_frame,
+)
+from noisecomp.compiled import kernel
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.search import Beam, Network, drive
+from noisecomp.features.frames import Frames
+from noisecomp.io.config import within
+from noisecomp.vecmath import copy_into, fast_exp
+
+
+@dataclass(frozen=True)
+class SequentialEmConfig:
+    forgetting: float = within(0, 1)
+    initial_curvature: float = within(0)
+    min_curvature: float = within(1e-6)
+    gauss_newton: bool
+    max_step: float = within(0)
+    track_level: bool
+    level_forgetting: float = within(0, 1)
+    level_min_curvature: float = within(1e-6)
+    level_max_rise: float = within(0)
+    level_max_fall: float = within(0)
+    posterior_scale: float = within(1e-3, 10)
+    tolerance: float = within(0)
+
+
+@dataclass(frozen=True)
+class KullbackProximalConfig(SequentialEmConfig):
+    beta: float = within(1e-3, 1000)
+
+
+class Proximal(NamedTuple):
+    """P is the number of parameters: B, or B + 1 with the level."""
+
+    moving: MovingMeans
+    information: Array  # (G, B)
+    noise: Array  # (B,) θ
+    curvature: Array  # (P,) Q″
+    forgetting: Array  # (P,) ρ
+    min_curvature: Array  # (P,)
+    max_rise: Array  # (P,)
+    max_fall: Array  # (P,)
+    scratch: Array  # (8, B + 1)
+    beta: float
+    gauss_newton: bool
+    posterior_scale: float
+    tolerance: float
+
+
+@kernel
+def derivatives(method: Proximal, statics: Array, g: int, first: Array, second: Array) -> None:
+    """∂log b and ∂²log b of Gaussian g, along each band and along the level: (B + 1,) each."""
+    moving, bands = method.moving, len(method.noise)
+    slope, share = method.scratch[0, :bands], method.scratch[1, :bands]
+    back_project(moving, statics, moving.means, g, slope)
+    bend = f32(0) if method.gauss_newton else f32(1)
+    level_first, level_second = f32(0), f32(0)
+    for j in range(bands):
+        power = fast_exp(moving.noise_used[j])
+        share[j] = power / (power + moving.clean_power[j, g])  # F
+    for j in range(bands):
+        first[j] = slope[j] * share[j]
+        bent = bend * first[j] * (f32(1) - share[j])
+        second[j] = bent - share[j] * share[j] * method.information[g, j]
+        level_first, level_second = level_first + first[j], level_second + bent
+    for k in range(len(statics)):
+        moved = f32(0)
+        for j in range(bands):
+            moved += moving.dct[k, j] * share[j]
+        level_second -= moved * moved * moving.precisions[k, g]
+    first[bands], second[bands] = level_first, level_second
+
+
+@kernel
+def _score(method: Proximal, block: Block, t: int, active: Array, loglikes: Array) -> None:
+    compensate(method.moving, method.noise, method.tolerance)
+    copy_into(block.noise[t], method.moving.noise_used)
+    score_frame(method.moving, block, t, loglikes)
+
+
+@kernel
+def _update(method: Proximal, block: Block, t: int, posteriors: Array) -> None:
+    moving, bands, scratch = method.moving, len(method.noise), method.scratch
+    first, second, step = scratch[2], scratch[3], scratch[4]
+    slope, bend, square = scratch[5], scratch[6], scratch[7]
+    scratch[4:] = 0
+    for state in range(len(posteriors)):
+        if posteriors[state] > NEGLIGIBLE:
+            for g in range(state, len(moving.gaussians), len(posteriors)):
+                gamma = posteriors[state] * fast_exp(moving.gaussians[g] - moving.states[state])
+                if gamma > NEGLIGIBLE:
+                    derivatives(method, block.statics[t], g, first, second)
+                    for p in range(bands + 1):
+                        slope[p] += gamma * first[p]  # (5)
+                        bend[p] += gamma * second[p]
+                        square[p] += gamma * first[p] * first[p]
+    for p in range(len(method.curvature)):
+        method.curvature[p] = method.forgetting[p] * method.curvature[p] + bend[p]  # (6)
+        observed = square[p] + bend[p] - slope[p] * slope[p]  # l″, (7)
+        denominator = method.beta * method.curvature[p] + (f32(1) - method.beta) * observed
+        # A denominator at or above zero would step downhill.
+        denominator = min(denominator, -method.beta * method.min_curvature[p])
+        step[p] = min(max(-slope[p] / denominator, -method.max_fall[p]), method.max_rise[p])  # (4)
+    for j in range(bands):
+        method.noise[j] = min(max(method.noise[j] + step[j] + step[bands], NOISE_RANGE[0]), NOISE_RANGE[1])
+
+
+@kernel
+def _run(network: Network, beam: Beam, method: Proximal, block: Block, begin: int, end: int) -> int:
+    return drive(network, beam, _score, _update, method, block, begin, end)
+
+
+class KullbackProximal(Compensation):
+    Config: type[SequentialEmConfig] = KullbackProximalConfig  # type: ignore[misc]
+    assumes_sample = True
+    opening_frames = OPENING_FRAMES
+
+    def start(self, frames: Frames, is_sample: bool) -> None:
+        config = self.config
+        mean, variance = noise_moments(frames, is_sample)
+
+        def each(band: float | Array, level: float) -> Array:
+            return dense([*np.broadcast_to(band, mean.shape), *[level] * config.track_level])
+
+        self.noise = mean
+        self.scorer = MovingScorer(self.model, mean)
+        self.state = Proximal(
+            moving=self.scorer.arrays,
+            information=self.scorer.band_information(),
+            noise=mean,
+            curvature=each(-config.initial_curvature * variance, -config.level_min_curvature),
+            forgetting=each(config.forgetting, config.level_forgetting),
+            min_curvature=each(config.min_curvature, config.level_min_curvature),
+            max_rise=each(config.max_step, config.level_max_rise),
+            max_fall=each(config.max_step, config.level_max_fall),
+            scratch=zeros(8, len(mean) + 1),
+            beta=f32(getattr(config, "beta", 1)),
+            gauss_newton=config.gauss_newton,
+            posterior_scale=f32(config.posterior_scale),
+            tolerance=f32(config.tolerance),
+        )
+
+    def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        block = self.scorer.block(frames.features)
+        decoder.run(_run, frames.length, self.state, block)
+        return block.noise
+
+
+class SequentialEm(KullbackProximal):
+    """The case β = 1 (proposition 1)."""
+
+    Config = SequentialEmConfig

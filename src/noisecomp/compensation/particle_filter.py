@@ -1,0 +1,148 @@
+"""Sequential Monte Carlo estimation of the noise, with log-add at every frame's estimate."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, f32, zeros
+from noisecomp.compensation.base import Compensation
+from noisecomp.compensation.initial_noise import OPENING_FRAMES, noise_moments
+from noisecomp.compensation.moving_means import (
+    Block,
+    MovingMeans,
+    MovingScorer,
+    compensate,
+    score_frame,
+)
+from noisecomp.compensation.particles import DRAWS, Cloud, Prior, Swarm, filter_frame
+from noisecomp.compiled import kernel
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.search import Beam, Network, drive
+from noisecomp.features.frames import Frames
+from noisecomp.io.config import within
+from noisecomp.model.acoustic import AcousticModel
+from noisecomp.vecmath import copy_into
+
+
+@dataclass(frozen=True)
+class ParticleFilterConfig:
+    particles: int = within(2, 20000)
+    driving_variance: float = within(0, 100)
+    log_driving_variance: float = within(0, 100)
+    move: bool
+    near_variance: float = within(0, 100)
+    far_variance: float = within(0, 100)
+    far_offset_low: float
+    far_offset_high: float
+    sample_speech: bool
+    max_noise_variance: float = within(1e-3, 100)
+    guidance: float = within(0, 1)
+    jump_probability: float = within(0, 0.5)
+    jump_size: float = within(0, 20)
+    return_probability: float = within(0, 0.5)
+    anchor_rate: float = within(0, 1)
+    likelihood_scale: float = within(1e-3, 10)
+    posterior_scale: float = within(1e-3, 10)
+    tolerance: float = within(0)
+
+
+class Filter(NamedTuple):
+    moving: MovingMeans
+    prior: Prior
+    swarm: Swarm
+    posterior_scale: float
+    tolerance: float
+
+
+class FilterBlock(NamedTuple):
+    scoring: Block
+    logmel: Array  # (T, bands)
+    draws: Array  # (T, 2, particles, DRAWS)
+
+
+def transition_matrix(model: AcousticModel) -> Array:
+    """(S, S) with no grammar: after a unit comes silence or any other unit, at even odds."""
+    first, silent = model.topology.first_state, model.topology.is_silence
+    entry = np.zeros(len(silent))
+    entry[first[:-1]] = 1
+    for group in (silent, ~silent):
+        entry[group] /= max(entry[group].sum(), 1)
+    onward = np.eye(len(silent), k=1)
+    onward[first[1:] - 1] = entry / entry.sum()
+    return np.diag(model.self_loops) + (1 - model.self_loops[:, None]) * onward
+
+
+@kernel
+def _score(method: Filter, block: FilterBlock, t: int, active: Array, loglikes: Array) -> None:
+    noise = block.scoring.noise[t]
+    filter_frame(method.prior, method.swarm, block.logmel[t], block.draws[t], noise)
+    compensate(method.moving, noise, method.tolerance)
+    copy_into(noise, method.moving.noise_used)
+    score_frame(method.moving, block.scoring, t, loglikes)
+
+
+@kernel
+def _update(method: Filter, block: FilterBlock, t: int, posteriors: Array) -> None:
+    total = f32(0)
+    for state in range(len(posteriors)):
+        total += posteriors[state]
+        method.swarm.posteriors[state] = total
+
+
+@kernel
+def _run(network: Network, beam: Beam, method: Filter, block: FilterBlock, begin: int, end: int) -> int:
+    return drive(network, beam, _score, _update, method, block, begin, end)
+
+
+class ParticleFilter(Compensation):
+    Config = ParticleFilterConfig
+    assumes_sample = True
+    opening_frames = OPENING_FRAMES
+
+    def start(self, frames: Frames, is_sample: bool) -> None:
+        config, model = self.config, self.model
+        mean, variance = noise_moments(frames, is_sample)
+        prior = Prior(
+            transitions=dense(transition_matrix(model).cumsum(axis=1)),
+            mixtures=dense(model.weights.T.cumsum(axis=1)),
+            speech_means=dense(model.logmel_means.T),
+            speech_variances=dense(model.logmel_variances.T),
+            noise_variance=dense(np.minimum(variance, config.max_noise_variance)),
+            normals=self.random.standard_normal(1 << 14, np.float32),
+            driving_variance=f32(config.driving_variance),
+            driving_spread=f32(np.sqrt(config.log_driving_variance)),
+            sample_speech=config.sample_speech,
+            guidance=f32(config.guidance),
+            jump_probability=f32(config.jump_probability),
+            jump_size=f32(config.jump_size),
+            return_probability=f32(config.return_probability),
+            anchor_rate=f32(config.anchor_rate),
+            likelihood_scale=f32(config.likelihood_scale),
+            move=config.move,
+        )
+        self.scorer = MovingScorer(model, mean)
+        scale, tolerance = f32(config.posterior_scale), f32(config.tolerance)
+        self.state = Filter(self.scorer.arrays, prior, self._first_swarm(mean), scale, tolerance)
+
+    def _first_swarm(self, mean: Array) -> Swarm:
+        """Section 4.1: half close to the first estimate, half scattered above it."""
+        config, random, silent = self.config, self.random, self.model.topology.is_silence
+        count, bands = config.particles, len(mean)
+        cloud, drawn, candidates = (
+            Cloud(np.zeros(count, np.int64), zeros(count, bands), zeros(count, bands), zeros(count))
+            for _ in range(3)
+        )
+        far = (np.arange(count) % 2)[:, None]
+        offset = far * random.uniform(config.far_offset_low, config.far_offset_high, (count, 1))
+        cloud.spread[:] = np.where(far, config.far_variance, config.near_variance)
+        cloud.noise[:] = random.normal(mean + offset, np.sqrt(cloud.spread))
+        cloud.state[:] = random.choice(np.flatnonzero(silent), count)
+        parents, work = np.zeros(count, np.int64), zeros(3, count, bands)
+        return Swarm(cloud, drawn, candidates, parents, zeros(count), dense(silent.cumsum()), mean.copy(), work)
+
+    def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        draws = self.random.random((frames.length, 2, self.config.particles, DRAWS), np.float32)
+        block = FilterBlock(self.scorer.block(frames.features), dense(frames.logmel), draws)
+        decoder.run(_run, frames.length, self.state, block)
+        return block.scoring.noise

@@ -1,0 +1,149 @@
+"""Log-add for the steady noise, then a residual Δ for each state and band.
+
+Yao, Shi, Nakamura and Cao, ICSLP 2000; equation numbers are theirs. With s = C·(F∘Δ), the
+linearised score (10) is the ordinary score of a Gaussian whose mean has moved by s, plus a
+constant. So a state costs extra only when its residual changes.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, f32, zeros
+from noisecomp.compensation.base import Compensation
+from noisecomp.compensation.initial_noise import OPENING_FRAMES, noise_moments
+from noisecomp.compensation.moving_means import (
+    NEGLIGIBLE,
+    Block,
+    MovingMeans,
+    MovingScorer,
+    back_project,
+    score_frame,
+)
+from noisecomp.compiled import kernel
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.search import Beam, Network, drive
+from noisecomp.features.frames import Frames
+from noisecomp.io.config import within
+from noisecomp.vecmath import copy_into, fast_exp
+
+
+@dataclass(frozen=True)
+class ResidualEmConfig:
+    forgetting: float = within(0, 1)
+    initial_gamma: float = within(0)
+    min_gamma: float = within(1e-6)
+    max_residual: float = within(0, 50)
+    posterior: Literal["joint", "state"]
+    cross_terms: bool
+    posterior_scale: float = within(1e-3, 10)
+
+
+class Residuals(NamedTuple):
+    """S states, G Gaussians, B mel bands, K static cepstra."""
+
+    moving: MovingMeans
+    steady_means: Array  # (K, G) after log-add
+    share: Array  # (G, B) F, the paper's C_imj
+    stiffness: Array  # (G, B) −ζ′, (12)
+    residual: Array  # (S, B) Δ
+    gamma: Array  # (S, B) Γ
+    scratch: Array  # (2, B)
+    forgetting: float
+    min_gamma: float
+    max_residual: float
+    within_state: bool
+    cross_terms: bool
+    posterior_scale: float
+
+
+@kernel
+def apply_residual(method: Residuals, state: int) -> None:
+    """Move the state's Gaussians so that their scores follow (10) and (11)."""
+    moving, residual, moved = method.moving, method.residual[state], method.scratch[0]
+    for g in range(state, len(moving.bonus), len(method.residual)):
+        bonus = f32(0)
+        for j in range(len(moved)):
+            moved[j] = method.share[g, j] * residual[j]
+            bonus -= f32(0.5) * method.stiffness[g, j] * residual[j] * residual[j]
+        for k in range(len(moving.means)):
+            shift = f32(0)
+            for j in range(len(moved)):
+                shift += moving.dct[k, j] * moved[j]
+            moving.means[k, g] = method.steady_means[k, g] + shift
+            bonus += f32(0.5) * shift * shift * moving.precisions[k, g]
+        # The constant is just what (11) loses by leaving out the products of different bands.
+        moving.bonus[g] = f32(0) if method.cross_terms else bonus
+
+
+@kernel
+def _score(method: Residuals, block: Block, t: int, active: Array, loglikes: Array) -> None:
+    score_frame(method.moving, block, t, loglikes)
+
+
+@kernel
+def _update(method: Residuals, block: Block, t: int, posteriors: Array) -> None:
+    moving, track = method.moving, block.noise[t]
+    slope, total = method.scratch[0], method.scratch[1]
+    copy_into(track, moving.noise_used)
+    for state in range(len(posteriors)):
+        residual, gamma = method.residual[state], method.gamma[state]
+        for j in range(len(gamma)):
+            gamma[j] = max(method.forgetting * gamma[j], method.min_gamma)
+        weight = f32(1) if method.within_state else posteriors[state]
+        if weight <= NEGLIGIBLE:
+            continue
+        total[:] = 0
+        for g in range(state, len(moving.gaussians), len(posteriors)):
+            p = weight * fast_exp(moving.gaussians[g] - moving.states[state])
+            if p > NEGLIGIBLE:
+                means = moving.means if method.cross_terms else method.steady_means
+                back_project(moving, block.statics[t], means, g, slope)
+                own_band = f32(0) if method.cross_terms else f32(1)
+                for j in range(len(gamma)):
+                    eta = slope[j] * method.share[g, j] - own_band * method.stiffness[g, j] * residual[j]  # (16)
+                    total[j] += p * eta  # (20)
+                    gamma[j] += p * method.stiffness[g, j]  # (21)
+        for j in range(len(gamma)):
+            track[j] += posteriors[state] * residual[j]
+            moved = residual[j] + total[j] / gamma[j]  # (17)
+            residual[j] = min(max(moved, -method.max_residual), method.max_residual)
+        apply_residual(method, state)
+
+
+@kernel
+def _run(network: Network, beam: Beam, method: Residuals, block: Block, begin: int, end: int) -> int:
+    return drive(network, beam, _score, _update, method, block, begin, end)
+
+
+class ResidualEm(Compensation):
+    Config = ResidualEmConfig
+    assumes_sample = True
+    opening_frames = OPENING_FRAMES
+
+    def start(self, frames: Frames, is_sample: bool) -> None:
+        config, states = self.config, self.model.topology.num_states
+        steady, _ = noise_moments(frames, is_sample)
+        self.scorer = MovingScorer(self.model, steady)
+        share = dense(np.exp(steady) / (np.exp(steady) + self.scorer.arrays.clean_power.T))
+        self.state = Residuals(
+            moving=self.scorer.arrays,
+            steady_means=self.scorer.arrays.means.copy(),
+            share=share,
+            stiffness=share**2 * self.scorer.band_information(),
+            residual=zeros(states, len(steady)),
+            gamma=zeros(states, len(steady)) + f32(config.initial_gamma),
+            scratch=zeros(2, len(steady)),
+            forgetting=f32(config.forgetting),
+            min_gamma=f32(config.min_gamma),
+            max_residual=f32(config.max_residual),
+            within_state=config.posterior == "state",
+            cross_terms=config.cross_terms,
+            posterior_scale=f32(config.posterior_scale),
+        )
+
+    def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        block = self.scorer.block(frames.features)
+        decoder.run(_run, frames.length, self.state, block)
+        return block.noise

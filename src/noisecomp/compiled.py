@@ -1,0 +1,116 @@
+"""The decorators that compile inner loops, and the disk cache behind them."""
+
+import fcntl
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
+
+from noisecomp.errors import notice
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a loop that allocates nothing, which spares it all reference counting."""
+    return _cached(numba.njit(_nrt=False, **_OPTIONS)(function))
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a function that may create arrays."""
+    return _cached(numba.njit(_nrt=True, **_OPTIONS)(function))
+
+
+def scalar_kernel(function: Function) -> Function:
+    """Compile a small function into each caller, so that the caller's loop can vectorise."""
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function))
+
+
+def template(function: Function) -> Function:
+    """Paste a function that takes kernels as arguments into each caller.
+
+    The kernels are then known at compile time, which keeps the caller cacheable.
+    """
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def _cached(dispatcher: Any) -> Any:
+    try:
+        dispatcher._cache = _SharedCache(dispatcher.py_func)
+    except RuntimeError:  # neither the installation nor the home directory is writable
+        if os.path.exists(dispatcher.py_func.__code__.co_filename) and _use_temporary_cache():
+            dispatcher._cache = _SharedCache(dispatcher.py_func)
+    return dispatcher
+
+
+def _use_temporary_cache() -> bool:
+    folder = Path(tempfile.gettempdir(), f"noisecomp-cache-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if folder.lstat().st_uid != os.getuid():  # cached code is run, so it must be our own
+        return False
+    cast(Any, numba.config).CACHE_DIR = str(folder)
+    return True
+
+
+@functools.cache
+def _digest(source_file: str) -> bytes:
+    return hashlib.sha256(Path(source_file).read_bytes()).digest()
+
+
+def _source_files(function: Any, found: set[str]) -> set[str]:
+    """The function's file, and those of all the kernels it could call."""
+    if function.__code__.co_filename not in found:
+        found.add(function.__code__.co_filename)
+        for value in list(function.__globals__.values()):
+            if isinstance(value, Dispatcher):
+                _source_files(value.py_func, found)
+    return found
+
+
+class _SharedCache(FunctionCache):
+    """Numba's cache with two repairs.
+
+    It goes stale when a kernel that is called from another file changes, and of many jobs that
+    miss at once, one compiles while the others wait for its result.
+    """
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._lock: int | None = None
+        files = sorted(_source_files(function, {__file__}))
+        self._cache_file._source_stamp = b"".join(map(_digest, files))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = super().load_overload(sig, target_context)
+        if found is None:
+            notice("compiling inner loops for this machine; this happens only on first use")
+            # Callers lock before their callees and kernels do not recurse, so no deadlock.
+            path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
+            self._lock = os.open(path, os.O_CREAT | os.O_RDWR, 0o666)
+            fcntl.lockf(self._lock, fcntl.LOCK_EX)
+            found = super().load_overload(sig, target_context)
+            if found is not None:
+                self._unlock()
+        return found
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError as error:
+            notice(f"could not keep compiled code in {self.cache_path}: {error.strerror}")
+        finally:
+            self._unlock()
+
+    def _unlock(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None

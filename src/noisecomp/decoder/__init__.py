@@ -1,0 +1,1 @@
+"""The one decoder: a frame-synchronous, beam-pruned Viterbi search."""

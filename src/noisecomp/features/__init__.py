@@ -1,0 +1,1 @@
+"""Spectra, filter banks, MFCCs, deltas and mean normalisation."""

@@ -1,0 +1,115 @@
+"""What a model observes, and how that is made from statics."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, zeros
+from noisecomp.features.cmvn import CmsConfig, apply_cmvn, cmvn_stats
+from noisecomp.features.deltas import WINDOW, add_deltas
+from noisecomp.features.mel import analyser
+from noisecomp.features.options import FeatureOptions
+from noisecomp.features.stream import Statics
+from noisecomp.io.config import within
+
+
+class Frames(NamedTuple):
+    """A run of T frames as a compensation sees them."""
+
+    features: Array  # (T, D): statics, then their deltas
+    logmel: Array  # (T, bands)
+    given_noise: Array  # (T, bands) log-mel noise supplied by the user, or (T, 0)
+
+    @property
+    def length(self) -> int:
+        return len(self.features)
+
+    def cut(self, begin: int, end: int | None = None) -> "Frames":
+        return Frames(*(values[begin:end] for values in self))
+
+    def followed_by(self, other: "Frames") -> "Frames":
+        if not self.length:
+            return other
+        return Frames(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+
+
+@dataclass(frozen=True)
+class FeatureSpec:
+    """Everything between audio and observation that a model was trained with."""
+
+    options: FeatureOptions
+    delta_order: int = within(0, 3, default=1)
+    static_c0: bool = True
+    cms: CmsConfig | None = None
+    front_end: str = ""
+    front_end_settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def dim(self) -> int:
+        return self.options.dim * (self.delta_order + 1) - (not self.static_c0)
+
+    @property
+    def c0_column(self) -> int:
+        return self.options.dim - 1 if self.options.htk_compat else 0
+
+    def dead_air(self, statics: Statics) -> Array:
+        """(T,): which frames hold nothing but dither, or less than 16-bit audio can."""
+        options = self.options
+        power = 1e-8 if self.front_end else max(1.5 * options.dither**2, 0.01)
+        limit = analyser(options).white_logmel.sum() + options.num_mel_bins * np.log(power)
+        return statics.logmel @ np.ones(options.num_mel_bins, np.float32) < limit
+
+    def cmvn_stats(self, utterances: Iterable[Statics]) -> Array:
+        live = (statics.values[~self.dead_air(statics)] for statics in utterances)
+        return cmvn_stats(live, self.options.dim)
+
+    def observe(
+        self, statics: Statics, speaker_stats: Array | None = None, background: Array | None = None
+    ) -> Frames:
+        """Normalise, by the utterance itself unless given a speaker's statistics; add deltas.
+
+        `background` replaces digital silence. The log of nothing is far from every Gaussian, so
+        the widest one would win, word or not.
+        """
+        values, logmel = statics
+        if self.cms:
+            stats = self.cmvn_stats([statics]) if speaker_stats is None else speaker_stats
+            values = apply_cmvn(values, stats, self.cms.variance)
+        if background is not None and (dead := self.dead_air(statics)[:, None]).any():
+            values = np.where(dead, background, values)
+            if self.is_plain:
+                logmel = dense(np.where(dead, analyser(self.options).inverse_dct @ background, logmel))
+        features = add_deltas(values, self.delta_order)
+        if not self.static_c0:
+            features = dense(np.delete(features, self.c0_column, axis=1))
+        return Frames(features, logmel, zeros(len(features), 0))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the statics are C·log-mel and nothing else, as the mismatch function needs."""
+        options = self.options
+        rearranged = options.kind != "mfcc" or options.use_energy or options.htk_compat
+        return self.static_c0 and not (self.cms or rearranged)
+
+
+class FrameStream:
+    """`FeatureSpec.observe` for statics that come in pieces: deltas wait for their context."""
+
+    def __init__(self, spec: FeatureSpec, background: Array) -> None:
+        self._spec, self._background = spec, background
+        self._reach = WINDOW * spec.delta_order
+        self._held = Statics(zeros(0, spec.options.dim), zeros(0, spec.options.num_mel_bins))
+        self._given = 0  # leading held frames that went out already and remain as context
+
+    def feed(self, statics: Statics) -> Frames:
+        held = Statics(*(np.concatenate(pair) for pair in zip(self._held, statics, strict=True)))
+        ready = max(len(held.values) - self._reach, self._given)
+        frames = self._spec.observe(held, None, self._background).cut(self._given, ready)
+        stale = max(ready - self._reach, 0)
+        self._held, self._given = Statics(*(part[stale:] for part in held)), ready - stale
+        return frames
+
+    def finish(self) -> Frames:
+        return self._spec.observe(self._held, None, self._background).cut(self._given)

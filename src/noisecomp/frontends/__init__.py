@@ -1,0 +1,1 @@
+"""Front ends: methods that turn noisy spectra into cleaner ones."""

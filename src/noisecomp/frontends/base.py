@@ -1,0 +1,62 @@
+"""The interface of every front end."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, zeros
+from noisecomp.features.options import FeatureOptions
+
+
+@dataclass(frozen=True)
+class NoSettings:
+    pass
+
+
+class FrontEnd:
+    """Turns noisy power spectra into cleaner ones. One instance hears one speaker, in order.
+
+    Override `enhance`. If `Config` has a `static_c0` that is false, models leave static C0 out.
+    """
+
+    kind: ClassVar[str] = "front_end"
+    Config: ClassVar[Any] = NoSettings  # a dataclass of settings
+    assumes_sample: ClassVar[bool] = False  # whether recipes give it a noise sample
+
+    block_frames = 0  # `enhance` gets this many frames at a time; 0 for any number
+    opening_frames = 0  # and at least this many at the start of an utterance that has them
+    noise: Array | None = None  # the current estimate of the noise power, if there is one
+
+    def __init__(self, options: FeatureOptions, config: Any, model_dir: Path | None) -> None:
+        self.options, self.config, self.model_dir = options, config, model_dir
+        self._held = zeros(0, options.fft_size // 2 + 1)
+        self.position = 0  # of the next frame in its utterance
+
+    def start(self, sample: Array) -> None:
+        """Hear the power spectra (T, bins) of the noise sample, if there is one."""
+
+    def enhance(self, power: Array) -> Array:
+        """Power spectra (T, bins) to as many enhanced ones."""
+        raise NotImplementedError(f"{type(self).__name__} must define `enhance`")
+
+    def process(self, power: Array) -> Array:
+        """Take the utterance's next frames, and return those that are ready."""
+        self._held = np.concatenate([self._held, power]) if len(self._held) else power
+        ready = len(self._held) - len(self._held) % (self.block_frames or 1)
+        return self._release(ready if self.position + ready >= self.opening_frames else 0)
+
+    def finish(self) -> Array:
+        """End the utterance, and return the rest of it."""
+        rest = self._release(len(self._held))
+        self.position = 0
+        return rest
+
+    def _release(self, count: int) -> Array:
+        ready, self._held = self._held[:count], self._held[count:]
+        size, blocks = self.block_frames or max(count, 1), []
+        for first in range(0, count, size):
+            blocks.append(dense(self.enhance(ready[first : first + size])))
+            self.position += len(blocks[-1])
+        return blocks[0] if len(blocks) == 1 else np.concatenate([ready[:0], *blocks])

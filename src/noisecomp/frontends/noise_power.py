@@ -1,0 +1,121 @@
+"""The noise power in each FFT bin, as the built-in front ends estimate it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, f32, zeros
+from noisecomp.compiled import kernel
+from noisecomp.errors import NoisecompError
+from noisecomp.features.options import FeatureOptions
+from noisecomp.frontends.base import FrontEnd
+from noisecomp.io.config import within
+from noisecomp.vecmath import copy_into, fast_exp
+
+TINY = 1e-6  # added to powers before they divide
+
+
+@dataclass(frozen=True)
+class NoisePowerConfig:
+    estimator: Literal["opening", "tracking", "prediction"]
+    opening_frames: int = within(1, 1000)
+    smoothing: float = within(0, 1)
+    speech_snr_db: float = within(0, 60)
+    true_noise: bool
+    static_c0: bool
+
+
+class EstimatingFrontEnd(FrontEnd):
+    """A front end that works from `noise_power`."""
+
+    magnitudes = False  # average the opening frames as magnitudes, not powers
+    given: Array | None = None  # the utterance's noise power (T, bins), in place of an estimate
+    key = ""  # the utterance that `given` is for
+
+    def __init__(self, options: FeatureOptions, config: Any, model_dir: Path | None) -> None:
+        super().__init__(options, config, model_dir)
+        self.opening_frames = config.opening_frames
+        self._presence = zeros(options.fft_size // 2 + 1)
+        self._has_sample = False
+
+    def start(self, sample: Array) -> None:
+        self.noise, self._has_sample = self._average(sample), True
+
+    def _average(self, power: Array) -> Array:
+        mean = np.sqrt(power).mean(axis=0) ** 2 if self.magnitudes else power.mean(axis=0)
+        return dense(mean + TINY)
+
+    def noise_power(self, power: Array) -> Array:
+        """(T, bins) for the next frames of the utterance."""
+        if self.given is not None:
+            if self.position + len(power) > len(self.given):
+                raise NoisecompError(f"the noise track of '{self.key}' is shorter than its audio; remake it")
+            return dense(self.given[self.position : self.position + len(power)] + TINY)
+        config, noise = self.config, np.empty_like(power)
+        opening = power[: config.opening_frames]
+        afresh = self.position == 0 and config.estimator != "tracking" and not self._has_sample
+        if self.noise is None or afresh:
+            self.noise = self._average(opening)
+        if config.estimator == "opening":
+            noise[:] = self.noise
+        elif config.estimator == "tracking":
+            snr = f32(10 ** (config.speech_snr_db / 10))
+            track_noise(power, self.noise, self._presence, f32(config.smoothing), snr, noise)
+        else:
+            known = 0
+            if self.position == 0:
+                known, noise[: len(opening)] = len(opening), opening + TINY
+                self._recent = dense((opening - opening.mean(axis=0))[::-1])
+                self._coefficients = fit_predictor(self._recent)
+            predict_noise(self._coefficients, self._recent, self.noise, noise[known:])
+        return noise
+
+
+@kernel
+def track_noise(
+    power: Array, noise: Array, presence: Array, smoothing: float, speech_snr: float, out: Array
+) -> None:
+    """Follow each bin as far as it is unlikely to hold speech. `noise` and `presence` carry on."""
+    slope, one = speech_snr / (f32(1) + speech_snr), f32(1)
+    for t in range(len(power)):
+        observed, estimate = power[t], out[t]
+        for b in range(len(noise)):
+            speech = one / (one + (one + speech_snr) * fast_exp(-slope * observed[b] / noise[b]))
+            presence[b] = f32(0.9) * presence[b] + f32(0.1) * speech
+            # Speech that never pauses is more likely a rise in the noise: let the estimate move.
+            speech = min(speech, f32(0.99)) if presence[b] > f32(0.99) else speech
+            noise[b] += (one - smoothing) * (one - speech) * (observed[b] + f32(TINY) - noise[b])
+            estimate[b] = noise[b]
+
+
+def fit_predictor(deviations: Array) -> Array:
+    """Coefficients (p, bins) from p frames (p, bins) by the autocorrelation method, which is stable."""
+    order, values = len(deviations), deviations.astype(np.float64)
+    lags = np.array([(values[lag:] * values[: order - lag]).sum(axis=0) for lag in range(order + 1)])
+    lags[0] = lags[0] * (1 + 1e-6) + TINY
+    toeplitz = lags.T[:, np.abs(np.subtract.outer(np.arange(order), np.arange(order)))]
+    return dense(np.linalg.solve(toeplitz, lags.T[:, 1:, None])[..., 0].T)
+
+
+@kernel
+def predict_noise(coefficients: Array, recent: Array, mean: Array, out: Array) -> None:
+    """Equation 15 of the Kalman paper, about the mean. `recent` (p, bins) is newest first."""
+    for t in range(len(out)):
+        row = out[t]
+        row[:] = 0
+        for lag in range(len(recent) - 1, -1, -1):
+            for b in range(len(row)):
+                row[b] += coefficients[lag, b] * recent[lag, b]
+            if lag:
+                copy_into(recent[lag], recent[lag - 1])
+        for b in range(len(row)):
+            recent[0, b] = row[b] if abs(row[b]) > f32(TINY) else f32(0)  # no subnormals
+            row[b] = max(mean[b] + row[b], f32(0.01) * mean[b])
+
+
+def spread_over_bins(logmel: Array, filters: Array) -> Array:
+    """A log-mel track (T, bands) as power (T, bins), flat under each filter."""
+    density = np.exp(np.minimum(logmel, 40)) / filters.sum(axis=0)
+    return dense(density @ filters.T / np.maximum(filters.sum(axis=1), TINY))

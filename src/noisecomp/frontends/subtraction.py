@@ -1,0 +1,48 @@
+"""Spectral subtraction on magnitudes, in the smooth form of the TGSC paper."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecomp.arrays import Array, f32
+from noisecomp.compiled import kernel
+from noisecomp.frontends.noise_power import EstimatingFrontEnd, NoisePowerConfig
+from noisecomp.io.config import within
+from noisecomp.vecmath import fast_exp, fast_log
+
+
+@dataclass(frozen=True)
+class SubtractionConfig(NoisePowerConfig):
+    floor: float = within(1e-4, 1)
+    over_subtraction: float = within(0, 100)
+
+
+@kernel
+def subtract(
+    magnitude: Array, noise: Array, gain: Array, scale: Array, floor: float, power: Array, slope: Array
+) -> None:
+    """Equation 8: f = logaddexp(gain·n − scale·noise, floor·n), for n and noise (T, bins).
+
+    Writes f² to `power`, and its derivative by the first argument of logaddexp to `slope`.
+    """
+    for t in range(len(magnitude)):
+        n, background, squared, derivative = magnitude[t], noise[t], power[t], slope[t]
+        for b in range(len(n)):
+            kept, least = gain[b] * n[b] - scale[b] * background[b], floor * n[b]
+            lesser = fast_exp(-abs(kept - least))
+            f = max(kept, least) + fast_log(f32(1) + lesser)
+            squared[b] = f * f
+            derivative[b] = f32(2) * f * (f32(1) if kept > least else lesser) / (f32(1) + lesser)
+
+
+class SpectralSubtraction(EstimatingFrontEnd):
+    Config = SubtractionConfig
+    magnitudes = True
+
+    def subtrahend(self, power: Array) -> Array:
+        return f32(self.config.over_subtraction) * np.sqrt(self.noise_power(power))
+
+    def enhance(self, power: Array) -> Array:
+        ones, out, slope = np.ones_like(power[0]), np.empty_like(power), np.empty_like(power)
+        subtract(np.sqrt(power), self.subtrahend(power), ones, ones, f32(self.config.floor), out, slope)
+        return out

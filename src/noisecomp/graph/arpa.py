@@ -1,0 +1,88 @@
+"""ARPA language models: reading, writing, and estimating one from transcripts."""
+
+import gzip
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from noisecomp.errors import NoisecompError
+from noisecomp.io.files import write_bytes
+from noisecomp.io.text import read_lines
+
+Gram = tuple[str, ...]
+# For each order from 1: n-gram → (log10 probability, log10 back-off weight).
+Ngrams = list[dict[Gram, tuple[float, float]]]
+_NEVER = -99.0
+
+
+def read_arpa(path: Path) -> Ngrams:
+    """Any order, plain or gzipped. Whatever precedes the \\data\\ line is skipped."""
+    lines = read_lines(path)
+    if not any(line == "\\data\\" for _, line in lines):
+        raise NoisecompError(f"{path} has no \\data\\ line; give a language model in ARPA format")
+    ngrams: Ngrams = []
+    for number, line in lines:
+        if line == "\\end\\":
+            if not ngrams or ("</s>",) not in ngrams[0] or ("<s>",) not in ngrams[0]:
+                raise NoisecompError(f"{path} lacks the unigram <s> or </s>; add both")
+            return ngrams
+        if line == f"\\{len(ngrams) + 1}-grams:":
+            ngrams.append({})
+        elif ngrams or not re.fullmatch(r"ngram\s+\d+\s*=\s*\d+", line):
+            fields, order = line.split(), len(ngrams)
+            try:
+                numbers = [float(text) for text in (fields[0], *fields[order + 1 :])]
+            except ValueError:
+                numbers = []
+            valid = order and len(fields) > order and len(numbers) in (1, 2)
+            if not (valid and all(value < math.inf for value in numbers)):
+                raise NoisecompError(
+                    f"{path}:{number}: expected a log probability, {order} word(s) and an "
+                    f"optional back-off weight, not '{line}'"
+                )
+            probability, backoff = (max(value, _NEVER) for value in (*numbers, 0.0)[:2])
+            ngrams[-1][tuple(fields[1 : order + 1])] = probability, backoff
+    raise NoisecompError(f"{path} is truncated: it has no \\end\\ line; copy it again")
+
+
+def arpa_lines(ngrams: Ngrams) -> Iterator[str]:
+    yield "\\data\\"
+    yield from (f"ngram {order}={len(grams)}" for order, grams in enumerate(ngrams, 1))
+    for order, grams in enumerate(ngrams, 1):
+        yield f"\n\\{order}-grams:"
+        for gram, (probability, backoff) in grams.items():
+            tail = f"\t{backoff:.6f}" if order < len(ngrams) else ""
+            yield f"{probability:.6f}\t{' '.join(gram)}{tail}"
+    yield "\n\\end\\"
+
+
+def write_arpa(path: Path, ngrams: Ngrams) -> None:
+    content = "".join(f"{line}\n" for line in arpa_lines(ngrams)).encode()
+    write_bytes(path, gzip.compress(content, mtime=0) if path.suffix == ".gz" else content)
+
+
+def estimate_ngrams(sentences: Iterable[list[str]], order: int, vocabulary: Iterable[str] = ()) -> Ngrams:
+    """Interpolated Witten-Bell, which is sound on a few sentences too, in back-off form."""
+    followers: dict[Gram, Counter[str]] = defaultdict(Counter)
+    for sentence in sentences:
+        words = ("<s>", *sentence, "</s>")
+        for end in range(1, len(words)):
+            for begin in range(max(end - order + 1, 0), end + 1):
+                followers[words[begin:end]][words[end]] += 1
+    known = {*followers[()], *vocabulary, "</s>"}
+    probability: dict[Gram, float] = {}
+    reserved: dict[Gram, float] = {}  # the mass that a history leaves to the shorter one
+    for history in sorted(followers, key=len):
+        seen = followers[history]
+        total = seen.total() + len(seen)
+        reserved[history] = len(seen) / total if total else 1.0
+        for word in seen if history else known:
+            shorter = probability[(*history[1:], word)] if history else 1 / len(known)
+            probability[(*history, word)] = seen[word] / max(total, 1) + reserved[history] * shorter
+    probability[("<s>",)] = 10**_NEVER
+    ngrams: Ngrams = [{} for _ in range(max(map(len, probability)))]
+    for gram in sorted(probability):
+        ngrams[len(gram) - 1][gram] = math.log10(probability[gram]), math.log10(reserved.get(gram, 1))
+    return ngrams

@@ -1,0 +1,125 @@
+"""Lexicon and grammar transducers, composed and optimised with kaldifst."""
+
+import math
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import kaldifst
+import numpy as np
+
+from noisecomp.errors import NoisecompError, notice, some_of
+from noisecomp.graph.arpa import Ngrams, arpa_lines
+from noisecomp.graph.hmm import NOT_FINAL, PAUSE_BEGINS, Graph, expand_units, unit_label
+from noisecomp.graph.lang import Lang
+from noisecomp.graph.transcript import spoken_labels
+from noisecomp.io.files import write_bytes, write_lines
+
+_FST_MAGIC = (2125659606).to_bytes(4, "little")
+_ARPA_TO_FST = (
+    "import kaldilm, sys; kaldilm.arpa2fst(sys.argv[1], sys.argv[2], disambig_symbol='#0', "
+    "read_symbol_table=sys.argv[3])"
+)
+
+
+def write_grammar(lang: Lang, ngrams: Ngrams, path: Path) -> None:
+    """G.fst for the n-grams whose words the lexicon has."""
+    known = {*lang.lexicon, "<s>", "</s>"}
+    missing = sorted(word for (word,) in ngrams[0] if word not in known)
+    if len(missing) + 2 >= len(ngrams[0]):
+        raise NoisecompError("the language model and the lexicon share no word; check their case")
+    if missing := [word for word in missing if word.lower() != "<unk>"]:
+        notice(f"left out of the language model, as not in the lexicon: {some_of(missing)}")
+    kept = [{g: v for g, v in grams.items() if known.issuperset(g)} for grams in ngrams]
+    with tempfile.TemporaryDirectory() as scratch:
+        arpa, fst, symbols = (Path(scratch, name) for name in ("lm.arpa", "G.fst", "words.txt"))
+        write_lines(arpa, arpa_lines([grams for grams in kept if grams]))
+        write_lines(symbols, (f"{word} {index}" for word, index in lang.word_ids.items()))
+        # In a process of its own, because kaldilm aborts on input that it dislikes.
+        command = [sys.executable, "-c", _ARPA_TO_FST, str(arpa), str(fst), str(symbols)]
+        result = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        if result.returncode:
+            raise NoisecompError(f"kaldilm refused the language model: {result.stderr[-500:]}")
+        write_bytes(path, fst.read_bytes())
+
+
+def read_grammar(path: Path) -> Any:
+    with open(path, "rb") as stream:
+        grammar = kaldifst.StdVectorFst.read(str(path)) if stream.read(4) == _FST_MAGIC else None
+    if grammar is None:
+        raise NoisecompError(f"{path} is truncated or not a vector FST; rerun utils/format_lm.sh")
+    grammar.input_symbols = grammar.output_symbols = None
+    return grammar
+
+
+def word_loop(lang: Lang) -> Any:
+    """Any sequence of the words that are speech, all equally likely."""
+    quiet = set(lang.topology.silences)
+    words = [w for w, prons in lang.lexicon.items() if any(set(p) - quiet for p in prons)]
+    cost = math.log(len(words) + 1)
+    ids = sorted(lang.word_ids[word] for word in words)
+    return kaldifst.compile("".join(f"0 0 {i} {i} {cost}\n" for i in ids) + "0\n")
+
+
+def _lexicon_fst(lang: Lang, first_marker: int) -> Any:
+    """Units to words. Labels from `first_marker` up keep paths apart and are removed later."""
+    start, ready, spoken, end = range(4)
+    silence, pause = (unit_label(lang.unit_ids[u], PAUSE_BEGINS) for u in (lang.silence, lang.pause))
+    half = math.log(2)
+    arcs = [(start, ready, 0, 0, half), (start, ready, silence, 0, half)]
+    arcs.append((spoken, ready, 0, 0, -math.log(1 - lang.sil_prob)))
+    if lang.sil_prob:
+        arcs.append((spoken, ready, pause, 0, -math.log(lang.sil_prob)))
+    arcs.append((ready, ready, first_marker, lang.word_ids["#0"], 0))  # the grammar's back-off
+    finals = [ready]
+    if pause != silence or not lang.sil_prob:
+        arcs.append((ready, end, silence, 0, half))
+        finals.append(end)
+    uses = Counter(phones for prons in lang.lexicon.values() for phones in prons)
+    prefixes = {phones[:length] for phones in uses for length in range(1, len(phones))}
+    marked: Counter[tuple[str, ...]] = Counter()
+    states = end + 1
+    for word in sorted(lang.lexicon):
+        for phones, probability in sorted(lang.lexicon[word].items()):
+            labels = spoken_labels(lang, phones)
+            if uses[phones] > 1 or phones in prefixes:
+                marked[phones] += 1
+                labels.append(first_marker + marked[phones])
+            path = [ready, *range(states, states + len(labels) - 1), spoken]
+            states += len(labels) - 1
+            for i, label in enumerate(labels):
+                output = (0, 0.0) if i else (lang.word_ids[word], -math.log(probability))
+                arcs.append((path[i], path[i + 1], label, *output))
+    lines = [" ".join(map(str, arc)) for arc in arcs] + [str(state) for state in finals]
+    return kaldifst.compile("\n".join(lines) + "\n")
+
+
+def compose_graph(lang: Lang, grammar: Any) -> Graph:
+    first_marker = unit_label(len(lang.topology.units), 0)
+    lexicon = _lexicon_fst(lang, first_marker)
+    kaldifst.arcsort(lexicon, "olabel")
+    kaldifst.arcsort(grammar, "ilabel")
+    composed = kaldifst.StdVectorFst(kaldifst.compose(lexicon, grammar))
+    if not composed.num_states:
+        raise NoisecompError("the grammar accepts nothing in the lexicon; rerun utils/format_lm.sh")
+    kaldifst.determinize_star(composed)
+    kaldifst.minimize_encoded(composed)
+
+    # Our graphs start at state 0, so that and the FST's start change places.
+    number = np.arange(composed.num_states)
+    number[[0, composed.start]] = composed.start, 0
+    final = np.full(composed.num_states, NOT_FINAL)
+    rows = []
+    for line in composed.to_str().splitlines():
+        fields = [float(field) for field in line.split()]
+        if len(fields) >= 4:
+            rows.append((*fields, 0.0)[:5])
+        elif fields:
+            final[number[int(fields[0])]] = min((*fields, 0.0)[1], NOT_FINAL)
+    arcs = np.array(rows, np.float64).reshape(-1, 5)
+    arcs[:, :2] = number[arcs[:, :2].astype(int)]
+    arcs[arcs[:, 2] >= first_marker, 2] = 0
+    return expand_units(arcs, final, lang.topology, lang.words)

@@ -1,0 +1,152 @@
+"""Lang directories: the words, their pronunciations and the HMM topology."""
+
+import dataclasses
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from noisecomp.errors import NoisecompError, some_of
+from noisecomp.io.config import convert, within
+from noisecomp.io.files import write_lines
+from noisecomp.io.text import read_lines
+from noisecomp.model.acoustic import Topology
+from noisecomp.model.store import read_header, write_header
+
+RESERVED_WORDS = ("<eps>", "#0", "<s>", "</s>")
+LANG_FILES = ("lang.json", "lexiconp.txt", "words.txt", "phones.txt")
+SILENCE, SHORT_PAUSE = "SIL", "<sp>"
+
+Lexicon = dict[str, dict[tuple[str, ...], float]]  # word → pronunciation → probability
+
+
+@dataclass(frozen=True)
+class LangOptions:
+    num_sil_states: int = within(1, 100, default=3)
+    num_nonsil_states: int = within(1, 100, default=3)
+    num_pause_states: int = within(0, 100, default=0)  # of a separate model between words
+    sil_prob: float = within(0, 0.999, default=0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Lang:
+    lexicon: Lexicon
+    topology: Topology
+    silence: str  # the optional unit at each end of an utterance
+    pause: str  # the optional unit between words
+    sil_prob: float
+    oov: str  # what stands for an unknown word in training; empty to refuse such words
+
+    @cached_property
+    def words(self) -> list[str]:
+        return ["<eps>", *sorted(self.lexicon), *RESERVED_WORDS[1:]]
+
+    @cached_property
+    def word_ids(self) -> dict[str, int]:
+        return {word: index for index, word in enumerate(self.words)}
+
+    @cached_property
+    def unit_ids(self) -> dict[str, int]:
+        return {unit: index for index, unit in enumerate(self.topology.units)}
+
+
+def read_lexicon(path: Path, with_probabilities: bool = False) -> Lexicon:
+    """Kaldi's lexicon.txt or lexiconp.txt. CMUdict's `WORD(2)` is another way to say WORD."""
+    lexicon: Lexicon = {}
+    for number, line in read_lines(path):
+        if line.startswith(";;;"):
+            continue
+        word, *phones = line.split()
+        variant = re.fullmatch(r"(.+)\(\d+\)", word)
+        word = variant[1] if variant and variant[1] in lexicon else word
+        probability = 1.0
+        if with_probabilities and phones:
+            probability = convert(phones.pop(0), float, f"{path}:{number}: the probability")
+            if not 0 < probability <= 1:
+                raise NoisecompError(f"{path}:{number}: make the probability above 0, at most 1")
+        if not phones:
+            raise NoisecompError(f"{path}:{number}: '{word}' has no phones; add them after a space")
+        if word in RESERVED_WORDS:
+            raise NoisecompError(f"{path}:{number}: '{word}' is reserved; remove the line")
+        lexicon.setdefault(word, {})[tuple(phones)] = probability
+    if not lexicon:
+        raise NoisecompError(f"{path} has no words; add lines of `word phone phone ...`")
+    return lexicon
+
+
+def whole_word_lexicon(words: set[str]) -> Lexicon:
+    if reserved := sorted(words & set(RESERVED_WORDS)):
+        raise NoisecompError(f"the transcripts hold {some_of(reserved)}, which is reserved; remove it")
+    return {word: {(f"w_{word}",): 1.0} for word in sorted(words)}
+
+
+def make_lang(
+    lexicon: Lexicon, options: LangOptions, oov: str = "", silences: tuple[str, ...] = (SILENCE,)
+) -> Lang:
+    """The first of `silences` is the optional silence."""
+    if oov and oov not in lexicon:
+        raise NoisecompError(f"the OOV word '{oov}' is not in the lexicon; add it, or give ''")
+    spoken = [p for prons in lexicon.values() for p in prons if not set(p) <= set(silences)]
+    used = {phone for prons in lexicon.values() for phones in prons for phone in phones}
+    lengths = {unit: options.num_sil_states for unit in silences if unit in used | {silences[0]}}
+    if options.num_pause_states:
+        lengths[SHORT_PAUSE] = options.num_pause_states
+    quiet = list(lengths)
+    lengths |= dict.fromkeys(sorted(used - set(quiet)), options.num_nonsil_states)
+    whole_word = all(len(phones) == 1 for phones in spoken)
+    topology = Topology(list(lengths), list(lengths.values()), quiet, whole_word)
+    pause = SHORT_PAUSE if options.num_pause_states else silences[0]
+    return Lang(lexicon, topology, silences[0], pause, options.sil_prob, oov)
+
+
+def read_dict_dir(folder: Path, oov: str, options: LangOptions) -> Lang:
+    """A Kaldi dict directory. Only the lexicon is required."""
+
+    def listed(name: str) -> list[str]:
+        lines = read_lines(folder / name) if (folder / name).exists() else ()
+        return [phone for _, line in lines for phone in line.split()]
+
+    weighted = (folder / "lexiconp.txt").exists()
+    path = folder / ("lexiconp.txt" if weighted else "lexicon.txt")
+    lexicon = read_lexicon(path, weighted)
+    silences = [*listed("optional_silence.txt"), *listed("silence_phones.txt")] or [SILENCE]
+    if known := set(listed("nonsilence_phones.txt")):
+        known |= set(silences)
+        for word, prons in lexicon.items():
+            if unknown := sorted({phone for phones in prons for phone in phones} - known):
+                raise NoisecompError(
+                    f"{path}: '{word}' uses {some_of(unknown)}; add that to nonsilence_phones.txt"
+                )
+    return make_lang(lexicon, options, oov, tuple(dict.fromkeys(silences)))
+
+
+def save_lang(lang: Lang, folder: Path) -> None:
+    write_lines(
+        folder / "lexiconp.txt",
+        (
+            f"{word} {probability} {' '.join(phones)}"
+            for word in sorted(lang.lexicon, reverse=True)  # so that no word reads as a variant
+            for phones, probability in sorted(lang.lexicon[word].items())
+        ),
+    )
+    for name, symbols in (("words", lang.words), ("phones", ["<eps>", *lang.topology.units])):
+        write_lines(folder / f"{name}.txt", (f"{s} {index}" for index, s in enumerate(symbols)))
+    settings = {name: getattr(lang, name) for name in ("silence", "pause", "sil_prob", "oov")}
+    write_header(folder / "lang.json", topology=dataclasses.asdict(lang.topology), **settings)
+
+
+def load_lang(folder: Path) -> Lang:
+    where = folder / "lang.json"
+    if not where.is_file():
+        whose = "Kaldi's lang directories are not read; " if (folder / "L.fst").exists() else ""
+        raise NoisecompError(
+            f"{folder} has no lang.json; {whose}make one with noisecomp's utils/prepare_lang.sh"
+        )
+    header = read_header(where)
+    return Lang(
+        read_lexicon(folder / "lexiconp.txt", with_probabilities=True),
+        convert(header.get("topology"), Topology, f"{where}: topology"),
+        *(convert(header.get(name), str, f"{where}: {name}") for name in ("silence", "pause")),
+        sil_prob=convert(header.get("sil_prob"), float, f"{where}: sil_prob"),
+        oov=header.get("oov", ""),
+    )

@@ -1,0 +1,74 @@
+"""Graph directories: graph.json names the words and units, and graph.npz holds the arrays."""
+
+import dataclasses
+import os
+from pathlib import Path
+
+import numpy as np
+
+from noisecomp.errors import NoisecompError
+from noisecomp.graph.hmm import Graph, GraphArrays
+from noisecomp.io.files import read_arrays, write_arrays
+from noisecomp.model.acoustic import Topology
+from noisecomp.model.store import read_header, write_header
+
+GRAPH_FILES = ("graph.json", "graph.npz")
+_TYPES = GraphArrays(*map(np.dtype, ("u4", "u1", "u1", "f4", "u4", "u4", "f4", "i4")))  # type: ignore[arg-type]
+
+
+def save_graph(graph: Graph, topology: Topology, folder: Path, model_dir: Path) -> None:
+    (folder / "graph.json").unlink(missing_ok=True)  # it goes last, and marks the graph whole
+    write_arrays(folder / "graph.npz", graph.arrays._asdict())
+    write_header(
+        folder / "graph.json",
+        model=os.path.relpath(model_dir.resolve(), folder.resolve()),
+        topology=dataclasses.asdict(topology),
+        words=graph.words,
+    )
+
+
+def _header(folder: Path) -> dict:
+    if not (folder / "graph.json").is_file():
+        whose = ""
+        if (folder / "HCLG.fst").exists():
+            whose = "noisecomp does not read Kaldi's HCLG.fst, final.mdl or lattices; "
+        raise NoisecompError(
+            f"{folder} has no graph.json; {whose}make a graph with noisecomp's utils/mkgraph.sh"
+        )
+    return read_header(folder / "graph.json")
+
+
+def model_of_graph(folder: Path) -> Path:
+    """The model directory that the graph was made for."""
+    return (folder.resolve() / str(_header(folder).get("model"))).resolve()
+
+
+def load_graph(folder: Path, topology: Topology) -> Graph:
+    header = _header(folder)
+    if header.get("topology") != dataclasses.asdict(topology):
+        raise NoisecompError(
+            f"{folder} was made for other phones or states than the model's; rerun utils/mkgraph.sh"
+        )
+    arrays = GraphArrays(**read_arrays(folder / "graph.npz", GraphArrays._fields))
+    words = header.get("words")
+    if not (isinstance(words, list) and _is_sound(arrays, topology.num_states, len(words))):
+        raise NoisecompError(f"{folder / 'graph.npz'} is damaged; rerun utils/mkgraph.sh")
+    return Graph(arrays, words)
+
+
+def _is_sound(graph: GraphArrays, states: int, words: int) -> bool:
+    """The search does not check bounds, so every index is checked here."""
+    nodes, arcs = graph.state.size, graph.target.size
+    shapes = [(nodes,)] * 4 + [(nodes + 1,)] + [(arcs,)] * 3
+    if not arcs or [(a.shape, a.dtype) for a in graph] != list(zip(shapes, _TYPES, strict=True)):
+        return False
+    fan_out = np.diff(graph.first_arc.astype(np.int64))
+    if fan_out.min() < 0 or fan_out.sum() != arcs or graph.first_arc[0] or graph.target.max() >= nodes:
+        return False
+    above = graph.level[graph.target]
+    return bool(
+        graph.state.max() < states
+        and 0 <= graph.word.min() <= graph.word.max() < words
+        and np.isfinite(graph.cost).all()
+        and np.all((above == 0) | (above > np.repeat(graph.level, fan_out)))
+    )

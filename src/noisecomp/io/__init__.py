@@ -1,0 +1,1 @@
+"""Files: text tables, archives, audio, configuration and data directories."""

@@ -1,0 +1,155 @@
+"""Kaldi data directories: reading them tolerantly, and writing them by Kaldi's rules."""
+
+import contextlib
+import heapq
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from noisecomp.arrays import Array
+from noisecomp.errors import NoisecompError, some_of
+from noisecomp.io import audio
+from noisecomp.io.text import read_table, read_transcripts, write_table
+
+FEATURE_SETTINGS = "feats.json"  # how feats.scp was made
+
+
+@dataclass(frozen=True)
+class Segment:
+    recording: str
+    start: float = 0.0
+    end: float = -1.0  # to the end of the recording
+
+
+def parse_segment(value: str, where: str) -> Segment:
+    try:
+        recording, start, end = value.split()
+        segment = Segment(recording, float(start), float(end))
+    except ValueError:
+        raise NoisecompError(
+            f"{where}: write `<recording> <start> <end>` in seconds, as in `rec 0.5 2.25`, "
+            f"not '{value}'"
+        ) from None
+    ordered = segment.start < segment.end < math.inf or segment.end == -1
+    if not (0 <= segment.start < math.inf and ordered):
+        raise NoisecompError(f"{where}: a segment must start at 0 or later and before its end")
+    return segment
+
+
+class DataDir:
+    """wav.scp or feats.scp lists the utterances; segments, utt2spk and text are optional."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.has_audio, self.has_features = self.has("wav.scp"), self.has("feats.scp")
+        if not (self.has_audio or self.has_features):
+            raise NoisecompError(
+                f"{path} is not a data directory: it has no wav.scp or feats.scp; check the path"
+            )
+        self.recordings = read_table(path / "wav.scp") if self.has_audio else {}
+        self.segments = {key: Segment(key) for key in self.recordings}
+        self._listing = "wav.scp"
+        if not self.has_audio:
+            self._listing = "feats.scp"
+            self.segments = {key: Segment(key) for key in read_table(path / "feats.scp")}
+        elif self.has("segments"):
+            self._listing = "segments"
+            self.segments = self._read_segments()
+        self.keys = list(self.segments)
+        if not self.keys:
+            raise NoisecompError(f"{path / self._listing} lists no utterances; add some")
+        self.speaker_of = {key: key for key in self.keys}
+        if self.has("utt2spk"):
+            self.speaker_of = read_table(path / "utt2spk", fields=1)
+            self.check_keys("utt2spk", self.speaker_of)
+        self.speakers = speakers_to_utterances(self.speaker_of)
+
+    def has(self, name: str) -> bool:
+        return (self.path / name).exists()
+
+    def _read_segments(self) -> dict[str, Segment]:
+        segments = {}
+        for key, value in read_table(self.path / "segments").items():
+            where = f"{self.path / 'segments'}: '{key}'"
+            segments[key] = parse_segment(value, where)
+            if segments[key].recording not in self.recordings:
+                raise NoisecompError(
+                    f"{where}: recording '{segments[key].recording}' is not in wav.scp; "
+                    "add it or run utils/fix_data_dir.sh"
+                )
+        return segments
+
+    def check_keys(self, name: str, table: Mapping[str, object]) -> None:
+        for keys, has, lacks in (
+            (self.segments.keys() - table.keys(), self._listing, name),
+            (table.keys() - self.segments.keys(), name, self._listing),
+        ):
+            if keys:
+                raise NoisecompError(
+                    f"{self.path / lacks} lacks {some_of(sorted(keys))}, which {has} lists; "
+                    "add them or run utils/fix_data_dir.sh"
+                )
+
+    @cached_property
+    def text(self) -> dict[str, list[str]]:
+        transcripts = read_transcripts(self.path / "text")
+        self.check_keys("text", transcripts)
+        return transcripts
+
+    def audio_blocks(self, key: str, rate: int) -> Iterator[Array]:
+        segment = self.segments[key]
+        with self._naming(key):
+            source = self.recordings[segment.recording]
+            yield from audio.audio_blocks(source, rate, segment.start, segment.end, pipes=True)
+
+    def audio(self, key: str, rate: int) -> Array:
+        segment = self.segments[key]
+        with self._naming(key):
+            source = self.recordings[segment.recording]
+            return audio.read_audio(source, rate, segment.start, segment.end, pipes=True)
+
+    def sample_rate(self, key: str) -> int:
+        with self._naming(key):
+            return audio.sample_rate(self.recordings[self.segments[key].recording], pipes=True)
+
+    @contextlib.contextmanager
+    def _naming(self, key: str) -> Iterator[None]:
+        if not self.has_audio:
+            raise NoisecompError(f"{self.path} has no wav.scp, and this needs the audio; add it")
+        try:
+            yield
+        except NoisecompError as error:
+            raise NoisecompError(f"{self.path / 'wav.scp'}: '{key}': {error}") from None
+
+    def split(self, parts: int) -> list[list[str]]:
+        """Speakers in groups of about equally many utterances; a group may be empty."""
+        groups: list[list[str]] = [[] for _ in range(parts)]
+        loads = [(0, index) for index in range(parts)]
+        for speaker in sorted(self.speakers, key=lambda name: -len(self.speakers[name])):
+            load, index = loads[0]
+            groups[index].append(speaker)
+            heapq.heapreplace(loads, (load + len(self.speakers[speaker]), index))
+        return [sorted(group) for group in groups]
+
+
+def speakers_to_utterances(speaker_of: Mapping[str, str]) -> dict[str, list[str]]:
+    speakers: dict[str, list[str]] = {}
+    for key in sorted(speaker_of):
+        speakers.setdefault(speaker_of[key], []).append(key)
+    return dict(sorted(speakers.items()))
+
+
+def write_speakers(folder: Path, speaker_of: Mapping[str, str]) -> None:
+    write_table(folder / "utt2spk", speaker_of)
+    speakers = speakers_to_utterances(speaker_of)
+    write_table(folder / "spk2utt", {name: " ".join(keys) for name, keys in speakers.items()})
+
+
+def write_data_dir(
+    folder: Path, audio_of: Mapping[str, object], text: Mapping[str, str], speaker_of: Mapping[str, str]
+) -> None:
+    write_speakers(folder, speaker_of)
+    write_table(folder / "text", text)
+    write_table(folder / "wav.scp", audio_of)

@@ -1,0 +1,43 @@
+"""Sample-rate conversion of audio that comes in pieces."""
+
+import math
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, zeros
+
+
+class Resampler:
+    """Gives what scipy's `resample_poly` gives for the whole signal, however it is cut."""
+
+    def __init__(self, source_rate: int, target_rate: int) -> None:
+        from scipy import signal  # slow to import, and most audio needs no conversion
+
+        divisor = math.gcd(source_rate, target_rate)
+        self._up, self._down = target_rate // divisor, source_rate // divisor
+        widest = max(self._up, self._down)
+        # Longer than scipy's default filter, whose slope would dull the top mel bands.
+        half_length = 40 * widest
+        self._filter = signal.firwin(2 * half_length + 1, 1 / widest, window=("kaiser", 7.0))
+        self._resample_poly = signal.resample_poly
+        # Context is a whole number of periods, so that output samples keep their phase.
+        self._context = self._down * math.ceil(half_length / self._up / self._down)
+        self._pending = zeros(self._context)
+
+    def feed(self, samples: Array) -> Array:
+        self._pending = np.concatenate([self._pending, samples])
+        ready = (len(self._pending) - 2 * self._context) // self._down * self._down
+        if ready <= 0:
+            return zeros(0)
+        converted = self._convert(self._pending[: ready + 2 * self._context])
+        self._pending = self._pending[ready:]
+        return converted[: ready * self._up // self._down]
+
+    def finish(self) -> Array:
+        return self._convert(self._pending)
+
+    def _convert(self, samples: Array) -> Array:
+        converted = self._resample_poly(
+            samples.astype(np.float64), self._up, self._down, window=self._filter
+        )
+        return dense(converted[self._context * self._up // self._down :])

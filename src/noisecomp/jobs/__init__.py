@@ -1,0 +1,1 @@
+"""Launchers that run the parts of a step, here or on a cluster."""

@@ -1,0 +1,230 @@
+"""Running the parts of tasks through the launcher that `--cmd` names."""
+
+import contextlib
+import dataclasses
+import glob
+import importlib
+import logging
+import multiprocessing
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from noisecomp.errors import NoisecompError, describe, forget_notices, notice, notice_handler
+from noisecomp.io.config import fill
+from noisecomp.io.files import read_json, remove, write_json
+from noisecomp.jobs.progress import progress_bar
+from noisecomp.jobs.request import MAX_JOBS, failure, log_footer, log_header, parse_request
+
+LOCAL, SLURM = "run_local.sh", "run_slurm.sh"
+_PROGRESS, _NOTICE, _DONE = "finished ", "notice: ", "all tasks are done"
+
+
+@dataclass(frozen=True)
+class Part:
+    """Share `number` of `count`, counted from 1 like jobs."""
+
+    number: int
+    count: int
+
+
+def report_progress(what: str) -> None:
+    """Note in the job's log that one unit of work is done. The progress bar counts these lines."""
+    print(f"{_PROGRESS}{what}", flush=True)
+
+
+def run_job(plan: Path, job: int) -> None:
+    """Run one job of a step again, as its log's first line does."""
+    content = read_json(plan)
+    count = content["jobs"]
+    if not 1 <= job <= count:
+        raise NoisecompError(f"{plan} has jobs 1 to {count}, not {job}")
+    os.chdir(content["directory"])
+    for turn, entry in enumerate(content["tasks"]):
+        module = importlib.import_module(f"noisecomp.pipeline.{entry['module']}")
+        task = fill(getattr(module, entry["type"]), entry["fields"], str(plan))
+        # Jobs take turns at the larger shares, so that they finish together.
+        task.run_part(Part((job - 1 + turn) % count + 1, count))
+    print(_DONE, flush=True)
+
+
+class Runner:
+    """Use as a context manager. Tasks are dataclasses of noisecomp.pipeline with `run_part`."""
+
+    def __init__(self, nj: int, cmd: str) -> None:
+        if not 1 <= nj <= MAX_JOBS:
+            raise NoisecompError(f"--nj must be from 1 to {MAX_JOBS}, not {nj}")
+        self.nj = nj
+        self._pool: ProcessPoolExecutor | None = None
+        try:
+            self._launcher = [cmd] if os.path.isfile(cmd) else shlex.split(cmd) or [LOCAL]
+        except ValueError as error:
+            raise NoisecompError(f"cannot read --cmd {cmd}: {error}") from None
+        self._name = Path(self._launcher[0]).name
+        if self._name not in (LOCAL, SLURM):
+            program = self._launcher[0]
+            found = shutil.which(program) or shutil.which(f"utils/{program}")
+            if not found:
+                raise NoisecompError(f"the launcher '{program}' is not on PATH; give --cmd {LOCAL} or {SLURM}")
+            self._launcher[0] = found
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: Any, *_: object) -> None:
+        if self._pool:
+            if kind:
+                for worker in multiprocessing.active_children():
+                    worker.kill()
+            self._pool.shutdown(cancel_futures=True)
+
+    def run(self, tasks: Sequence[Any], jobs: int, log: Path, units: int = 0) -> None:
+        """Run every task in `jobs` parts, with logs named `log`.N.log. `units` sizes the bar."""
+        log = log.absolute()
+        plan = log.with_name(f"{log.name}.json")
+        entries = [
+            {"module": type(t).__module__.rpartition(".")[2], "type": type(t).__name__, "fields": dataclasses.asdict(t)}
+            for t in tasks
+        ]
+        write_json(plan, {"directory": os.getcwd(), "jobs": jobs, "tasks": entries})
+        logs = {job: log.with_name(f"{log.name}.{job}.log") for job in range(1, jobs + 1)}
+        remove(log.parent, f"{glob.escape(log.name)}.*.log")
+        with _progress(log.name, units, logs) as refresh:
+            if self._name == LOCAL:
+                self._run_in_workers(plan, logs, refresh)
+            else:
+                self._run_launcher(plan, log, jobs, refresh)
+        for path in logs.values():
+            for line in _lines(path):
+                if line.startswith(_NOTICE):
+                    notice(line.removeprefix(_NOTICE))
+
+    def _run_in_workers(self, plan: Path, logs: dict[int, Path], refresh: Callable[[], None]) -> None:
+        """What run_local.sh would do, in workers that last: an interpreter takes a second to start."""
+        if self._pool is None:
+            request = parse_request([*self._launcher[1:], "log", "command"])
+            workers = min(self.nj, request.number("max-jobs-run", os.cpu_count() or 1))
+            # macOS's system libraries do not survive a fork.
+            context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+            self._pool = ProcessPoolExecutor(workers, context, _follow_parent)
+        futures = {job: self._pool.submit(_logged_job, plan, job, log) for job, log in logs.items()}
+        while wait(futures.values(), timeout=0.2).not_done:
+            refresh()
+        failed = {}
+        for job, future in futures.items():
+            if isinstance(error := future.exception(), BrokenProcessPool):
+                failed[job] = "killed, perhaps for lack of memory"
+            elif error or future.result():
+                failed[job] = describe(error) if error else "exit 1"
+        if failed:
+            raise failure(failed, logs)
+
+    def _run_launcher(self, plan: Path, log: Path, jobs: int, refresh: Callable[[], None]) -> None:
+        # Launchers replace the variable wherever it occurs, so it must not be in a path.
+        variable = "JOB"
+        while variable in f"{plan}{sys.executable}":
+            variable += "X"
+        words, launcher = _job_command(plan, variable), self._launcher
+        if self._name == SLURM:
+            launcher = [sys.executable, "-m", "noisecomp", "launch", "slurm", *launcher[1:]]
+        pattern = f"{log}.{variable}.log"
+        with contextlib.ExitStack() as stack:
+            if self._name != SLURM:
+                words = [_for_kaldi(word) for word in words]
+                pattern = f"{stack.enter_context(_plain_name(log.parent))}/{log.name}.{variable}.log"
+            process = stack.enter_context(subprocess.Popen([*launcher, f"{variable}=1:{jobs}", pattern, *words]))
+            try:
+                while process.poll() is None:
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(0.2)
+                    refresh()
+            finally:
+                process.terminate()
+        if process.returncode and self._name == SLURM:
+            raise NoisecompError(f"the Slurm jobs for {log.name} failed; see above")
+        if process.returncode:
+            logs = {job: Path(f"{log}.{job}.log") for job in range(1, jobs + 1)}
+            failed = {job: "did not finish" for job, path in logs.items() if _DONE not in _lines(path)}
+            raise failure(failed or {1: f"{self._name} exited with {process.returncode}"}, logs)
+
+
+def _job_command(plan: Path, job: object) -> list[str]:
+    return [sys.executable, "-m", "noisecomp", "job", str(plan), str(job)]
+
+
+_PLAIN = re.compile(r"[\w./+=:,@%-]+", re.ASCII)
+
+
+def _for_kaldi(word: str) -> str:
+    """Kaldi's launchers paste words into a shell script, and add quotes if one has a space."""
+    if _PLAIN.fullmatch(word):
+        return word
+    escaped = (chr(b) if _PLAIN.fullmatch(chr(b)) else f"\\x{b:02x}" for b in os.fsencode(word))
+    return f"$'{''.join(escaped)}'"
+
+
+@contextlib.contextmanager
+def _plain_name(folder: Path) -> Iterator[str]:
+    """A name for the folder that is safe unquoted, which is how Kaldi's launchers use a log's."""
+    if _PLAIN.fullmatch(str(folder)):
+        yield str(folder)
+        return
+    with tempfile.TemporaryDirectory(prefix=".noisecomp-", dir=".") as scratch:
+        Path(scratch, "log").symlink_to(folder)
+        yield f"{Path(scratch).name}/log"
+
+
+def _lines(log: Path) -> list[str]:
+    return log.read_text(errors="replace").splitlines() if log.exists() else []
+
+
+@contextlib.contextmanager
+def _progress(name: str, units: int, logs: dict[int, Path]) -> Iterator[Callable[[], None]]:
+    with progress_bar(name, units) as show:
+        yield lambda: show(
+            lambda: sum(line.startswith(_PROGRESS) for log in logs.values() for line in _lines(log))
+        )
+
+
+def _follow_parent() -> None:
+    """A worker must not outlive a killed run, and go on writing beside the next one."""
+
+    def watch() -> None:
+        parent = os.getppid()
+        while os.getppid() == parent:
+            time.sleep(0.1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.getLogger("noisecomp").handlers = [notice_handler()]
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _logged_job(plan: Path, job: int, log: Path) -> int:
+    forget_notices()
+    with open(log, "w") as stream, contextlib.redirect_stdout(stream), contextlib.redirect_stderr(stream):
+        stream.write(log_header(shlex.join(_job_command(plan, job))))
+        status = 1
+        try:
+            run_job(plan, job)
+            status = 0
+        except (NoisecompError, OSError, MemoryError) as error:
+            print(f"error: {describe(error)}")
+        except Exception:
+            traceback.print_exc()
+        stream.write(log_footer(status))
+    return status

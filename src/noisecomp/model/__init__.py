@@ -1,0 +1,1 @@
+"""The GMM/HMM: parameters, likelihoods, estimation, adaptation and storage."""

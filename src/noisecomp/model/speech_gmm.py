@@ -1,0 +1,110 @@
+"""One Gaussian mixture over all clean speech: what TGSC steers towards."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, f32
+from noisecomp.compiled import kernel
+from noisecomp.errors import NoisecompError
+from noisecomp.features.options import FeatureOptions
+from noisecomp.io.config import convert
+from noisecomp.io.files import read_arrays, write_arrays
+from noisecomp.model.gaussians import Mixtures, quadratic_terms
+from noisecomp.model.store import read_header, write_header
+from noisecomp.vecmath import fast_exp
+
+SPEECH_GMM_FILES = ("speech_gmm.json", "speech_gmm.npz")
+_ROWS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class SpeechGmm:
+    """G Gaussians over the cepstra from C1 up, then the deltas from C0 up."""
+
+    options: FeatureOptions
+    weights: Array  # (G,)
+    means: Array  # (D, G)
+    variances: Array  # (D, G)
+
+    @cached_property
+    def mixture(self) -> Mixtures:
+        return Mixtures(self.weights[:, None], self.means[..., None], self.variances[..., None])
+
+    def posteriors(self, features: Array) -> tuple[float, Array]:
+        """The total log-likelihood of features (T, D), and each Gaussian's share (T, G)."""
+        scores = self.mixture.gaussian_loglikes(features)
+        return _softmax_rows(scores, scores.max(axis=1)), scores
+
+
+@kernel
+def _softmax_rows(scores: Array, peaks: Array) -> float:
+    loglike = 0.0
+    for t in range(len(scores)):
+        row, peak, total = scores[t], peaks[t], f32(0)
+        for g in range(len(row)):
+            row[g] = fast_exp(row[g] - peak)
+            total += row[g]
+        for g in range(len(row)):
+            row[g] /= total
+        loglike += peak + np.log(total)
+    return loglike
+
+
+def train_speech_gmm(features: Array, options: FeatureOptions, size: int) -> SpeechGmm:
+    """EM on features (T, D), doubling the mixture by splitting its heaviest Gaussians."""
+    size = max(min(size, len(features) // 20), 1)
+    floor = np.maximum(0.01 * features.var(axis=0), 1e-4)[:, None]
+    gmm = SpeechGmm(options, np.ones(1), features.mean(axis=0)[:, None], 100 * floor)
+    while len(gmm.weights) < size:
+        chosen = np.argsort(-gmm.weights, kind="stable")[: size - len(gmm.weights)]
+        step = 0.2 * np.sqrt(gmm.variances[:, chosen])
+        weights, means = gmm.weights.copy(), gmm.means.copy()
+        weights[chosen] /= 2
+        means[:, chosen] -= step
+        gmm = SpeechGmm(
+            options,
+            np.concatenate([weights, weights[chosen]]),
+            np.column_stack([means, means[:, chosen] + 2 * step]),
+            np.column_stack([gmm.variances, gmm.variances[:, chosen]]),
+        )
+        for _ in range(10 if len(gmm.weights) == size else 4):
+            gmm = _em_step(gmm, features, floor)
+    return gmm
+
+
+def _em_step(gmm: SpeechGmm, features: Array, floor: Array) -> SpeechGmm:
+    centre = gmm.mixture.centre
+    moments = np.zeros(gmm.mixture.coefficients.shape)
+    for first in range(0, len(features), _ROWS):
+        rows = features[first : first + _ROWS]
+        moments += quadratic_terms(rows, centre).T @ gmm.posteriors(rows)[1]
+    counts = moments[-1] + 1e-6
+    means, squares = np.split(moments[:-1] / counts, 2)
+    variances = np.where(counts > 3, np.maximum(squares - means**2, floor), gmm.variances)
+    return SpeechGmm(gmm.options, counts / counts.sum(), means + centre[:, None], variances)
+
+
+def save_speech_gmm(gmm: SpeechGmm, folder: Path) -> None:
+    header, arrays = (folder / name for name in SPEECH_GMM_FILES)
+    header.unlink(missing_ok=True)
+    write_arrays(arrays, {n: dense(getattr(gmm, n)) for n in ("weights", "means", "variances")})
+    write_header(header, options=dataclasses.asdict(gmm.options))
+
+
+def load_speech_gmm(folder: Path | None) -> SpeechGmm:
+    if folder is None or not (folder / SPEECH_GMM_FILES[0]).is_file():
+        raise NoisecompError(
+            f"tgsc needs a speech GMM, and {folder or 'no --model was given, so there'} has none; "
+            "train with `noisecomp train --method tgsc` or steps/train_speech_gmm.sh"
+        )
+    header, arrays = (folder / name for name in SPEECH_GMM_FILES)
+    options = convert(read_header(header).get("options"), FeatureOptions, f"{header}: options")
+    gmm = SpeechGmm(options, **read_arrays(arrays, ("weights", "means", "variances")))
+    shape = (2 * options.num_ceps - 1, *gmm.weights.shape)
+    if not (gmm.means.shape == gmm.variances.shape == shape and np.all(gmm.variances > 0)):
+        raise NoisecompError(f"{arrays} is damaged or of another model; copy it again")
+    return gmm

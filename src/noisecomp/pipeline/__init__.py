@@ -1,0 +1,1 @@
+"""The work behind steps/ and utils/: split, launch, merge."""

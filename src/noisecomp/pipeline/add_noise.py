@@ -1,0 +1,137 @@
+"""Mixing noise into a data directory."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from noisecomp.arrays import Array, rms, seeded
+from noisecomp.errors import NoisecompError, notice
+from noisecomp.io.audio import read_audio, write_audio
+from noisecomp.io.files import file_name, remove
+from noisecomp.jobs.runner import LOCAL, Part
+from noisecomp.pipeline.tables import claim, read_tables, refuse_foreign, refuse_same, write_tables
+from noisecomp.pipeline.task import Files, Task, audio_inputs, run_task
+from noisecomp.simulate.noises import GENERATED, Noise, generate_noise, telephone_band
+
+SAMPLE_SECONDS = 4
+NO_NOISE = "none"
+_FOLDERS = {"wav.scp": "wav", "true_noise.scp": "true_noise", "noise_sample.scp": "noise_sample"}
+
+
+@dataclass(frozen=True)
+class AddNoise(Task):
+    """The noise runs on through a speaker's utterances; the seconds before them are the sample."""
+
+    name = "add_noise"
+    data: Path
+    target: Path
+    noise: str
+    snr: float
+    gain: Literal["utterance", "recording"] = "utterance"
+    speech_rms: float | None = None
+    telephone: bool = False
+    volume: float = 0.0
+    seed: str = "0"
+
+    @property
+    def folder(self) -> Path:
+        return self.target
+
+    def inputs(self) -> Files:
+        refuse_same(self.data, self.target)
+        if self.noise not in (*GENERATED, NO_NOISE) and not Path(self.noise).is_file():
+            raise NoisecompError(f"--noise {self.noise} is neither a file nor one of {', '.join(GENERATED)}")
+        if max(abs(self.snr), abs(self.volume)) > 200:
+            raise NoisecompError("--snr and --volume are in decibels; keep them within 200 of 0")
+        refuse_foreign(self.target, self.name)
+        return [*audio_inputs(self.source), self.data / "text", self.data / "spk2gender", self.noise]
+
+    def clear(self) -> None:
+        claim(self.target, self.name)
+        for folder in _FOLDERS.values():
+            remove(self.target / folder, "*.wav")
+
+    def _path(self, table: str, key: str) -> Path:
+        return self.target / _FOLDERS[table] / f"{file_name(key)}.wav"
+
+    @cached_property
+    def _recordings(self) -> dict[int, Noise]:
+        return {}
+
+    def _stream(self, speaker: str, rate: int) -> tuple[Noise, int]:
+        """The speaker's noise, and where in it their first utterance starts."""
+        random = seeded("noise", self.seed, speaker)
+        if self.noise == NO_NOISE:
+            return Noise(np.zeros(1, np.float32), 1.0), 0
+        if self.noise in GENERATED:
+            return generate_noise(self.noise, rate, random), 0
+        if rate not in self._recordings:
+            samples = read_audio(self.noise, rate)
+            if len(samples) < 2 or np.ptp(samples) == 0:
+                raise NoisecompError(f"{self.noise} is empty or silent; give a recording of noise")
+            samples -= samples.mean()
+            self._recordings[rate] = Noise(samples, rms(samples))
+        noise = self._recordings[rate]
+        return noise, int(random.integers(len(noise.loop)))
+
+    def _speaker_rms(self, keys: list[str], rate: int) -> float:
+        sizes = [(rms(audio), len(audio)) for audio in (self.source.audio(key, rate) for key in keys)]
+        return math.sqrt(sum(level**2 * n for level, n in sizes) / max(sum(n for _, n in sizes), 1))
+
+    def run_part(self, part: Part) -> None:
+        for speaker in self.speakers(part):
+            keys = self.source.speakers[speaker]
+            rate = self.source.sample_rate(keys[0])
+            noise, position = self._stream(speaker, rate)
+            level = self.speech_rms
+            if level is None and self.gain == "recording":
+                level = self._speaker_rms(keys, rate)
+            sample = noise.play(position - SAMPLE_SECONDS * rate, SAMPLE_SECONDS * rate)
+            for key in keys:
+                speech = self.source.audio(key, rate)
+                piece = noise.play(position, len(speech))
+                position += len(speech)
+                gain = self._gain(key, level or rms(speech), rms(piece) if self.gain == "utterance" else noise.level)
+                piece = self._channel(gain * piece, rate)
+                write_audio(self._path("wav.scp", key), self._channel(speech, rate) + piece, rate)
+                write_audio(self._path("true_noise.scp", key), piece, rate)
+                if key == keys[0]:
+                    write_audio(self._path("noise_sample.scp", speaker), self._channel(gain * sample, rate), rate)
+
+    def _gain(self, key: str, speech: float, noise: float) -> np.float32:
+        if not (speech and noise) and self.noise != NO_NOISE:
+            notice(f"'{key}' or its stretch of noise is silent, so no SNR applies and it gets no noise")
+        return np.float32(speech / noise / 10 ** (self.snr / 20) if noise else 0)
+
+    def _channel(self, samples: Array, rate: int) -> Array:
+        samples = telephone_band(samples, rate) if self.telephone else samples
+        return samples * np.float32(10 ** (self.volume / 20)) if self.volume else samples
+
+    def merge(self, parts: int) -> Files:
+        tables = {n: t for n, t in read_tables(self.source).items() if n in ("utt2spk", "text", "spk2gender")}
+        for table in _FOLDERS:
+            keys = self.source.speakers if table == "noise_sample.scp" else self.source.keys
+            tables[table] = {key: str(self._path(table, key)) for key in keys}
+        audio = [path for table in _FOLDERS for path in tables[table].values()]
+        return [*write_tables(tables, self.target), *audio]
+
+
+def add_noise(
+    source: Path,
+    target: Path,
+    *,
+    noise: str,
+    snr: float,
+    gain: Literal["utterance", "recording"] = "utterance",
+    speech_rms: float | None = None,
+    telephone: bool = False,
+    volume: float = 0.0,
+    seed: str = "0",
+    nj: int = 1,
+    cmd: str = LOCAL,
+) -> None:
+    run_task(AddNoise(source, target, noise, snr, gain, speech_rms, telephone, volume, seed), nj, cmd)

@@ -1,0 +1,118 @@
+"""Checking and repairing data directories."""
+
+import os
+import shutil
+from collections.abc import Collection
+from pathlib import Path
+
+from noisecomp.errors import NoisecompError, notice, some_of
+from noisecomp.io.audio import is_pipe
+from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir, parse_segment, speakers_to_utterances, write_speakers
+from noisecomp.io.files import locked, remove, write_bytes, write_lines
+from noisecomp.io.text import read_entries, read_lines, read_table, write_table
+
+from noisecomp.pipeline.tables import BY_SPEAKER, BY_UTTERANCE, TABLES, Tables, check_speaker_order, read_tables, refuse_same, select, write_tables
+
+
+def validate_data_dir(data: Path, *, no_feats: bool = False, no_text: bool = False, no_wav: bool = False) -> None:
+    directory = DataDir(data)
+    skipped = {"feats.scp": no_feats, "text": no_text, "wav.scp": no_wav}
+    expected = dict.fromkeys(BY_SPEAKER, directory.speakers.keys())
+    for name in (*TABLES, "spk2utt"):
+        if not directory.has(name) or skipped.get(name):
+            continue
+        previous = ""
+        for number, key, _ in read_entries(data / name):
+            if key <= previous:
+                problem = "is a duplicate" if key == previous else "is out of order"
+                raise NoisecompError(f"{data / name}:{number}: '{key}' {problem}; run utils/fix_data_dir.sh")
+            previous = key
+        table = read_table(data / name, empty_ok=name == "text")
+        if name in BY_UTTERANCE:
+            directory.check_keys(name, table)
+        elif name in expected and (missing := sorted(expected[name] - table.keys())):
+            raise NoisecompError(f"{data / name} lacks the speakers {some_of(missing)}; make it again")
+        elif name == "spk2utt" and directory.has("utt2spk"):
+            if {key: sorted(value.split()) for key, value in table.items()} != directory.speakers:
+                raise NoisecompError(f"{data / name} disagrees with utt2spk; run utils/fix_data_dir.sh")
+    for key, source in directory.recordings.items():
+        if not (no_wav or is_pipe(source) or os.path.exists(source)):
+            raise NoisecompError(f"{data / 'wav.scp'}: '{key}': {source} does not exist; correct the path")
+    if not (no_text or directory.has("text")):
+        raise NoisecompError(f"{data} has no text; add the transcripts, or give --no-text")
+    if not directory.has("utt2spk"):
+        notice(f"{data} has no utt2spk, so each utterance is its own speaker")
+    check_speaker_order(directory.speaker_of, data)
+    print(f"{data} is valid: {len(directory.keys)} utterances, {len(directory.speakers)} speakers")
+
+
+def fix_data_dir(data: Path) -> None:
+    tables: Tables = {}
+    removed = []
+    for name in (name for name in TABLES if (data / name).exists()):
+        table = tables[name] = {}
+        for number, key, value in read_entries(data / name):
+            if problem := _entry_problem(name, key, value, table):
+                removed.append(f"{name}:{number}: {key}: {problem}")
+            else:
+                table[key] = value
+    listing = [name for name in ("segments", "wav.scp", "feats.scp") if name in tables]
+    if not listing:
+        raise NoisecompError(f"{data} is not a data directory: it has no wav.scp or feats.scp")
+    if "utt2spk" not in tables:
+        groups = read_table(data / "spk2utt") if (data / "spk2utt").exists() else {}
+        known = {key: speaker for speaker, keys in groups.items() for key in keys.split()}
+        tables["utt2spk"] = known or {key: key for key in tables[listing[0]]}
+    required = [name for name in dict.fromkeys((listing[0], "utt2spk", "text", "feats.scp")) if name in tables]
+    kept = []
+    for key in sorted({key for name in required for key in tables[name]}):
+        lacking = [name for name in required if key not in tables[name]]
+        if not lacking and listing[:2] == ["segments", "wav.scp"]:
+            lacking = [] if tables["segments"][key].split()[0] in tables["wav.scp"] else ["wav.scp"]
+        if lacking:
+            removed.append(f"utterance {key}: not in {', '.join(lacking)}")
+        else:
+            kept.append(key)
+    if not kept:
+        raise NoisecompError(f"no utterance is in all of {', '.join(required)} in {data}; make their keys agree")
+    fixed = select(tables, kept)
+    if listing[:2] == ["segments", "wav.scp"]:
+        removed += [f"recording {key}: no segment uses it" for key in sorted(tables["wav.scp"].keys() - fixed["wav.scp"].keys())]
+    with locked(data):
+        backup = _back_up(data)
+        write_lines(backup / "removed.txt", removed)
+        write_tables(fixed, data, data / FEATURE_SETTINGS)
+    for line in removed:
+        print(f"removed {line}")
+    speakers = len(speakers_to_utterances(fixed["utt2spk"]))
+    print(f"kept {len(kept)} utterances of {speakers} speakers; the old files are in {backup}")
+
+
+def _entry_problem(name: str, key: str, value: str, earlier: dict[str, str]) -> str:
+    if key in earlier:
+        return "duplicate key" + ("" if earlier[key] == value else f" with the value '{value}'")
+    if not value and name != "text":
+        return "no value"
+    if name == "utt2spk" and len(value.split()) > 1:
+        return "a speaker's name cannot hold spaces"
+    if name == "segments":
+        try:
+            parse_segment(value, "bad segment")
+        except NoisecompError as error:
+            return str(error)
+    return ""
+
+
+def _back_up(data: Path) -> Path:
+    """Into .backup, or beside it if an earlier fix used that: the first originals are never lost."""
+    backup, number = data / ".backup", 1
+    while backup.exists():
+        number += 1
+        backup = data / f".backup.{number}"
+    backup.mkdir()
+    for name in (*TABLES, "spk2utt"):
+        if (data / name).exists():
+            shutil.copyfile(data / name, backup / name)
+    return backup
+
+

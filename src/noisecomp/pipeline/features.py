@@ -1,0 +1,282 @@
+"""Writing features: plain, through a front end, and their CMVN statistics."""
+
+import dataclasses
+import hashlib
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from noisecomp.errors import NoisecompError, notice
+from noisecomp.features.cmvn import cmvn_stats
+from noisecomp.features.frames import FeatureSpec
+from noisecomp.features.options import FeatureOptions, read_feature_options
+from noisecomp.features.stream import Statics, compute_statics
+from noisecomp.frontends.resynthesis import Resynthesiser
+from noisecomp.io.archive import Table, write_archive
+from noisecomp.io.audio import write_audio
+from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
+from noisecomp.io.files import file_name, remove, write_json
+from noisecomp.jobs.runner import LOCAL, Part
+from noisecomp.methods import Method, System, parse_system
+from noisecomp.model.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
+from noisecomp.model.store import is_model, load_model
+from noisecomp.pipeline.tables import claim, read_tables, refuse_foreign, refuse_same, write_tables
+from noisecomp.pipeline.task import Files, Task, audio_inputs, feature_inputs, merge_costs, merge_tables, noise_inputs, run_task
+from noisecomp.recognition.engine import trained_settings
+from noisecomp.recognition.sources import AudioStatics, FeatureRecord, NoiseInputs, StoredStatics, read_feature_record
+from noisecomp.resources import CONF
+
+_TABLES = ("logmel", "feats")  # feats.scp goes last: it says that the features are whole
+_DERIVED = ("feats.scp", "logmel.scp", "cmvn.scp", "utt2num_frames", "vad.scp", FEATURE_SETTINGS)
+
+
+def options_for(data: DataDir, config: Path | None, kind: str = "mfcc") -> FeatureOptions:
+    """From `config`, or the recipe's conf/, or else our defaults at the audio's own rate."""
+    local = Path("conf", f"{kind}.conf")
+    if config or local.exists():
+        return read_feature_options(config or local, kind)
+    if not data.has_audio:
+        raise NoisecompError(f"cannot tell how the features of {data.path} were made; give --mfcc-config")
+    return default_options(data, kind)
+
+
+def default_options(data: DataDir, kind: str = "mfcc") -> FeatureOptions:
+    """Audio above 16 kHz is brought down to it: speech has little beyond 8 kHz, and noise has much."""
+    rate = min(data.sample_rate(data.keys[0]), 16000)
+    return dataclasses.replace(read_feature_options(CONF / "mfcc.conf", kind), sample_frequency=float(rate))
+
+
+def stored_options(data: DataDir, config: Path | None) -> FeatureOptions:
+    """The options behind feats.scp, which only `config` can tell if Kaldi made it."""
+    if not data.has_features:
+        raise NoisecompError(f"{data.path} has no feats.scp; run steps/make_mfcc.sh first")
+    if record := read_feature_record(data.path):
+        return record.options
+    if not (config or Path("conf/mfcc.conf").exists()):
+        raise NoisecompError(f"cannot tell how the features of {data.path} were made; give --mfcc-config")
+    return options_for(data, config)
+
+
+@dataclass(frozen=True)
+class MakeFeatures(Task):
+    name = "make_features"
+    data: Path
+    options: FeatureOptions
+    archives: Path
+
+    @property
+    def folder(self) -> Path:
+        return self.data
+
+    def inputs(self) -> Files:
+        return audio_inputs(self.source)
+
+    def _stem(self, table: str) -> str:
+        # Data directories with the same name may share one folder of archives.
+        return f"{table}_{hashlib.sha256(bytes(self.folder)).hexdigest()[:8]}"
+
+    def _piece(self, table: str, number: int, suffix: str) -> Path:
+        return self.archives / f"{self._stem(table)}.{number}.{suffix}"
+
+    def clear(self) -> None:
+        remove(self.folder, *_DERIVED)
+        remove(self.archives, *(f"{self._stem(table)}.*" for table in _TABLES))
+
+    def utterances(self, speaker: str) -> Iterator[tuple[str, Statics]]:
+        return AudioStatics(self.source, self.options).of_speaker(speaker)
+
+    def run_part(self, part: Part) -> None:
+        started = time.process_time()
+        logmel_ark, feats_ark = (self._piece(table, part.number, "ark") for table in _TABLES)
+        with write_archive(logmel_ark) as add_logmel, write_archive(feats_ark) as add_feats:
+            for speaker in self.speakers(part):
+                for key, statics in self.utterances(speaker):
+                    if not len(statics.values):
+                        notice(f"'{key}' is shorter than one frame, so its features are empty")
+                    add_feats(key, statics.values)
+                    add_logmel(key, statics.logmel)
+        write_json(self._piece("feats", part.number, "json"), {"cpu_seconds": time.process_time() - started})
+
+    def record(self) -> FeatureRecord:
+        return FeatureRecord(self.options)
+
+    def merge(self, parts: int) -> Files:
+        self.record().write(self.folder)
+        costs = [self._piece("feats", number, "json") for number in range(1, parts + 1)]
+        outputs: Files = [self.folder / FEATURE_SETTINGS, merge_costs(costs, self.folder / "cost.json")]
+        for table in _TABLES:
+            pieces = [self._piece(table, number, "scp") for number in range(1, parts + 1)]
+            outputs += [piece.with_suffix(".ark") for piece in pieces]
+            outputs.append(merge_tables(pieces, self.folder / f"{table}.scp"))
+        return outputs
+
+
+@dataclass(frozen=True)
+class CompensateFeatures(MakeFeatures):
+    name = "compensate_feats"
+    target: Path
+    method: str
+    method_config: Path | None = None
+    model: Path | None = None
+    noise_sample: Path | None = None
+    noise_track: Path | None = None
+    write_audio: bool = False
+
+    @property
+    def folder(self) -> Path:
+        return self.target
+
+    @cached_property
+    def front_end(self) -> Method:
+        trained = trained_settings(load_model(self.model).features) if self.model and is_model(self.model) else {}
+        system = parse_system(self.method, self.method_config, trained)
+        if not system.front_end or len(system.methods) > 1:
+            raise NoisecompError(
+                f"'{self.method}' is not one front end, such as spectral-subtraction, tgsc or "
+                "kalman; give the other methods to steps/decode.sh"
+            )
+        return system.front_end
+
+    def settings(self) -> Any:
+        return [super().settings(), self.front_end.settings]
+
+    def inputs(self) -> Files:
+        refuse_same(self.data, self.target)
+        refuse_foreign(self.target, self.name)
+        gmm = [self.model / name for name in SPEECH_GMM_FILES] if self.model else []
+        noise = noise_inputs(self.source, System(self.front_end), self.noise_sample, self.noise_track)
+        return [*super().inputs(), *(self.data / name for name in self._copied()), *gmm, *noise]
+
+    def _copied(self) -> list[str]:
+        names = ["text", "spk2gender", "utt2dur", "utt2lang"]
+        original_audio = ["wav.scp", "segments", "reco2dur", "reco2file_and_channel", "true_noise.scp"]
+        return names if self.write_audio else names + original_audio
+
+    def clear(self) -> None:
+        claim(self.target, self.name)
+        remove(self.target / "wav", "*.wav")
+        super().clear()
+
+    def _audio_path(self, key: str) -> Path:
+        return self.target / "wav" / f"{file_name(key)}.wav"
+
+    @cached_property
+    def _statics(self) -> AudioStatics:
+        noise = NoiseInputs(self.source, self.options, self.noise_sample, self.noise_track)
+        return AudioStatics(self.source, self.options, noise, self.front_end, self.model)
+
+    def utterances(self, speaker: str) -> Iterator[tuple[str, Statics]]:
+        if not self.write_audio:
+            yield from self._statics.of_speaker(speaker)
+            return
+        for key, front_end in self._statics.prepared(speaker):
+            samples = self.source.audio(key, self.options.rate)
+            audio = Resynthesiser(samples, self.options)
+            pieces = np.array_split(samples, 1 + len(samples) // (1 << 17))
+            statics = compute_statics(pieces, self.options, front_end, audio.apply)
+            write_audio(self._audio_path(key), audio.output, self.options.rate)
+            yield key, statics
+
+    def record(self) -> FeatureRecord:
+        return FeatureRecord(self.options, self.front_end.name, self.front_end.settings, self.model)
+
+    def merge(self, parts: int) -> Files:
+        tables = {n: t for n, t in read_tables(self.source).items() if n in ("utt2spk", *self._copied())}
+        audio = {key: str(self._audio_path(key)) for key in self.source.keys if self.write_audio}
+        if audio:
+            tables["wav.scp"] = audio
+        return [*write_tables(tables, self.target), *audio.values(), *super().merge(parts)]
+
+
+@dataclass(frozen=True)
+class ComputeCmvn(Task):
+    name = "cmvn"
+    data: Path
+    archives: Path
+
+    @property
+    def folder(self) -> Path:
+        return self.data
+
+    def inputs(self) -> Files:
+        if not self.source.has_features:
+            raise NoisecompError(f"{self.data} has no feats.scp; run steps/make_mfcc.sh first")
+        return feature_inputs(self.source)
+
+    def _archive(self, number: object) -> Path:
+        return self.archives / f"cmvn_{hashlib.sha256(bytes(self.data)).hexdigest()[:8]}.{number}.ark"
+
+    def clear(self) -> None:
+        remove(self.data, "cmvn.scp")
+        remove(self.archives, self._archive("*").name)
+
+    def run_part(self, part: Part) -> None:
+        record, table = read_feature_record(self.data), Table(self.data / "feats.scp")
+        stored = StoredStatics(self.source, record.options) if record else None
+        with write_archive(self._archive(part.number)) as add:
+            for speaker in self.speakers(part):
+                keys = self.source.speakers[speaker]
+                if record and stored:
+                    spec = FeatureSpec(record.options, front_end=record.front_end)
+                    add(speaker, spec.cmvn_stats(map(stored.read, keys)))
+                else:
+                    dim = next((table[key].shape[-1] for key in keys if table[key].size), 0)
+                    add(speaker, cmvn_stats((table[key] for key in keys), dim))
+
+    def merge(self, parts: int) -> Files:
+        archives = [self._archive(number) for number in range(1, parts + 1)]
+        return [*archives, merge_tables((a.with_suffix(".scp") for a in archives), self.data / "cmvn.scp")]
+
+
+def _plain_features(data: Path, kind: str, config: Path | None, archives: Path | None) -> MakeFeatures:
+    directory = DataDir(data)
+    if not directory.has_audio:
+        raise NoisecompError(f"{data} has no wav.scp to make features from; add it")
+    return MakeFeatures(data, options_for(directory, config, kind), archives or data / "data")
+
+
+def make_mfcc(
+    data: Path, log_dir: Path | None = None, feat_dir: Path | None = None, *, mfcc_config: Path | None = None, nj: int = 1, cmd: str = LOCAL
+) -> None:
+    run_task(_plain_features(data, "mfcc", mfcc_config, feat_dir), nj, cmd, log_dir)
+
+
+def make_fbank(
+    data: Path, log_dir: Path | None = None, feat_dir: Path | None = None, *, fbank_config: Path | None = None, nj: int = 1, cmd: str = LOCAL
+) -> None:
+    run_task(_plain_features(data, "fbank", fbank_config, feat_dir), nj, cmd, log_dir)
+
+
+def compute_cmvn_stats(
+    data: Path, log_dir: Path | None = None, cmvn_dir: Path | None = None, *, nj: int = 1, cmd: str = LOCAL
+) -> None:
+    run_task(ComputeCmvn(data, cmvn_dir or data / "data"), nj, cmd, log_dir)
+
+
+def compensate_feats(
+    source: Path,
+    target: Path,
+    *,
+    method: str,
+    method_config: Path | None = None,
+    model: Path | None = None,
+    mfcc_config: Path | None = None,
+    noise_sample: Path | None = None,
+    noise_track: Path | None = None,
+    write_audio: bool = False,
+    nj: int = 1,
+    cmd: str = LOCAL,
+) -> None:
+    if model and not mfcc_config:
+        has_gmm = (model / SPEECH_GMM_FILES[0]).exists()
+        options = load_speech_gmm(model).options if has_gmm else load_model(model).features.options
+    else:
+        record = None if mfcc_config else read_feature_record(source)
+        options = record.options if record else options_for(DataDir(source), mfcc_config)
+    extras = (method_config, model, noise_sample, noise_track, write_audio)
+    run_task(CompensateFeatures(source, options, target / "data", target, method, *extras), nj, cmd)

@@ -1,0 +1,46 @@
+"""Scoring decode directories."""
+
+from pathlib import Path
+
+from noisecomp.errors import NoisecompError, notice, some_of
+from noisecomp.io.files import write_lines
+from noisecomp.io.text import read_transcripts
+from noisecomp.scoring.significance import matched_pairs
+from noisecomp.scoring.wer import Score, score_transcripts
+
+
+def read_hypotheses(folder: Path, reference: dict[str, list[str]]) -> dict[str, list[str]]:
+    """One for every reference: a missing hypothesis is empty."""
+    path = folder / "text"
+    if not path.exists() and any(folder.glob("lat.*")):
+        raise NoisecompError(
+            f"{folder} holds Kaldi lattices, and noisecomp does not read lattices or final.mdl; "
+            f"write their best paths to {path}"
+        )
+    hypotheses = read_transcripts(path)
+    if unknown := sorted(hypotheses.keys() - reference.keys()):
+        raise NoisecompError(f"{path} has {some_of(unknown)}, which the reference lacks; give the data that was decoded")
+    if missing := sorted(reference.keys() - hypotheses.keys()):
+        notice(f"{path} has no hypothesis for {len(missing)} utterances, whose words count as deletions: {some_of(missing)}")
+    return {key: hypotheses.get(key, []) for key in reference}
+
+
+def score_directory(data: Path, folder: Path) -> Score:
+    reference = read_transcripts(data / "text")
+    result = score_transcripts(reference, read_hypotheses(folder, reference))
+    write_lines(folder / "wer", [result.wer_line(), result.ser_line()])
+    return result
+
+
+def score(data: Path, folder: Path, *, nj: int = 1, cmd: str = "") -> None:
+    result = score_directory(data, folder)
+    print(result.wer_line(), result.ser_line(), sep="\n")
+
+
+def compare(data: Path, first: Path, second: Path, *, nj: int = 1, cmd: str = "") -> None:
+    reference = read_transcripts(data / "text")
+    test = matched_pairs(reference, read_hypotheses(first, reference), read_hypotheses(second, reference))
+    verdict = "no significant difference"
+    if test.p < 0.05:
+        verdict = f"{first if test.mean < 0 else second} is better"
+    print(f"MAPSSWE: {test.segments} segments, mean {test.mean:.3f}, z {test.z:.3f}, p {test.p:.4f}: {verdict}")

@@ -1,0 +1,68 @@
+"""Training the speech GMM that TGSC needs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from noisecomp.errors import NoisecompError
+from noisecomp.features.frames import FeatureSpec
+from noisecomp.features.options import FeatureOptions
+from noisecomp.frontends.tgsc import gmm_features
+from noisecomp.io.datadir import DataDir
+from noisecomp.io.files import remove
+from noisecomp.jobs.runner import LOCAL, Part
+from noisecomp.model.speech_gmm import SPEECH_GMM_FILES, save_speech_gmm, train_speech_gmm
+from noisecomp.pipeline.features import options_for
+from noisecomp.pipeline.task import Files, Task, audio_inputs, run_task
+from noisecomp.recognition.sources import AudioStatics, read_feature_record
+
+_FRAMES_PER_GAUSSIAN = 150  # kept for training; more costs time and gains nothing
+
+
+@dataclass(frozen=True)
+class TrainSpeechGmm(Task):
+    name = "speech_gmm"
+    data: Path
+    target: Path
+    options: FeatureOptions
+    gaussians: int
+
+    @property
+    def folder(self) -> Path:
+        return self.target
+
+    def inputs(self) -> Files:
+        if self.gaussians < 1:
+            raise NoisecompError("--num-gauss must be at least 1")
+        return audio_inputs(self.source)
+
+    def clear(self) -> None:
+        remove(self.target, *SPEECH_GMM_FILES)
+
+    def run_part(self, part: Part) -> None:
+        if part.number > 1:  # the work is small, and one job does it
+            return
+        most, stride, kept = max(self.gaussians * _FRAMES_PER_GAUSSIAN, 20000), 1, []
+        spec, source, count = FeatureSpec(self.options), AudioStatics(self.source, self.options), 0
+        for speaker in self.speakers(Part(1, 1)):
+            for _, statics in source.of_speaker(speaker):
+                features = gmm_features(statics.logmel, self.options)[~spec.dead_air(statics)]
+                kept.append(features[::stride].copy())
+                if (count := count + len(kept[-1])) > 2 * most:  # thin out, so memory is bounded
+                    kept, stride = [np.concatenate(kept)[::2].copy()], 2 * stride
+                    count = len(kept[0])
+        if count < 20:
+            raise NoisecompError(f"{self.data} holds almost no audio; give clean speech to train on")
+        save_speech_gmm(train_speech_gmm(np.concatenate(kept), self.options, self.gaussians), self.target)
+
+    def merge(self, parts: int) -> Files:
+        return [self.target / name for name in SPEECH_GMM_FILES]
+
+
+def train_gmm(
+    data: Path, target: Path, *, num_gauss: int = 422, mfcc_config: Path | None = None, nj: int = 1, cmd: str = LOCAL
+) -> None:
+    record = None if mfcc_config else read_feature_record(data)
+    options = record.options if record else options_for(DataDir(data), mfcc_config)
+    run_task(TrainSpeechGmm(data, target, options, num_gauss), min(nj, 1), cmd)

@@ -1,0 +1,65 @@
+"""Knowing whether a result is up to date."""
+
+import functools
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from noisecomp.errors import NoisecompError
+from noisecomp.io.files import read_json, write_json
+from noisecomp.resources import PACKAGE
+
+_BULK = (".ark", ".wav", ".flac", ".ogg", ".sph")
+_MOST_HASHED_BYTES = 64 << 20
+
+
+@functools.cache
+def _code_digest() -> str:
+    sources = (path for path in sorted(PACKAGE.rglob("*.py")) if PACKAGE / "share" not in path.parents)
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+def signature(path: Path | str) -> str:
+    """The content of a small file; the size and times of audio and archives."""
+    name = os.fspath(path)
+    if name.endswith("|"):  # nobody can tell what a command reads, so it is never up to date
+        return os.urandom(8).hex()
+    try:
+        status = os.stat(name)
+        if name.lower().endswith(_BULK) or status.st_size > _MOST_HASHED_BYTES:
+            return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+        with open(name, "rb") as stream:
+            return hashlib.sha256(stream.read()).hexdigest()[:24]
+    except OSError:
+        return "absent"
+
+
+class Stamp:
+    """Written after a step's outputs. It holds while code, settings, inputs and outputs are unchanged."""
+
+    def __init__(self, folder: Path, name: str, settings: Any, inputs: Iterable[Path | str]) -> None:
+        self.path = folder / f".done.{name}"
+        signatures = [(os.fspath(path), signature(path)) for path in inputs]
+        content = json.dumps([_code_digest(), settings, signatures], default=str, sort_keys=True)
+        self._digest = hashlib.sha256(content.encode()).hexdigest()
+
+    def holds(self) -> bool:
+        try:
+            stored = read_json(self.path)
+        except (OSError, NoisecompError):
+            return False
+        return stored.get("digest") == self._digest and all(
+            signature(os.path.join(self.path.parent, name)) == was for name, was in stored["outputs"].items()
+        )
+
+    def clear(self) -> None:
+        self.path.unlink(missing_ok=True)
+
+    def seal(self, outputs: Iterable[Path | str]) -> None:
+        # Relative where possible, so that a copied directory is checked and not its original.
+        inside = f"{self.path.parent.absolute()}{os.sep}"
+        signatures = {os.path.abspath(path).removeprefix(inside): signature(path) for path in outputs}
+        write_json(self.path, {"digest": self._digest, "outputs": signatures})

@@ -1,0 +1,132 @@
+"""The shape of a parallel step: check, split by speaker, launch, merge."""
+
+import contextlib
+import dataclasses
+import inspect
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+from noisecomp.io.archive import Table
+from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
+from noisecomp.io.files import locked, read_json, write_json
+from noisecomp.io.text import read_table, write_table
+from noisecomp.jobs.runner import Part, Runner, report_progress
+from noisecomp.methods import System
+from noisecomp.pipeline.stamp import Stamp
+
+Files = list[Path | str]
+
+
+class Task:
+    """Subclasses are dataclasses, so that a job on another machine can rebuild them from JSON."""
+
+    name: ClassVar[str]
+    data: Path  # the data directory whose speakers are shared out
+
+    @property
+    def folder(self) -> Path:
+        """Where the results go."""
+        raise NotImplementedError
+
+    def settings(self) -> Any:
+        return dataclasses.asdict(self)  # type: ignore[call-overload]
+
+    def inputs(self) -> Files:
+        raise NotImplementedError
+
+    def clear(self) -> None:
+        """Remove the results of an earlier run."""
+
+    def run_part(self, part: Part) -> None:
+        raise NotImplementedError
+
+    def merge(self, parts: int) -> Files:
+        """Join the parts' results, and return every output."""
+        raise NotImplementedError
+
+    @cached_property
+    def source(self) -> DataDir:
+        return DataDir(self.data)
+
+    def speakers(self, part: Part) -> Iterator[str]:
+        for speaker in self.source.split(part.count)[part.number - 1]:
+            yield speaker
+            report_progress(f"speaker {speaker} of {self.folder}")
+
+    def stamp(self) -> Stamp:
+        return Stamp(self.folder, self.name, self.settings(), self.inputs())
+
+
+def run_tasks(tasks: Sequence[Task], runner: Runner, log: Path) -> int:
+    """Run those that are out of date in one launch, and return how many they were."""
+    for task in tasks:
+        _ = task.source  # a bad input should fail before any output folder is made
+    with contextlib.ExitStack() as locks:
+        for task in tasks:
+            locks.enter_context(locked(task.folder))
+        stale = [(task, stamp) for task in tasks if not (stamp := task.stamp()).holds()]
+        if not stale:
+            return 0
+        for task, stamp in stale:
+            stamp.clear()
+            task.clear()
+        speakers = [len(task.source.speakers) for task, _ in stale]
+        jobs = min(runner.nj, max(speakers))
+        runner.run([task for task, _ in stale], jobs, log, sum(speakers))
+        for task, stamp in stale:
+            stamp.seal(task.merge(jobs))
+        return len(stale)
+
+
+def run_task(task: Task, nj: int, cmd: str, log_dir: Path | None = None) -> None:
+    with Runner(nj, cmd) as runner:
+        log = log_dir / f"{task.name}_{task.folder.name}" if log_dir else task.folder / "log" / task.name
+        if not run_tasks([task], runner, log):
+            print(f"{task.folder}: {task.name} is up to date")
+
+
+def merge_tables(pieces: Iterable[Path], target: Path) -> Path:
+    """Join the tables that jobs wrote, and remove them."""
+    pieces, table = list(pieces), {}
+    for piece in pieces:
+        table |= read_table(piece, empty_ok=True)
+    write_table(target, table)
+    for piece in pieces:
+        piece.unlink()
+    return target
+
+
+def merge_costs(pieces: list[Path], target: Path) -> Path:
+    """Sum the seconds that jobs noted, and remove their notes."""
+    costs = [read_json(piece) for piece in pieces]
+    write_json(target, {name: sum(cost[name] for cost in costs) for name in costs[0]})
+    for piece in pieces:
+        piece.unlink()
+    return target
+
+
+def audio_inputs(data: DataDir) -> Files:
+    tables = (data.path / name for name in ("wav.scp", "segments", "utt2spk"))
+    return [*tables, *data.recordings.values()]
+
+
+def table_inputs(scp: Path | None) -> Files:
+    return [scp, *Table(scp).files()] if scp and scp.exists() else [scp or ""]
+
+
+def feature_inputs(data: DataDir, cmvn: bool = False) -> Files:
+    names = ["feats.scp", "logmel.scp", *["cmvn.scp"] * cmvn]
+    tables = [file for name in names for file in table_inputs(data.path / name)]
+    return [data.path / "utt2spk", data.path / FEATURE_SETTINGS, *tables]
+
+
+def noise_inputs(data: DataDir, system: System, sample: Path | None, track: Path | None) -> Files:
+    """The side information that a system is given, and the code of its methods, plug-ins included."""
+    lists = [sample] if sample and sample.suffix == ".scp" else []
+    if any(getattr(method.config, "true_noise", False) for method in system.methods):
+        lists.append(data.path / "true_noise.scp")
+    listed = [source for scp in lists if scp.exists() for source in read_table(scp).values()]
+    code = [inspect.getfile(method.implementation) for method in system.methods]
+    return [sample or "", *lists, *listed, *table_inputs(track), *code]

@@ -1,0 +1,1 @@
+"""The work behind the numbered stages in local/."""

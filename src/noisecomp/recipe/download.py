@@ -1,0 +1,99 @@
+"""Fetching a recipe's corpora from pinned GitHub commits, and checking their sums."""
+
+import fnmatch
+import hashlib
+import http.client
+import os
+import shutil
+import tarfile
+import tempfile
+import urllib.error
+import urllib.request
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO
+
+from noisecomp.errors import NoisecompError, nearest
+from noisecomp.io.config import convert, read_yaml
+from noisecomp.io.files import locked
+from noisecomp.recipe.layout import read_recipe
+from noisecomp.resources import CONF
+
+_TIMEOUT_SECONDS = 15
+_ADVICE = "if you have the corpora already, give their directory with --corpora DIR"
+
+
+@dataclass(frozen=True)
+class Source:
+    repository: str
+    commit: str
+    sha256: str  # as `tree_digest` takes it
+    files: dict[str, str] = field(default_factory=dict)  # our name → the repository's
+    root: str = ""  # or else: the folder of the repository that `patterns` start from
+    patterns: list[str] = field(default_factory=list)
+
+
+def tree_digest(folder: Path) -> str:
+    """SHA-256 of the lines `<sha256>  <path>` for the folder's files, in path order."""
+    names = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    lines = (f"{hashlib.sha256((folder / name).read_bytes()).hexdigest()}  {name}\n" for name in names)
+    return hashlib.sha256("".join(lines).encode()).hexdigest()
+
+
+def download(*, work_dir: Path, corpora: Path | None = None) -> None:
+    """Into the work directory, unless `corpora` already holds them. Run from the recipe's directory."""
+    recipe, target = read_recipe(), work_dir / "download"
+    if corpora:
+        for name in recipe.corpora:
+            if not (corpora / name).is_dir():
+                raise NoisecompError(f"{corpora} has no {name}/; give --corpora the directory that holds it")
+        return
+    path = Path("conf/sources.yaml") if Path("conf/sources.yaml").exists() else CONF / "sources.yaml"
+    sources = convert(read_yaml(path), dict[str, Source], str(path))
+    for name in recipe.corpora:
+        if name not in sources:
+            raise NoisecompError(f"{name} needs a licence and cannot be downloaded; give --corpora DIR, with {name}/ in DIR")
+    for name in recipe.corpora:
+        if not ((target / name).is_dir() and tree_digest(target / name) == sources[name].sha256):
+            print(f"downloading {name} from {sources[name].repository}", flush=True)
+            fetch(sources[name], target / name)
+
+
+def fetch(source: Source, folder: Path) -> None:
+    site = f"{os.environ.get('NOISECOMP_MIRROR', 'https://github.com')}/{source.repository}"
+    with locked(folder.parent), tempfile.TemporaryDirectory(prefix=".download.", dir=folder.parent) as scratch:
+        draft, url = Path(scratch, folder.name), f"{site}/archive/{source.commit}.tar.gz"
+        draft.mkdir()
+        try:
+            for name, remote in source.files.items():
+                url = f"{site}/raw/{source.commit}/{remote}"
+                with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
+                    _save(response, draft / name)
+            if source.patterns:
+                with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
+                    _unpack(response, source, draft)
+        except (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError, tarfile.TarError, EOFError) as error:
+            raise NoisecompError(f"cannot download {url} ({getattr(error, 'reason', error)}); {_ADVICE}") from None
+        if (found := tree_digest(draft)) != source.sha256:
+            raise NoisecompError(f"{url} gave files with the sum {found}, not {source.sha256}; try again or, {_ADVICE}")
+        if folder.exists():
+            folder.rename(Path(scratch, ".old"))
+        draft.rename(folder)
+
+
+def _unpack(stream: IO[bytes], source: Source, folder: Path) -> None:
+    with tarfile.open(fileobj=stream, mode="r|gz") as archive:
+        for member in archive:
+            path = member.name.partition("/")[2]
+            name = path.removeprefix(source.root)
+            wanted = path.startswith(source.root) and any(fnmatch.fnmatchcase(name, p) for p in source.patterns)
+            if wanted and member.isfile() and not {"..", ""} & set(name.split("/")):
+                content = archive.extractfile(member)
+                assert content
+                _save(content, folder / name)
+
+
+def _save(stream: IO[bytes], path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with open(path, "wb") as file:
+        shutil.copyfileobj(stream, file)

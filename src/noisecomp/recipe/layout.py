@@ -1,0 +1,154 @@
+"""What a recipe runs, and where in its work directory each result goes."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from noisecomp.errors import NoisecompError, nearest
+from noisecomp.io.config import fill, read_yaml
+from noisecomp.io.files import file_name
+from noisecomp.methods import System, parse_system
+
+CLEAN = "clean"
+_CONDITION = re.compile(r"(?:clean|(?P<noise>[^_/]+)_(?P<snr>-?\d+(?:\.\d+)?))(?P<tel>_tel)?(?:_vol(?P<volume>-?\d+))?")
+_PREFIXES = ("multi", "nosample")
+
+
+@dataclass(frozen=True)
+class Grid:
+    conditions: list[str] = field(default_factory=list)
+    noises: list[str] = field(default_factory=list)  # each at each of `snrs`, after `conditions`
+    snrs: list[str] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.conditions, *(f"{noise}_{snr}" for noise in self.noises for snr in self.snrs)]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """conf/recipe.yaml."""
+
+    title: str
+    about: str
+    grids: dict[str, Grid]
+    corpora: list[str] = field(default_factory=list)
+    gain: Literal["utterance", "recording"] = "utterance"
+    speech_rms: float | None = None
+    premixed: bool = False  # the preparation makes the noisy sets itself
+    multi_condition: list[str] = field(default_factory=list)
+    means: dict[str, str] = field(default_factory=dict)  # column → pattern of its conditions
+    baseline: str = "none"
+    weights: dict[str, dict[str, str]] = field(default_factory=dict)  # system → search options
+
+    def conditions(self, grid: str) -> list[str]:
+        if grid not in self.grids:
+            raise NoisecompError(f"conf/recipe.yaml has no grid '{grid}'; {nearest(grid, self.grids)}")
+        return self.grids[grid].names
+
+
+def read_recipe() -> Recipe:
+    path = Path("conf/recipe.yaml")
+    if not path.exists():
+        raise NoisecompError(f"{Path.cwd()} has no {path}; run the stages from a recipe's directory")
+    return fill(Recipe, read_yaml(path), str(path.absolute()))
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`clean` or `<noise>_<snr>`, then `_tel` for a telephone channel and `_vol<dB>` for a gain."""
+
+    noise: str
+    snr: float
+    telephone: bool
+    volume: float
+
+
+def parse_condition(name: str) -> Condition:
+    if not (match := _CONDITION.fullmatch(name)):
+        raise NoisecompError(f"cannot read the condition '{name}'; write it as in clean, white_10 or babble_-5_tel")
+    return Condition(match["noise"] or "", float(match["snr"] or 0), bool(match["tel"]), float(match["volume"] or 0))
+
+
+def _tag(text: str) -> str:
+    return file_name(text.replace(":", "_").replace("/", "_"))
+
+
+@dataclass(frozen=True)
+class Row:
+    """A system in a recipe: `multi/` trains it in noise, and `nosample/` withholds the sample."""
+
+    label: str
+    system: System
+    prefixes: tuple[str, ...]
+
+    @classmethod
+    def parse(cls, label: str, method_config: Path | None) -> "Row":
+        *prefixes, text = label.split("/")
+        for prefix in prefixes:
+            if prefix not in _PREFIXES:
+                raise NoisecompError(f"unknown prefix '{prefix}/' in '{label}'; {nearest(prefix, _PREFIXES)}")
+        return cls(label, parse_system(text, method_config), tuple(prefixes))
+
+    @property
+    def train_set(self) -> str:
+        return "train_multi" if "multi" in self.prefixes else "train"
+
+    @property
+    def front_end(self) -> str:
+        return self.system.front_end.text if self.system.front_end else ""
+
+    @property
+    def train_front_end(self) -> str:
+        """Training speech has no true noise to give an oracle."""
+        return self.front_end.replace(":oracle", "")
+
+    @property
+    def gets_sample(self) -> bool:
+        method = self.system.compensation
+        return bool(method and method.implementation.assumes_sample and "nosample" not in self.prefixes)
+
+    @property
+    def model_name(self) -> str:
+        cms = self.system.cms.text if self.system.cms else ""
+        keeps_c0 = "c0" if self.front_end and self.system.compensation else ""
+        parts = ("mono", "multi" * ("multi" in self.prefixes), self.train_front_end, cms, keeps_c0)
+        return _tag("_".join(filter(None, parts)))
+
+
+@dataclass(frozen=True)
+class Layout:
+    work: Path
+    split: str = "test"
+
+    @property
+    def exp(self) -> Path:
+        return self.work / "exp"
+
+    @property
+    def lang(self) -> Path:
+        return self.work / "data" / "lang"
+
+    def data(self, name: str, front_end: str = "") -> Path:
+        return self.work / "data" / "compensated" / _tag(front_end) / name if front_end else self.work / "data" / name
+
+    def set_name(self, condition: str) -> str:
+        return self.split if condition == CLEAN else f"{self.split}_{condition}"
+
+    def noise(self, name: str, split: str) -> Path:
+        """Only the test set hears the second half of a noise recording."""
+        return self.work / "data" / "noise" / f"{name}.{'test' if split == 'test' else 'dev'}.wav"
+
+    def speech_gmm(self, row: Row) -> Path | None:
+        gaussians = row.system.front_end and getattr(row.system.front_end.config, "gaussians", 0)
+        return self.exp / f"speech_gmm_{gaussians}" if gaussians else None
+
+    def model(self, row: Row) -> Path:
+        return self.exp / row.model_name
+
+    def decode(self, row: Row, condition: str) -> Path:
+        return self.model(row) / f"decode_{_tag(row.label)}" / self.set_name(condition)
+
+    def log(self, name: str) -> Path:
+        return self.exp / "log" / _tag(name)

@@ -1,0 +1,1 @@
+"""Putting a model, a graph and a system of methods to work on audio."""

@@ -1,0 +1,181 @@
+"""The Python API: recognise arrays, files or a live stream."""
+
+import functools
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from noisecomp.arrays import Array, dense
+from noisecomp.decoder.decoder import Decoder, Word
+from noisecomp.errors import NoisecompError
+from noisecomp.features.frames import FrameStream
+from noisecomp.features.mel import analyser
+from noisecomp.features.stream import FeatureStream, Statics, join_statics
+from noisecomp.frontends.base import FrontEnd
+from noisecomp.graph.store import load_graph
+from noisecomp.io.audio import Converter, audio_blocks
+from noisecomp.io.datadir import DataDir
+from noisecomp.recognition.corpus import Corpus, system_for_data
+from noisecomp.methods import System
+from noisecomp.model.store import load_model
+from noisecomp.recognition.engine import Engine, default_system, search_options, system_for
+from noisecomp.recognition.sources import new_front_end, read_feature_record, read_noise_sample
+
+StrPath = str | os.PathLike[str]
+_LIVE_FRAMES = 10  # audio always goes on in blocks of this size, so chunking cannot matter
+_SETTLE_FRAMES = 500
+
+
+@dataclass(frozen=True)
+class Result:
+    """The words so far, and the latest log-mel noise estimate if the method makes one."""
+
+    words: tuple[Word, ...]
+    noise: NDArray[np.float32] | None = None
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.text for word in self.words)
+
+
+class Recognizer:
+    """A model directory with its graph. `method` is a system such as "tgsc+cms"."""
+
+    def __init__(
+        self,
+        model: StrPath,
+        method: str | None = None,
+        *,
+        noise_sample: StrPath | None = None,
+        method_config: StrPath | None = None,
+        graph: StrPath | None = None,
+        beam: float | None = None,
+        lm_weight: float | None = None,
+        word_penalty: float | None = None,
+    ) -> None:
+        self._folder = Path(model)
+        self._model = load_model(self._folder)
+        self._graph = load_graph(Path(graph or self._folder / "graph"), self._model.topology)
+        spec, config = self._model.features, Path(method_config) if method_config else None
+        self._config, self._sample_path = config, Path(noise_sample) if noise_sample else None
+        self._weights = {"beam": beam, "lm_weight": lm_weight, "word_penalty": word_penalty}
+        whole, live = (
+            system_for(spec, method or default_system(spec), config, self._folder, live)
+            for live in (False, True)
+        )
+        if any(getattr(part.config, "true_noise", False) for part in whole.methods):
+            raise NoisecompError("an oracle needs the true noise; run it with steps/decode.sh")
+        self._whole = self._engine(whole)
+        self._live = self._whole if live == whole else self._engine(live)
+        self._sample = read_noise_sample(os.fspath(noise_sample), spec.options) if noise_sample else None
+
+    def _engine(self, system: System) -> Engine:
+        options = search_options(system, self._model.topology.whole_word, self._weights)
+        return Engine(self._model, self._graph, system, options)
+
+    @property
+    def sample_rate(self) -> int:
+        """The model's rate. Audio at another rate is converted."""
+        return self._model.features.options.rate
+
+    def recognize(self, audio: ArrayLike, sample_rate: int | None = None) -> Result:
+        """Recognise (samples,) or (samples, channels): floats in ±1, or integers at full range."""
+        stream = Stream(self._whole, self._folder, self._sample, sample_rate or self.sample_rate)
+        stream._hear(stream._converter.feed(np.asarray(audio)))
+        return stream.finish()
+
+    def recognize_file(self, path: StrPath) -> Result:
+        """Recognise a WAV, FLAC, Ogg or SPHERE file."""
+        stream = Stream(self._whole, self._folder, self._sample, self.sample_rate)
+        for samples in audio_blocks(os.fspath(path), self.sample_rate):
+            stream._hear(samples)
+        return stream.finish()
+
+    def stream(self, sample_rate: int | None = None) -> "Stream":
+        """Begin one-pass recognition of audio that arrives in chunks."""
+        return Stream(self._live, self._folder, self._sample, sample_rate or self.sample_rate)
+
+    def _recognize_directory(self, data: DataDir) -> Iterator[tuple[str, Result]]:
+        """A noise estimate carries on through each speaker's utterances."""
+        engine = self._whole
+        if data.has_audio and not ((record := read_feature_record(data.path)) and record.front_end):
+            data.has_features = False  # the audio cannot be stale, or made with other settings
+        else:
+            spec, text = engine.model.features, engine.system.text
+            engine = self._engine(system_for_data(spec, text, self._config, self._folder, data.path))
+        corpus = Corpus(data, engine, self._folder, self._sample_path, None)
+        for speaker in data.speakers:
+            utterances = functools.partial(corpus.of_speaker, speaker)
+            for key, hypothesis in engine.decode_speaker(speaker, utterances, self._sample):
+                yield key, Result(tuple(hypothesis.words))
+
+
+class Stream:
+    """One utterance of any length. Get one from `Recognizer.stream`."""
+
+    def __init__(self, engine: Engine, folder: Path, sample: Array | None, rate: int) -> None:
+        spec, system = engine.spec, engine.system
+        self._engine = Engine(engine.model, engine.graph, system, engine.options)
+        self._converter = Converter(rate, spec.options.rate, "audio")
+        self._front_end: FrontEnd | None = None
+        if system.front_end:
+            self._front_end = new_front_end(system.front_end, spec.options, folder, sample)
+        self._statics = FeatureStream(spec.options, self._front_end, _LIVE_FRAMES)
+        self._frames = FrameStream(spec, engine.model.background)
+        self._session = self._engine.session("", sample)
+        self._decoder: Decoder = self._engine.decoder
+        self._decoder.restart(keep_alignment=False)
+        # cms and mllr need the whole utterance before they can decode any of it.
+        self._held: list[Statics] | None = [] if system.cms or system.mllr else None
+        self._words: list[Word] = []
+        self._settled_at = 0
+        self._noise: Array | None = None
+        self._finished = False
+
+    def feed(self, audio: ArrayLike) -> Result:
+        """Hear the next chunk, and return the best guess so far. Its last words may change."""
+        self._hear(self._converter.feed(np.asarray(audio)))
+        return self._result(self._decoder.partial_words())
+
+    def finish(self) -> Result:
+        """End the audio and return the final words."""
+        self._hear(self._converter.finish())
+        self._finished = True
+        self._decode(self._statics.finish())
+        if self._held is None:
+            self._note(self._session.feed(self._frames.finish(), last=True))
+            return self._result(self._decoder.finish())
+        engine = self._engine
+        statics = join_statics(self._held, engine.spec.options)
+        frames = engine.spec.observe(statics, None, engine.model.background)
+        ((_, hypothesis),) = engine.decode_speaker("", lambda: [("", frames)], None)
+        return self._result(hypothesis.words)
+
+    def _hear(self, samples: Array) -> None:
+        if self._finished:
+            raise NoisecompError("this stream has finished; get another from Recognizer.stream()")
+        self._decode(self._statics.feed(samples))
+
+    def _decode(self, blocks: Iterable[Statics]) -> None:
+        for statics in blocks:
+            if self._held is not None:
+                self._held.append(statics)
+                continue
+            self._note(self._session.feed(self._frames.feed(statics)))
+            if self._decoder.frame >= self._settled_at + _SETTLE_FRAMES:
+                self._words += self._decoder.settled_words()
+                self._settled_at = self._decoder.frame
+
+    def _note(self, track: list[Array]) -> None:
+        if track:
+            self._noise = track[-1][-1]
+
+    def _result(self, tail: list[Word]) -> Result:
+        noise = self._noise
+        if noise is None and self._front_end and self._front_end.noise is not None:
+            noise = analyser(self._engine.spec.options).logmel(self._front_end.noise)
+        return Result((*self._words, *tail), None if noise is None else dense(noise).copy())

@@ -1,0 +1,53 @@
+"""One speaker's utterances through a compensation and the decoder."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, zeros
+from noisecomp.compensation.base import Compensation
+from noisecomp.decoder.decoder import Decoder, Word
+from noisecomp.features.frames import Frames
+
+_MOST_FRAMES = 512  # at a time, for a method that takes any number; this bounds its memory
+_ENOUGH_TO_START = 20  # frames; after a shorter utterance the first estimate is made again
+_NOTHING = Frames(zeros(0, 0), zeros(0, 0), zeros(0, 0))
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    words: list[Word]
+    alignment: Array  # (T,) HMM states
+    noise: Array | None  # (T, bands), from a method that estimates it
+
+
+class Session:
+    """Hands frames to the compensation in the blocks that it asks for, however they arrive."""
+
+    def __init__(self, decoder: Decoder, compensation: Compensation, sample: Frames | None) -> None:
+        self.decoder, self.compensation = decoder, compensation
+        self._pending, self._started = _NOTHING, sample is not None
+        if sample is not None:
+            compensation.start(sample, is_sample=True)
+
+    def feed(self, frames: Frames, last: bool = False) -> list[Array]:
+        """Decode as far as possible; `last` ends the audio. Return the pieces of noise track."""
+        method, pending, track = self.compensation, self._pending.followed_by(frames), []
+        if not self._started and pending.length and (last or pending.length >= method.opening_frames):
+            method.start(pending.cut(0, method.opening_frames), is_sample=False)
+            self._started = not last or pending.length >= _ENOUGH_TO_START
+        size = method.block_frames or _MOST_FRAMES
+        needed = 1 if last else max(method.block_frames, 1) + method.look_ahead
+        while (self._started or last) and pending.length >= needed:
+            block, pending = pending.cut(0, size), pending.cut(size)
+            noise = method.advance(self.decoder, block, pending.cut(0, method.look_ahead))
+            track += [] if noise is None else [noise]
+        self._pending = pending
+        return track
+
+    def decode(self, frames: Frames) -> Hypothesis:
+        """A whole utterance."""
+        self.decoder.restart()
+        track = self.feed(frames, last=True)
+        words = self.decoder.finish()
+        return Hypothesis(words, self.decoder.alignment(), dense(np.concatenate(track)) if track else None)

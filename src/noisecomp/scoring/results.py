@@ -1,0 +1,78 @@
+"""Results by system and condition, as CSV and as a table."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from noisecomp.io.files import write_bytes
+from noisecomp.scoring.wer import Score
+
+
+@dataclass(frozen=True)
+class Cell:
+    system: str
+    condition: str
+    passes: list[Score]  # one for each pass of MLLR, from the unadapted one
+    cpu_seconds: float
+    audio_seconds: float
+    data: Path
+    folder: Path
+
+    @property
+    def score(self) -> Score:
+        return self.passes[-1]
+
+
+class Results:
+    """`means` maps a column's title to a pattern for the conditions that it averages."""
+
+    def __init__(self, cells: Sequence[Cell], means: Mapping[str, str] | None = None) -> None:
+        self.cells = {(cell.system, cell.condition): cell for cell in cells}
+        self.systems = list(dict.fromkeys(cell.system for cell in cells))
+        self.conditions = list(dict.fromkeys(cell.condition for cell in cells))
+        groups = {
+            title: [name for name in self.conditions if re.fullmatch(pattern, name)]
+            for title, pattern in ({"mean": "(?!clean).*"} if not means else means).items()
+        }
+        self.groups = {title: names for title, names in groups.items() if names}
+
+    def mean(self, system: str, conditions: Sequence[str], number: int = -1) -> float:
+        return sum(self.cells[system, name].passes[number].wer for name in conditions) / len(conditions)
+
+    def table(self, by_pass: bool = False) -> list[list[str]]:
+        columns = {name: [name] for name in self.conditions} | self.groups
+        rows = [["system", *columns]]
+        for system in self.systems:
+            passes = len(self.cells[system, self.conditions[0]].passes)
+            for number in range(passes) if by_pass and passes > 1 else [-1]:
+                label = system if number < 0 else f"{system}, pass {number}"
+                rows.append([label, *(f"{self.mean(system, names, number):.1f}" for names in columns.values())])
+        return rows
+
+    def write_csv(self, path: Path) -> None:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(["system", "condition", "wer", "errors", "words"])
+        for cell in self.cells.values():
+            score = cell.score
+            writer.writerow([_inert(cell.system), _inert(cell.condition), f"{score.wer:.2f}", score.errors, score.words])
+        write_bytes(path, text.getvalue().encode())
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+
+
+def markdown_table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Padded, so that it reads as well on a terminal. The first column is text, the rest numbers."""
+    rows = [[cell.replace("|", "\\|") for cell in row] for row in rows]
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
+    return [
+        "| " + " | ".join(cell.rjust(w) if i else cell.ljust(w) for i, (cell, w) in enumerate(zip(row, widths, strict=True))) + " |"
+        for row in (rows[0], rule, *rows[1:])
+    ]

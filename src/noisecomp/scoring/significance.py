@@ -1,0 +1,80 @@
+"""Whether a difference in errors is more than chance."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecomp.arrays import Array, seeded
+from noisecomp.scoring.wer import GAP, Score, Transcripts, align_words
+
+_BOUNDARY_WORDS = 2
+_RESAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class MatchedPairs:
+    segments: int
+    mean: float  # errors of the first system less those of the second, in a segment
+    z: float
+
+    @property
+    def p(self) -> float:
+        """Two-sided."""
+        return math.erfc(abs(self.z) / math.sqrt(2))
+
+
+def _errors_by_slot(reference: Sequence[str], hypothesis: Sequence[str]) -> list[int]:
+    """Odd slots are the reference words, and even slots the gaps around them."""
+    slots = [0]
+    for spoken, heard in align_words(reference, hypothesis, sclite=True):
+        if spoken == GAP:
+            slots[-1] += 1
+        else:
+            slots += [int(spoken != heard), 0]
+    return slots
+
+
+def _segment_differences(first: list[int], second: list[int]) -> Iterator[int]:
+    """A segment holds errors, and ends where both systems get two words in a row right."""
+    difference, is_open, right = 0, False, 0
+    for slot, (a, b) in enumerate(zip(first, second, strict=True)):
+        if a or b:
+            difference, is_open, right = difference + a - b, True, 0
+        elif (right := right + slot % 2) >= _BOUNDARY_WORDS and is_open:
+            yield difference
+            difference, is_open = 0, False
+    if is_open:
+        yield difference
+
+
+def matched_pairs(reference: Transcripts, first: Transcripts, second: Transcripts) -> MatchedPairs:
+    """The matched-pairs sentence-segment word error test, MAPSSWE."""
+    differences = [
+        difference
+        for key, words in reference.items()
+        for difference in _segment_differences(_errors_by_slot(words, first[key]), _errors_by_slot(words, second[key]))
+    ]
+    count = len(differences)
+    mean = sum(differences) / max(count, 1)
+    if count < 2 or not mean:
+        return MatchedPairs(count, mean, 0.0)
+    # Equal differences have no spread; the least that whole numbers could have stands in for it.
+    variance = max(float(np.var(differences, ddof=1)), 1 / count)
+    return MatchedPairs(count, mean, mean / math.sqrt(variance / count))
+
+
+def bootstrap_interval(scores: Sequence[Score]) -> tuple[float, float]:
+    """A 95% interval for the mean WER of conditions that share their utterances.
+
+    An utterance is drawn with all its conditions, as their errors are not independent.
+    """
+    resampled: list[Array] = []
+    for score in scores:
+        counts = np.array(list(score.by_utterance.values()))
+        draws = seeded("bootstrap").multinomial(len(counts), np.full(len(counts), 1 / len(counts)), _RESAMPLES)
+        errors, words = (draws @ counts).T
+        resampled.append(100 * errors / np.maximum(words, 1))
+    low, high = np.percentile(np.mean(resampled, axis=0), [2.5, 97.5])
+    return float(low), float(high)

@@ -1,0 +1,57 @@
+"""Word and sentence error rates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import kaldialign
+
+Transcripts = Mapping[str, Sequence[str]]
+GAP = ""  # in an alignment; no word can be empty
+
+
+@dataclass(frozen=True)
+class Score:
+    insertions: int
+    deletions: int
+    substitutions: int
+    by_utterance: dict[str, tuple[int, int]]  # errors and reference words
+
+    @property
+    def errors(self) -> int:
+        return self.insertions + self.deletions + self.substitutions
+
+    @property
+    def words(self) -> int:
+        return sum(words for _, words in self.by_utterance.values())
+
+    @property
+    def wer(self) -> float:
+        """In percent. With no reference words, each insertion counts as 100."""
+        return 100 * self.errors / max(self.words, 1)
+
+    def wer_line(self) -> str:
+        return (
+            f"%WER {self.wer:.2f} [ {self.errors} / {self.words}, {self.insertions} ins, "
+            f"{self.deletions} del, {self.substitutions} sub ]"
+        )
+
+    def ser_line(self) -> str:
+        wrong, total = sum(errors > 0 for errors, _ in self.by_utterance.values()), len(self.by_utterance)
+        return f"%SER {100 * wrong / max(total, 1):.2f} [ {wrong} / {total} ]"
+
+
+def align_words(reference: Sequence[str], hypothesis: Sequence[str], sclite: bool = False) -> list[tuple[str, str]]:
+    """Pairs of words, with GAP where one side has none. `sclite` uses that tool's edit costs."""
+    return kaldialign.align(reference, hypothesis, GAP, sclite_mode=sclite)
+
+
+def score_transcripts(reference: Transcripts, hypotheses: Transcripts) -> Score:
+    insertions = deletions = substitutions = 0
+    by_utterance = {}
+    for key, words in reference.items():
+        wrong = [] if words == hypotheses[key] else [p for p in align_words(words, hypotheses[key]) if p[0] != p[1]]
+        insertions += sum(spoken == GAP for spoken, _ in wrong)
+        deletions += sum(heard == GAP for _, heard in wrong)
+        substitutions += sum(GAP not in pair for pair in wrong)
+        by_utterance[key] = len(wrong), len(words)
+    return Score(insertions, deletions, substitutions, by_utterance)

@@ -1,0 +1,1 @@
+"""Made-up test material: noises, mixtures, digit strings and synthetic voices."""

@@ -1,0 +1,70 @@
+"""Noises to test in: generated ones, and recordings played in a loop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, rms
+
+GENERATED = ("white", "pink", "chirp", "rect", "bursts")
+LOOP_SECONDS = 64
+SWING_DB = 10.2  # of chirp and rect, each way
+_SWEEP_HZ = (0.05, 0.5)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """An endless noise. `level` is the RMS that an SNR refers to."""
+
+    loop: Array
+    level: float
+
+    def play(self, start: int, length: int) -> Array:
+        """`start` may be negative, for what comes before the stream."""
+        start %= len(self.loop)
+        head = self.loop[start : start + length]
+        rest = length - len(head)
+        return np.concatenate([head, np.resize(self.loop, rest)]) if rest else head
+
+
+def tilted_noise(length: int, exponent: float, random: np.random.Generator) -> Array:
+    """Gaussian noise of unit RMS whose power goes as frequency ** exponent."""
+    spectrum = np.fft.rfft(random.standard_normal(length))
+    # Flat below 1/200 of the band, or inaudible rumble would take most of the power.
+    spectrum *= np.maximum(np.linspace(0, 1, len(spectrum)), 0.005) ** (exponent / 2)
+    noise = np.fft.irfft(spectrum, length)
+    return noise / rms(noise)
+
+
+def generate_noise(name: str, rate: int, random: np.random.Generator) -> Noise:
+    length = LOOP_SECONDS * rate
+    if name == "pink":
+        return Noise(dense(tilted_noise(length, -1, random)), 1.0)
+    if name == "bursts":
+        loop = dense(tilted_noise(length, -0.5, random) * _burst_envelope(length, rate, random))
+        return Noise(loop, rms(loop))
+    white = random.standard_normal(length, np.float32)
+    if name == "white":
+        return Noise(white, 1.0)
+    seconds = np.arange(length) / rate
+    low, high = _SWEEP_HZ
+    swing = np.sin(dense(2 * np.pi * seconds * (low + (high - low) * seconds / (2 * LOOP_SECONDS))))
+    decibels = SWING_DB * (swing if name == "chirp" else np.sign(swing))
+    return Noise(dense(white * np.exp(decibels * np.float32(np.log(10) / 20))), 1.0)
+
+
+def _burst_envelope(length: int, rate: int, random: np.random.Generator) -> Array:
+    """Bursts of 50 to 250 ms, about one a second, 25 dB above a steady background."""
+    envelope = np.ones(length)
+    position = 0
+    while (position := position + int(rate * random.uniform(0.3, 1.5))) < length:
+        envelope[position : position + int(rate * random.uniform(0.05, 0.25))] = 10 ** (25 / 20)
+    return envelope
+
+
+def telephone_band(samples: Array, rate: int) -> Array:
+    """A handset's response: 300 to 3400 Hz, rising about 3 dB an octave, unity gain at 1 kHz."""
+    padded = 1 << (len(samples) + rate // 10).bit_length()
+    hertz = np.maximum(np.fft.rfftfreq(padded, 1 / rate), 1)
+    gain = np.sqrt(hertz / 1000 / (1 + (300 / hertz) ** 4) / (1 + (hertz / 3400) ** 16))
+    return dense(np.fft.irfft(np.fft.rfft(samples, padded) * dense(gain), padded)[: len(samples)])

@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Mix noise into a data directory at a stated SNR. The noise runs on through each speaker's
+# utterances. The result also has true_noise.scp, and noise_sample.scp with the four seconds before
+# each speaker starts.
+#
+# Usage: steps/add_noise.sh [options] --noise FILE|NAME --snr DB <src-data> <dst-data>
+# shellcheck disable=SC2034  # run_tool passes the options on
+set -euo pipefail
+
+noise=           # an audio file, or white, pink, chirp, rect or bursts
+snr=             # in dB
+gain=utterance   # set the SNR for each utterance, or once against the whole noise `recording`
+speech_rms=      # speech level on the 16-bit scale; measured if not given
+telephone=false  # pass the mixture through a telephone-band filter
+volume=0         # gain of the mixture in dB
+seed=0
+nj=1             # parallel jobs, at most one for each speaker
+cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
+
+# shellcheck source=utils/step.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
+expect_arguments 2 2 "$@"
+[[ -n $noise && -n $snr ]] || die "give --noise and --snr; see $0 --help"
+run_tool add_noise "$@"

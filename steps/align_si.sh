@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Align transcripts: HMM states for each frame in ali.scp, and word times in ctm.
+#
+# Usage: steps/align_si.sh [options] <data> <lang> <model-dir> <ali-dir>
+# shellcheck disable=SC2034  # run_tool passes the options on
+set -euo pipefail
+
+nj=1             # parallel jobs, at most one for each speaker
+cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
+
+# shellcheck source=utils/step.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
+expect_arguments 4 4 "$@"
+run_tool align_si "$@"

@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Compute MFCCs into <data>/feats.scp, with their log-mel energies in logmel.scp.
+#
+# Usage: steps/make_mfcc.sh [options] <data> [<log-dir> [<feat-dir>]]
+# shellcheck disable=SC2034  # run_tool passes the options on
+set -euo pipefail
+
+mfcc_config=     # Kaldi's options; default: conf/mfcc.conf, or else ours at the audio's rate
+nj=1             # parallel jobs, at most one for each speaker
+cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
+
+# shellcheck source=utils/step.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
+expect_arguments 1 3 "$@"
+run_tool make_mfcc "$@"

@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# Train the clean-speech GMM that tgsc needs, from audio alone.
+#
+# Usage: steps/train_speech_gmm.sh [options] <data> <gmm-dir>
+# shellcheck disable=SC2034  # run_tool passes the options on
+set -euo pipefail
+
+num_gauss=422
+mfcc_config=     # default: that of <data>'s features, or conf/mfcc.conf
+nj=1             # parallel jobs, at most one for each speaker
+cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
+
+# shellcheck source=utils/step.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
+expect_arguments 2 2 "$@"
+run_tool train_gmm "$@"

@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Build the decoding graph. Without <lang>/G.fst, any word may follow any word.
+#
+# Usage: utils/mkgraph.sh [options] <lang> <model-dir> <graph-dir>
+# shellcheck disable=SC2034  # run_tool passes the options on
+set -euo pipefail
+
+mono=true # accepted as in older Kaldi recipes; all models here are of that kind
+
+# shellcheck source=utils/step.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
+expect_arguments 3 3 "$@"
+run_tool make_graph "$@"

@@ -1,0 +1,25 @@
+# shellcheck shell=bash
+# What every step sources after its defaults: its options, the environment and run_tool.
+# It finds noisecomp from its own real path, so steps work under any linked name in any recipe.
+
+# shellcheck source=utils/parse_options.sh
+. "$(dirname "${BASH_SOURCE[0]}")/parse_options.sh"
+# shellcheck source=path.sh
+. "$(dirname "${BASH_SOURCE[0]}")/../path.sh"
+
+# expect_arguments LEAST MOST "$@"
+expect_arguments() {
+  if (($# - 2 < $1 || $# - 2 > $2)); then
+    usage >&2
+    exit 2
+  fi
+}
+
+# run_tool NAME ARGUMENT...: become the Python tool, and give it every option that has a value.
+run_tool() {
+  local name given=()
+  for name in ${option_names[@]+"${option_names[@]}"}; do
+    if [[ -n ${!name} ]]; then given+=("--$name=${!name}"); fi
+  done
+  exec "$NOISECOMP_PYTHON" -m noisecomp tool "$1" ${given[@]+"${given[@]}"} -- "${@:2}"
+}
