@@ -10,7 +10,7 @@ work_dir=.
 methods=none     # systems, separated by spaces
 method_config=   # YAML with settings under each method's name
 grid=quick       # a grid of conf/recipe.yaml
-split=test       # or dev
+split="test"     # or dev
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

@@ -1,3 +1,23 @@
-default: {estimator: tracking, opening_frames: 14, smoothing: 0.9, speech_snr_db: 15, true_noise: false, static_c0: true, subtraction: 1, noise_spread: 1, floor: 0.05, noise_floor: 0}
-paper: {estimator: prediction, opening_frames: 14, static_c0: true, subtraction: 0, noise_spread: 1, floor: 1e-3, noise_floor: 0}
-oracle: {true_noise: true}
+default:
+  estimator: tracking    # or the paper's linear `prediction`, or each utterance's `opening`
+  opening_frames: 14     # also the order of the predictor
+  smoothing: 0.98        # this and the next three are for `tracking`
+  speech_snr_db: 15      # the SNR that speech is assumed to have when present
+  minimum_bias: 3        # the estimate stays below this multiple of the recent minimum,
+  minimum_rise_db: 3     # which may rise this much in a second
+  true_noise: false
+  static_c0: true        # whether models trained through this keep static C0
+  tone_window: 256       # ms; `tracking` also counts tones that last this long as noise. 0: off
+  tone_margin: 1.3       # how far above its neighbours a bin's magnitude may stand
+  steady_weight: 1       # of the tracked noise that is added to the tones
+  subtraction: 1         # share of N that is taken off the innovation
+  noise_spread: 0.01     # Σ_N as a multiple of N²
+  floor: 0.02            # share of the noisy power that is always kept
+  noise_floor: 0         # share of N that is added back, to mask what is left of it
+paper:
+  estimator: prediction
+  subtraction: 0
+  noise_spread: 1
+  floor: 1e-3
+oracle:                  # the true noise of every frame, from steps/add_noise.sh
+  true_noise: true

@@ -1,2 +1,23 @@
-default: {beta: 0.9, forgetting: 0.995, initial_curvature: 100, min_curvature: 10, gauss_newton: true, max_step: 1, track_level: true, level_forgetting: 0.7, level_min_curvature: 1, level_max_rise: 1, level_max_fall: 1, posterior_scale: 1, tolerance: 0.1}
-paper: {beta: 0.9, forgetting: 0.995, initial_curvature: 100, min_curvature: 1, gauss_newton: false, max_step: 5, track_level: false, posterior_scale: 1, tolerance: 0}
+default:
+  beta: 0.9                 # β; smaller converges faster and jitters more
+  forgetting: 0.99          # ρ
+  initial_curvature: 100    # −Q″(0), as a multiple of the noise variance
+  min_curvature: 30         # guard: the denominator stays below −β times this
+  gauss_newton: false       # drop the F(1 − F) term from the second derivative
+  max_rise: 1               # of a band in one frame, in log power
+  max_fall: 1
+  track_level: true         # also track the level of all bands together, and much faster
+  level_forgetting: 0.7
+  level_min_curvature: 0.3
+  level_max_rise: 1
+  level_max_fall: 0.1       # slow, so that the next burst still finds the estimate high
+  posterior_scale: 0.3      # below 1 flattens the decoder's posteriors
+  tolerance: 0.25           # RMS change of the estimate at which the means are compensated again
+paper:
+  forgetting: 0.995
+  min_curvature: 1
+  max_rise: 5
+  max_fall: 5
+  track_level: false
+  posterior_scale: 1
+  tolerance: 0

@@ -1,2 +1,13 @@
-default: {iterations: 3, scope: speaker, classes: 4, min_frames: 300, prior_frames: 100, variance: true}
-paper: {iterations: 5, scope: set, classes: 1, min_frames: 0, prior_frames: 1e-3, variance: false}
+default:
+  iterations: 3
+  scope: set         # one adaptation for all speakers, or one for each `speaker`
+  classes: 4         # leaves of the regression tree
+  min_frames: 300    # a class with fewer takes its parent's transform
+  prior_frames: 100  # made-up frames that hold a class near its parent
+  variance: true     # also scale the variances
+paper:
+  iterations: 5
+  classes: 1
+  min_frames: 0
+  prior_frames: 1e-3
+  variance: false

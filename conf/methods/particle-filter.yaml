@@ -1,2 +1,29 @@
-default: {particles: 120, driving_variance: 1e-3, log_driving_variance: 0, move: true, near_variance: 0.01, far_variance: 0.01, far_offset_low: -1, far_offset_high: 1, sample_speech: false, max_noise_variance: 1, guidance: 0.5, jump_probability: 0.1, jump_size: 1.5, return_probability: 0.05, anchor_rate: 0.005, likelihood_scale: 0.5, posterior_scale: 0.3, tolerance: 0.1}
-paper: {driving_variance: 1e-4, log_driving_variance: 0, move: true, near_variance: 0.01, far_variance: 10, far_offset_low: -1, far_offset_high: 9, sample_speech: true, guidance: 0, jump_probability: 0, return_probability: 0, likelihood_scale: 1, tolerance: 0}
+default:
+  particles: 120           # N
+  driving_variance: 0.01   # V
+  log_driving_variance: 0  # Σ_V, the variance of log V
+  move: true               # the Metropolis-Hastings step
+  near_variance: 0.01      # half the particles start this close to the first estimate,
+  far_variance: 0.01       # and half this far from it, plus an offset between the next two
+  far_offset_low: -1
+  far_offset_high: 1
+  sample_speech: false     # draw the speech vector, or integrate it out
+  max_noise_variance: 1    # limit on a noise frame's variance, when integrating
+  guidance: 0.2            # share of particles that take their state from the decoder
+  jump_probability: 0.1    # that all of a particle's bands jump together,
+  jump_size: 1.5           # with this standard deviation in log power
+  return_probability: 0.1  # that a particle goes back to the anchor, a running median
+  anchor_rate: 0.001       # how far the anchor moves in a frame
+  likelihood_scale: 0.5    # neighbouring bands are not independent evidence
+  posterior_scale: 0.1     # below 1 flattens the decoder's posteriors
+  tolerance: 0.25          # RMS change of the estimate at which the means are compensated again
+paper:
+  driving_variance: 1e-4
+  far_variance: 10
+  far_offset_high: 9
+  sample_speech: true
+  guidance: 0
+  jump_probability: 0
+  return_probability: 0
+  likelihood_scale: 1
+  tolerance: 0

@@ -1,2 +1,18 @@
-default: {forgetting: 0.98, initial_gamma: 120, min_gamma: 30, max_residual: 3, posterior: joint, cross_terms: true, posterior_scale: 1}
-paper: {forgetting: 0.98, initial_gamma: 2, min_gamma: 1e-3, max_residual: 20, posterior: joint, cross_terms: false, posterior_scale: 1}
+default:
+  forgetting: 0.98         # ε
+  initial_gamma: 120       # Γ(0)
+  min_gamma: 1000          # floor under Γ, which otherwise decays to zero in states not visited
+  max_residual: 1          # limit on each |Δ|, in log power
+  posterior: joint         # p(i, m | O) sums to one over all states, or within each `state`
+  cross_terms: true        # keep the products of different bands that equation 11 leaves out
+  steady_frames: 20        # move the steady noise by the states' pooled step this often; 0: never
+  steady_forgetting: 0.99  # for each frame
+  steady_min_gamma: 150
+  steady_max_fall: 1       # in one such move, in log power
+  posterior_scale: 1       # below 1 flattens the decoder's posteriors
+paper:
+  initial_gamma: 2
+  min_gamma: 1e-3
+  max_residual: 20
+  cross_terms: false
+  steady_frames: 0

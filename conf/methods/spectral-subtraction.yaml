@@ -1,3 +1,15 @@
-default: {estimator: opening, opening_frames: 10, smoothing: 0.9, speech_snr_db: 15, true_noise: false, static_c0: false, floor: 0.1, over_subtraction: 1}
-paper: {estimator: opening, opening_frames: 10, smoothing: 0.9, speech_snr_db: 15, true_noise: false, static_c0: false, floor: 0.1, over_subtraction: 1}
-oracle: {true_noise: true}
+default:
+  estimator: opening     # each utterance's opening frames, or `tracking` or `prediction`
+  opening_frames: 20
+  smoothing: 0.98        # this and the next three are for `tracking`
+  speech_snr_db: 15      # the SNR that speech is assumed to have when present
+  minimum_bias: 3        # the estimate stays below this multiple of the recent minimum,
+  minimum_rise_db: 3     # which may rise this much in a second
+  true_noise: false
+  static_c0: false       # whether models trained through this keep static C0
+  floor: 0.1             # share of the noisy magnitude that is always kept
+  over_subtraction: 1
+paper:
+  opening_frames: 10
+oracle:                  # the true noise of every frame, from steps/add_noise.sh
+  true_noise: true

@@ -12,7 +12,7 @@ cmd=           # default: from cmd.sh
 corpora=       # a directory that already holds the corpora
 work_dir=      # default: this directory
 grid=quick     # or full
-split=test     # or dev
+split="test"   # or dev
 method_config= # YAML with settings under each method's name
 methods="none cms cms+mllr kalman+cms kalman+cms+mllr log-add vts noise-mixture:live noise-mixture"
 

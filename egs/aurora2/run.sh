@@ -11,8 +11,8 @@ nj=2
 cmd=           # default: from cmd.sh
 corpora=       # a directory that already holds the corpora
 work_dir=      # default: this directory
-grid=quick     # or full
-split=test     # or dev
+grid=full      # or quick
+split="test"   # or dev
 method_config= # YAML with settings under each method's name
 methods="none multi/none log-add sequential-em:paper kullback-proximal:paper tgsc:paper noise-mixture"
 

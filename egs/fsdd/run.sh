@@ -12,7 +12,7 @@ cmd=           # default: from cmd.sh
 corpora=       # a directory that already holds the corpora
 work_dir=      # default: this directory
 grid=quick     # or full
-split=test     # or dev
+split="test"   # or dev
 method_config= # YAML with settings under each method's name
 methods="none cms log-add log-add:oracle residual-em sequential-em kullback-proximal particle-filter
   spectral-subtraction tgsc tgsc+cms kalman kalman+cms+mllr mllr vts noise-mixture:live noise-mixture

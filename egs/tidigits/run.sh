@@ -12,7 +12,7 @@ cmd=           # default: from cmd.sh
 corpora=       # a directory that already holds the corpora
 work_dir=      # default: this directory
 grid=quick     # or full
-split=test     # or dev
+split="test"   # or dev
 method_config= # YAML with settings under each method's name
 methods="none log-add residual-em:paper kullback-proximal:paper particle-filter:paper noise-mixture"
 

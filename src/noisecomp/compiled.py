@@ -17,22 +17,23 @@ from noisecomp.errors import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_njit: Any = numba.njit  # its stubs lack the switch for reference counting
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a loop that allocates nothing, which spares it all reference counting."""
-    return _cached(numba.njit(_nrt=False, **_OPTIONS)(function))
+    return _cached(_njit(_nrt=False, **_OPTIONS)(function))
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that may create arrays."""
-    return _cached(numba.njit(_nrt=True, **_OPTIONS)(function))
+    return _cached(_njit(_nrt=True, **_OPTIONS)(function))
 
 
 def scalar_kernel(function: Function) -> Function:
     """Compile a small function into each caller, so that the caller's loop can vectorise."""
-    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, _njit(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
 def template(function: Function) -> Function:
@@ -40,7 +41,7 @@ def template(function: Function) -> Function:
 
     The kernels are then known at compile time, which keeps the caller cacheable.
     """
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(Function, _njit(inline="always", **_OPTIONS)(function))
 
 
 def _cached(dispatcher: Any) -> Any:

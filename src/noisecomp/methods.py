@@ -101,7 +101,11 @@ def _presets(name: str) -> dict[str, Any]:
 
 
 def parse_method(
-    text: str, start: Mapping[str, Any], from_file: Mapping[str, Any], where: str, live: bool = False
+    text: str,
+    start: Mapping[str, Any],
+    from_file: Mapping[str, Any],
+    where: str,
+    live: bool = False,
 ) -> Method:
     """Settings apply in order: default, `start` or named presets, `from_file`, `key=value`."""
     name, *extras = text.split(":")
@@ -115,6 +119,8 @@ def parse_method(
     values |= {key.replace("-", "_"): value for key, value in from_file.items()}
     for key, _, value in (extra.partition("=") for extra in extras if "=" in extra):
         values[key.replace("-", "_")] = value
+    if live and "live" in presets and "live" not in named:
+        text = ":".join([name, "live", *extras])
     return Method(name, text, implementation, fill(implementation.Config, values, f"{where}{text}"))
 
 

@@ -12,7 +12,9 @@ def build(out: Preparation) -> None:
         for path in out.find("fsdd/recordings/[0-9]_*_*[0-9].wav"):
             digit, speaker, take = path.stem.split("_")
             if int(take) in takes:
-                recordings.setdefault(speaker, []).append((DIGITS[int(digit)], read_audio(str(path), RATE)))
+                recordings.setdefault(speaker, []).append(
+                    (DIGITS[int(digit)], read_audio(str(path), RATE))
+                )
         out.add_strings(name, recordings, RATE)
 
     # A NOIZEUS noisy sentence minus its clean one is the Aurora noise itself.

@@ -16,7 +16,12 @@ def build(out: Preparation) -> None:
         for voice in speakers:
             random = seeded("voice", voice)
             recordings[voice] = [
-                (digit, synthesiser.say(digit, voice, int(random.integers(130, 200)), int(random.integers(30, 70))))
+                (
+                    digit,
+                    synthesiser.say(
+                        digit, voice, int(random.integers(130, 200)), int(random.integers(30, 70))
+                    ),
+                )
                 for digit in DIGITS * TAKES
             ]
         out.add_strings(name, recordings, RATE)

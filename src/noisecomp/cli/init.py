@@ -20,7 +20,12 @@ def init(corpus: str, folder: Path) -> None:
     source = recipes[corpus]
     with tempfile.TemporaryDirectory(prefix=".init.", dir=folder) as name:
         draft = Path(name)
-        files = [source / "run.sh", source / "cmd.sh", *source.glob("conf/*.*"), *source.glob("local/*.py")]
+        files = [
+            source / "run.sh",
+            source / "cmd.sh",
+            *source.glob("conf/*.*"),
+            *source.glob("local/*.py"),
+        ]
         for path in files:  # contents only: an installation may be read-only
             target = draft / path.relative_to(source)
             target.parent.mkdir(exist_ok=True)

@@ -15,25 +15,38 @@ from noisecomp.jobs.request import THREAD_VARIABLES
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="noisecomp", description="Recognise speech in noise that changes while the person speaks."
+        prog="noisecomp",
+        description="Recognise speech in noise that changes while the person speaks.",
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary, argument_default=argparse.SUPPRESS)
+        return commands.add_parser(
+            name, help=summary, description=summary, argument_default=argparse.SUPPRESS
+        )
 
     method_config = "YAML with settings under each method's name"
     train = command("train", "train a recogniser from audio and transcripts")
     train.add_argument("data", type=_absolute, help="directory with wav.scp and text")
     train.add_argument("model", type=_absolute, help="directory for the model")
-    train.add_argument("--method", metavar="SYSTEM", help="train what this system needs, as in tgsc+cms")
+    train.add_argument(
+        "--method", metavar="SYSTEM", help="train what this system needs, as in tgsc+cms"
+    )
     train.add_argument("--method-config", type=_absolute, metavar="FILE", help=method_config)
-    train.add_argument("--lexicon", type=_absolute, help="lexicon or Kaldi dict directory (default: whole words)")
-    train.add_argument("--lm", type=_absolute, help="ARPA language model (default: any word after any word)")
+    train.add_argument(
+        "--lexicon", type=_absolute, help="lexicon or Kaldi dict directory (default: whole words)"
+    )
+    train.add_argument(
+        "--lm", type=_absolute, help="ARPA language model (default: any word after any word)"
+    )
     train.add_argument("--oov", metavar="WORD", help="the lexicon's word for all that it lacks")
-    train.add_argument("--mfcc-config", type=_absolute, metavar="FILE", help="Kaldi-style feature options")
-    train.add_argument("--num-states", type=int, help="for each word (default: 10) or phone (default: 3)")
+    train.add_argument(
+        "--mfcc-config", type=_absolute, metavar="FILE", help="Kaldi-style feature options"
+    )
+    train.add_argument(
+        "--num-states", type=int, help="for each word (default: 10) or phone (default: 3)"
+    )
     train.add_argument("--num-gauss", type=int, help="for each state (default: 8)")
     train.add_argument("--num-iters", type=int, help="default: 30")
     train.add_argument("--delta-order", type=int, help="default: 1 for whole words, 2 for phones")
@@ -41,21 +54,37 @@ def _parser() -> argparse.ArgumentParser:
     train.add_argument("--cmd", help="job launcher (default: run_local.sh)")
 
     recognize = command("recognize", "print `key word word ...` for each recording")
-    recognize.add_argument("inputs", nargs="+", metavar="INPUT", help="a data directory, audio files, or -")
+    recognize.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="a data directory, audio files, or -"
+    )
     recognize.add_argument("--model", type=Path, required=True, metavar="DIR")
-    recognize.add_argument("--method", metavar="SYSTEM", help="default: noise-mixture, or what the model was trained for")
+    recognize.add_argument(
+        "--method",
+        metavar="SYSTEM",
+        help="default: noise-mixture, or what the model was trained for",
+    )
     recognize.add_argument("--method-config", type=Path, metavar="FILE", help=method_config)
-    recognize.add_argument("--noise-sample", type=Path, metavar="WAV", help="a few seconds of the noise alone")
-    recognize.add_argument("--graph", type=Path, metavar="DIR", help="default: graph in the model directory")
-    recognize.add_argument("--rate", type=int, metavar="HZ", help="of raw 16-bit mono PCM on - (default: the model's)")
+    recognize.add_argument(
+        "--noise-sample", type=Path, metavar="WAV", help="a few seconds of the noise alone"
+    )
+    recognize.add_argument(
+        "--graph", type=Path, metavar="DIR", help="default: graph in the model directory"
+    )
+    recognize.add_argument(
+        "--rate", type=int, metavar="HZ", help="of raw 16-bit mono PCM on - (default: the model's)"
+    )
     recognize.add_argument("--ctm", type=Path, metavar="FILE", help="also write word times here")
-    recognize.add_argument("--partial", action="store_true", help="show words from - on standard error as they come")
+    recognize.add_argument(
+        "--partial", action="store_true", help="show words from - on standard error as they come"
+    )
     recognize.add_argument("--no-pipes", action="store_true", help="refuse commands in wav.scp")
     for weight in ("--beam", "--lm-weight", "--word-penalty"):
         recognize.add_argument(weight, type=float, help="default: tuned for the system")
 
     init = command("init", "copy a runnable recipe to a new directory")
-    init.add_argument("--from", dest="corpus", required=True, help="synth, fsdd, an4, tidigits or aurora2")
+    init.add_argument(
+        "--from", dest="corpus", required=True, help="synth, fsdd, an4, tidigits or aurora2"
+    )
     init.add_argument("folder", type=_absolute, metavar="DIR")
     return parser
 

@@ -33,7 +33,8 @@ def recognize(
     for name in inputs:
         if name != "-" and not os.path.exists(name):
             raise NoisecompError(f"{name} does not exist; check the path")
-    recognizer, times = Recognizer(model, **options), []
+    recognizer = Recognizer(model, **options)
+    times: list[str] = []
 
     def results() -> Iterator[tuple[str, Sequence[Word]]]:
         for name, key in zip(inputs, _keys(inputs), strict=True):
@@ -66,7 +67,9 @@ def _from_directory(recognizer: Recognizer, data: DataDir) -> Iterator[tuple[str
             show(done.__int__)
 
 
-def _from_stream(recognizer: Recognizer, source: BinaryIO, rate: int | None, partial: bool) -> Result:
+def _from_stream(
+    recognizer: Recognizer, source: BinaryIO, rate: int | None, partial: bool
+) -> Result:
     opening = source.read(4)
     if opening in _CONTAINERS:  # these need seeking, so they cannot be heard live
         with tempfile.NamedTemporaryFile(prefix="stdin-") as spool:
@@ -77,11 +80,16 @@ def _from_stream(recognizer: Recognizer, source: BinaryIO, rate: int | None, par
     if opening == b"RIFF":
         pcm, opening = wav.read_header(source, "standard input"), b""
         if not pcm.subtype:
-            raise NoisecompError("standard input is compressed WAV; convert it with `sox - -e signed -b 16 -t wav -`")
+            raise NoisecompError(
+                "standard input is compressed WAV; convert it with `sox - -e signed -b 16 -t wav -`"
+            )
     else:
         pcm = wav.PcmFormat(rate or recognizer.sample_rate)
         if not rate:
-            notice(f"standard input has no WAV header: taking it for 16-bit mono PCM at {pcm.rate} Hz (see --rate)")
+            notice(
+                "standard input has no WAV header: "
+                f"taking it for 16-bit mono PCM at {pcm.rate} Hz (see --rate)"
+            )
     stream, shown = recognizer.stream(pcm.rate), ""
     for chunk in wav.read_samples(source, pcm, opening):
         guess = stream.feed(chunk).words

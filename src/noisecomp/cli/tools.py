@@ -36,11 +36,15 @@ _TOOLS = {
 def run_tool(name: str, arguments: list[str]) -> None:
     homes = {tool: module for module, tools in _TOOLS.items() for tool in tools}
     if name not in homes or "--" not in arguments:
-        raise NoisecompError(f"usage: noisecomp tool NAME [--option=value]... -- ARGUMENT...; {nearest(name, homes)}")
+        raise NoisecompError(
+            f"usage: noisecomp tool NAME [--option=value]... -- ARGUMENT...; {nearest(name, homes)}"
+        )
     function = getattr(importlib.import_module(f"noisecomp.{homes[name]}"), name)
     hints, divide = typing.get_type_hints(function), arguments.index("--")
     options = dict(argument[2:].partition("=")[::2] for argument in arguments[:divide])
-    positional = [p.name for p in inspect.signature(function).parameters.values() if p.kind < p.KEYWORD_ONLY]
+    positional = [
+        p.name for p in inspect.signature(function).parameters.values() if p.kind < p.KEYWORD_ONLY
+    ]
 
     def typed(parameter: str, text: str, label: str) -> Any:
         value = convert(text, hints.get(parameter, str), label.replace("_", "-"))

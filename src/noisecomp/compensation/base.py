@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from noisecomp.arrays import Array, dense
+from noisecomp.arrays import Array, dense, f32
 from noisecomp.decoder import search
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.features.frames import Frames
@@ -59,7 +59,7 @@ class Compensation:
                 if not np.isfinite(beam.loglikes[beam.active]).all():
                     raise ValueError(f"{type(self).__name__}.score gave NaN or infinity")
                 search.absorb(network, beam, beam.loglikes)
-                search.find_posteriors(network, beam, np.float32(self.posterior_scale))
+                search.find_posteriors(network, beam, f32(self.posterior_scale))
                 self.update(frames.features[t], beam.posteriors)
                 if self.noise is not None:
                     track.append(self.noise.copy())

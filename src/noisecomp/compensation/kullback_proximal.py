@@ -7,7 +7,7 @@ parameter, at index B, under the same equations.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -32,13 +32,14 @@ from noisecomp.io.config import within
 from noisecomp.vecmath import copy_into, fast_exp
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SequentialEmConfig:
     forgetting: float = within(0, 1)
     initial_curvature: float = within(0)
     min_curvature: float = within(1e-6)
     gauss_newton: bool
-    max_step: float = within(0)
+    max_rise: float = within(0)
+    max_fall: float = within(0)
     track_level: bool
     level_forgetting: float = within(0, 1)
     level_min_curvature: float = within(1e-6)
@@ -48,7 +49,7 @@ class SequentialEmConfig:
     tolerance: float = within(0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class KullbackProximalConfig(SequentialEmConfig):
     beta: float = within(1e-3, 1000)
 
@@ -126,7 +127,9 @@ def _update(method: Proximal, block: Block, t: int, posteriors: Array) -> None:
         denominator = min(denominator, -method.beta * method.min_curvature[p])
         step[p] = min(max(-slope[p] / denominator, -method.max_fall[p]), method.max_rise[p])  # (4)
     for j in range(bands):
-        method.noise[j] = min(max(method.noise[j] + step[j] + step[bands], NOISE_RANGE[0]), NOISE_RANGE[1])
+        method.noise[j] = min(
+            max(method.noise[j] + step[j] + step[bands], NOISE_RANGE[0]), NOISE_RANGE[1]
+        )
 
 
 @kernel
@@ -135,7 +138,7 @@ def _run(network: Network, beam: Beam, method: Proximal, block: Block, begin: in
 
 
 class KullbackProximal(Compensation):
-    Config: type[SequentialEmConfig] = KullbackProximalConfig  # type: ignore[misc]
+    Config: ClassVar[Any] = KullbackProximalConfig
     assumes_sample = True
     opening_frames = OPENING_FRAMES
 
@@ -155,8 +158,8 @@ class KullbackProximal(Compensation):
             curvature=each(-config.initial_curvature * variance, -config.level_min_curvature),
             forgetting=each(config.forgetting, config.level_forgetting),
             min_curvature=each(config.min_curvature, config.level_min_curvature),
-            max_rise=each(config.max_step, config.level_max_rise),
-            max_fall=each(config.max_step, config.level_max_fall),
+            max_rise=each(config.max_rise, config.level_max_rise),
+            max_fall=each(config.max_fall, config.level_max_fall),
             scratch=zeros(8, len(mean) + 1),
             beta=f32(getattr(config, "beta", 1)),
             gauss_newton=config.gauss_newton,

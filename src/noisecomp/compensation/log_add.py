@@ -23,7 +23,7 @@ from noisecomp.model.acoustic import AcousticModel
 from noisecomp.model.gaussians import Mixtures
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LogAddConfig:
     noise_bias: float = within(-10, 10)
     true_noise: bool

@@ -1,19 +1,28 @@
-"""The noise as a small Gaussian mixture, fitted again and again to the frames that held no speech."""
+"""The noise as a small Gaussian mixture, refitted to the recent frames that held no speech."""
 
 import numpy as np
 
-from noisecomp.arrays import Array, dense, f32, zeros
-from noisecomp.compiled import allocating_kernel
-from noisecomp.vecmath import fast_exp
+from noisecomp.arrays import Array, f32, zeros
+from noisecomp.compiled import allocating_kernel, scalar_kernel
+from noisecomp.vecmath import fast_exp, fast_log
 
 _MIN_COUNT = 1.5  # frames; a component with fewer is freed
+_SPLIT_GAIN = (
+    0.3  # the share of a component's excess log volume that splitting is expected to remove
+)
 
 
 class NoiseGmm:
     """Up to `size` components over all D feature dimensions. One with no weight is free."""
 
-    def __init__(self, size: int, prior_variance: Array, prior_frames: float, split_frames: float) -> None:
-        self._prior_variance, self._prior_frames, self._split_frames = prior_variance, prior_frames, split_frames
+    def __init__(
+        self, size: int, prior_variance: Array, prior_frames: float, split_frames: float
+    ) -> None:
+        self._prior_variance, self._prior_frames, self._split_frames = (
+            prior_variance,
+            prior_frames,
+            split_frames,
+        )
         self.counts = zeros(size)
         self.means = zeros(size, len(prior_variance))
         self.variances = np.tile(prior_variance, (size, 1))
@@ -24,27 +33,83 @@ class NoiseGmm:
             if weights.sum() < _MIN_COUNT:
                 return
             self.counts[0], self.means[0] = 1, weights @ frames / weights.sum()
-        _em_step(frames, weights, self.counts, self.means, self.variances, self._prior_variance, f32(self._prior_frames))
-        free = np.argmin(self.counts)
-        if self.counts[free] == 0:
-            self._split_into(int(free))
+        _em_step(
+            frames,
+            weights,
+            self.counts,
+            self.means,
+            self.variances,
+            self._prior_variance,
+            f32(self._prior_frames),
+        )
+        _reshape(
+            self.counts, self.means, self.variances, self._prior_variance, f32(self._split_frames)
+        )
 
-    def _split_into(self, free: int) -> None:
-        """Halve the component that is widest for its weight, along its widest dimension."""
-        excess = self.variances / self._prior_variance
-        need = np.log(excess).sum(axis=1).clip(0.1) * self.counts * (self.counts >= self._split_frames)
-        if need.any():
-            widest = np.argmax(need)
-            axis = np.argmax(excess[widest])
-            self.counts[[widest, free]] = self.counts[widest] / 2
-            self.means[free], self.variances[free] = self.means[widest], self.variances[widest]
-            step = 0.7 * np.sqrt(self.variances[widest, axis])
-            self.means[[widest, free], axis] += (-step, step)
+
+@allocating_kernel
+def _reshape(
+    counts: Array, means: Array, variances: Array, prior_variance: Array, split_frames: float
+) -> None:
+    """Halve the component that is widest for its weight, if a place is free or cheap to clear."""
+    size, dim = means.shape
+    volumes, widest, gain = np.zeros(size), 0, 0.0
+    for c in range(size):
+        for d in range(dim):
+            volumes[c] += fast_log(variances[c, d] / prior_variance[d])
+        if counts[c] >= split_frames and _SPLIT_GAIN * counts[c] * volumes[c] > gain:
+            widest, gain = c, _SPLIT_GAIN * counts[c] * volumes[c]
+    kept, free, loss = 0, -1, gain
+    for a in range(size):
+        if counts[a] == 0:
+            kept, free, loss = a, a, -1.0
+        for b in range(a):
+            if a != widest and b != widest and loss > 0:
+                cost = -counts[a] * volumes[a] - counts[b] * volumes[b]
+                for d in range(dim):
+                    cost += (counts[a] + counts[b]) * fast_log(
+                        _joint_variance(counts, means, variances, a, b, d) / prior_variance[d]
+                    )
+                if cost < loss:
+                    kept, free, loss = b, a, cost
+    if free < 0 or gain == 0:
+        return
+    if kept != free:
+        for d in range(dim):
+            variances[kept, d] = _joint_variance(counts, means, variances, kept, free, d)
+            means[kept, d] += (
+                (means[free, d] - means[kept, d]) * counts[free] / (counts[free] + counts[kept])
+            )
+        counts[kept] += counts[free]
+    axis = 0
+    for d in range(dim):
+        means[free, d], variances[free, d] = means[widest, d], variances[widest, d]
+        if (
+            variances[widest, d] / prior_variance[d]
+            > variances[widest, axis] / prior_variance[axis]
+        ):
+            axis = d
+    counts[free] = counts[widest] = counts[widest] / 2
+    step = 0.7 * np.sqrt(variances[widest, axis])
+    means[free, axis] += step
+    means[widest, axis] -= step
+
+
+@scalar_kernel
+def _joint_variance(counts: Array, means: Array, variances: Array, a: int, b: int, d: int) -> float:
+    share, gap = counts[a] / (counts[a] + counts[b]), means[a, d] - means[b, d]
+    return share * variances[a, d] + (f32(1) - share) * (variances[b, d] + share * gap * gap)
 
 
 @allocating_kernel
 def _em_step(
-    frames: Array, weights: Array, counts: Array, means: Array, variances: Array, prior_variance: Array, prior_frames: float
+    frames: Array,
+    weights: Array,
+    counts: Array,
+    means: Array,
+    variances: Array,
+    prior_variance: Array,
+    prior_frames: float,
 ) -> None:
     size, dim = means.shape
     precisions, offsets = f32(1) / variances, np.empty(size, np.float32)
@@ -81,5 +146,7 @@ def _em_step(
         for d in range(dim):
             scatter = max(squares[c, d] - shifts[c, d] ** 2 / counts[c], 0)
             means[c, d] += shifts[c, d] / counts[c]
-            variances[c, d] = (scatter + prior_frames * prior_variance[d]) / (counts[c] + prior_frames)
+            variances[c, d] = (scatter + prior_frames * prior_variance[d]) / (
+                counts[c] + prior_frames
+            )
             variances[c, d] = max(variances[c, d], 0.3 * prior_variance[d])

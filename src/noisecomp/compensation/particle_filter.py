@@ -15,7 +15,14 @@ from noisecomp.compensation.moving_means import (
     compensate,
     score_frame,
 )
-from noisecomp.compensation.particles import DRAWS, Cloud, Prior, Swarm, filter_frame
+from noisecomp.compensation.particles import (
+    DRAWS,
+    NOISE_VARIANCE,
+    Cloud,
+    Prior,
+    Swarm,
+    filter_frame,
+)
 from noisecomp.compiled import kernel
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.search import Beam, Network, drive
@@ -25,7 +32,7 @@ from noisecomp.model.acoustic import AcousticModel
 from noisecomp.vecmath import copy_into
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ParticleFilterConfig:
     particles: int = within(2, 20000)
     driving_variance: float = within(0, 100)
@@ -91,7 +98,9 @@ def _update(method: Filter, block: FilterBlock, t: int, posteriors: Array) -> No
 
 
 @kernel
-def _run(network: Network, beam: Beam, method: Filter, block: FilterBlock, begin: int, end: int) -> int:
+def _run(
+    network: Network, beam: Beam, method: Filter, block: FilterBlock, begin: int, end: int
+) -> int:
     return drive(network, beam, _score, _update, method, block, begin, end)
 
 
@@ -108,7 +117,6 @@ class ParticleFilter(Compensation):
             mixtures=dense(model.weights.T.cumsum(axis=1)),
             speech_means=dense(model.logmel_means.T),
             speech_variances=dense(model.logmel_variances.T),
-            noise_variance=dense(np.minimum(variance, config.max_noise_variance)),
             normals=self.random.standard_normal(1 << 14, np.float32),
             driving_variance=f32(config.driving_variance),
             driving_spread=f32(np.sqrt(config.log_driving_variance)),
@@ -123,23 +131,37 @@ class ParticleFilter(Compensation):
         )
         self.scorer = MovingScorer(model, mean)
         scale, tolerance = f32(config.posterior_scale), f32(config.tolerance)
-        self.state = Filter(self.scorer.arrays, prior, self._first_swarm(mean), scale, tolerance)
+        self.state = Filter(
+            self.scorer.arrays, prior, self._first_swarm(mean, variance), scale, tolerance
+        )
 
-    def _first_swarm(self, mean: Array) -> Swarm:
+    def _first_swarm(self, mean: Array, variance: Array) -> Swarm:
         """Section 4.1: half close to the first estimate, half scattered above it."""
         config, random, silent = self.config, self.random, self.model.topology.is_silence
         count, bands = config.particles, len(mean)
         cloud, drawn, candidates = (
-            Cloud(np.zeros(count, np.int64), zeros(count, bands), zeros(count, bands), zeros(count))
+            Cloud(
+                np.zeros(count, np.int64), zeros(count * bands), zeros(count * bands), zeros(count)
+            )
             for _ in range(3)
         )
         far = (np.arange(count) % 2)[:, None]
         offset = far * random.uniform(config.far_offset_low, config.far_offset_high, (count, 1))
-        cloud.spread[:] = np.where(far, config.far_variance, config.near_variance)
-        cloud.noise[:] = random.normal(mean + offset, np.sqrt(cloud.spread))
+        cloud.spread[:] = np.repeat(np.where(far, config.far_variance, config.near_variance), bands)
+        cloud.noise[:] = random.normal((mean + offset).ravel(), np.sqrt(cloud.spread))
         cloud.state[:] = random.choice(np.flatnonzero(silent), count)
-        parents, work = np.zeros(count, np.int64), zeros(3, count, bands)
-        return Swarm(cloud, drawn, candidates, parents, zeros(count), dense(silent.cumsum()), mean.copy(), work)
+        parents, work = np.zeros(count, np.int64), zeros(5, count * bands)
+        work[NOISE_VARIANCE] = np.tile(np.minimum(variance, config.max_noise_variance), count)
+        return Swarm(
+            cloud,
+            drawn,
+            candidates,
+            parents,
+            zeros(count),
+            dense(silent.cumsum()),
+            mean.copy(),
+            work,
+        )
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
         draws = self.random.random((frames.length, 2, self.config.particles, DRAWS), np.float32)

@@ -10,18 +10,20 @@ import numpy as np
 
 from noisecomp.arrays import Array, f32
 from noisecomp.compensation.moving_means import NOISE_RANGE
-from noisecomp.compiled import kernel, scalar_kernel
+from noisecomp.compiled import kernel, scalar_kernel, template
 from noisecomp.vecmath import copy_into, fast_exp, fast_log
 
 # The uniform numbers of one particle in one proposal. CHOICE resamples, or accepts a move.
 GUIDE, STATE, MIXTURE, NORMAL, JUMP, CHOICE = range(6)
 DRAWS = 6
+# The rows of Swarm.work.
+SPEECH, VARIANCE, OBSERVED, NOISE_VARIANCE, TERMS = range(5)
 
 
 class Cloud(NamedTuple):
     state: Array  # (N,)
-    noise: Array  # (N, B) the Kalman filter's mean
-    spread: Array  # (N, B) and its variance
+    noise: Array  # (N·B,) the Kalman filter's mean
+    spread: Array  # (N·B,) and its variance
     loglike: Array  # (N,) of the frame, as predicted
 
 
@@ -30,7 +32,6 @@ class Prior(NamedTuple):
     mixtures: Array  # (S, M) cumulative weights
     speech_means: Array  # (S, M, B) log-mel
     speech_variances: Array  # (S, M, B) W
-    noise_variance: Array  # (B,) of single frames of noise about its mean
     normals: Array
     driving_variance: float  # V
     driving_spread: float  # √Σ_V
@@ -52,23 +53,30 @@ class Swarm(NamedTuple):
     weights: Array  # (N,)
     posteriors: Array  # (S,) the decoder's at the last frame, cumulative
     anchor: Array  # (B,) the noise between disturbances
-    work: Array  # (3, N, B)
+    work: Array  # (5, N·B), flat so that one long loop serves all particles
 
 
 @scalar_kernel
 def pick(cumulative: Array, uniform: float) -> int:
     """The first index whose cumulative weight exceeds `uniform`'s share of the total."""
-    bar, index = uniform * cumulative[-1], 0
-    for i in range(len(cumulative) - 1):
-        index += cumulative[i] <= bar
+    bar, index, span = uniform * cumulative[-1], 0, len(cumulative)
+    while span > 1:  # bisection without a branch to mispredict
+        half = span >> 1
+        index += half * (cumulative[np.uint64(index + half - 1)] <= bar)
+        span -= half
     return index
 
 
+@template
+def _row(flat: Array, particle: int, bands: int) -> Array:
+    return flat[particle * bands : (particle + 1) * bands]
+
+
 @kernel
-def propose(prior: Prior, swarm: Swarm, observed: Array, draws: Array, out: Cloud) -> None:
+def propose(prior: Prior, swarm: Swarm, draws: Array, out: Cloud) -> None:
     """Draw from (8) for each of `swarm.parents`, then take one extended Kalman step."""
-    cloud, bands = swarm.cloud, len(observed)
-    speech, variance, terms = swarm.work[0], swarm.work[1], swarm.work[2]
+    cloud, bands = swarm.cloud, len(swarm.anchor)
+    speech, variance = swarm.work[SPEECH], swarm.work[VARIANCE]
     for i in range(len(draws)):
         parent, draw = swarm.parents[i], draws[i]
         state = cloud.state[parent]
@@ -78,37 +86,52 @@ def propose(prior: Prior, swarm: Swarm, observed: Array, draws: Array, out: Clou
         mixture = pick(prior.mixtures[state], draw[MIXTURE])
         normals = prior.normals[int(draw[NORMAL] * (len(prior.normals) - bands - 2)) :]
         driving = prior.driving_variance * fast_exp(prior.driving_spread * normals[bands])
-        jump = prior.jump_size * normals[bands + 1] if draw[JUMP] < prior.jump_probability else f32(0)
-        noise = swarm.anchor if draw[JUMP] > 1 - prior.return_probability else cloud.noise[parent]
-        copy_into(speech[i], prior.speech_means[state, mixture])
-        copy_into(variance[i], prior.speech_variances[state, mixture])
+        jump = (
+            prior.jump_size * normals[bands + 1] if draw[JUMP] < prior.jump_probability else f32(0)
+        )
+        returns = draw[JUMP] > 1 - prior.return_probability
+        old_noise = swarm.anchor if returns else _row(cloud.noise, parent, bands)
+        old_spread = _row(cloud.spread, parent, bands)
+        noise, spread = _row(out.noise, i, bands), _row(out.spread, i, bands)
         for j in range(bands):
-            out.noise[i, j] = noise[j] + jump
+            noise[j] = old_noise[j] + jump
         for j in range(bands):
-            out.spread[i, j] = cloud.spread[parent, j] + driving  # (2)
+            spread[j] = old_spread[j] + driving  # (2)
+        own_speech, own_variance = _row(speech, i, bands), _row(variance, i, bands)
+        copy_into(own_speech, prior.speech_means[state, mixture])
+        copy_into(own_variance, prior.speech_variances[state, mixture])
         if prior.sample_speech:
             for j in range(bands):
-                speech[i, j] += np.sqrt(variance[i, j]) * normals[j]
+                own_speech[j] += np.sqrt(own_variance[j]) * normals[j]
+    _kalman_step(swarm.work, out.noise, out.spread, f32(not prior.sample_speech))
     for i in range(len(draws)):
-        out.loglike[i] = _kalman_step(prior, observed, speech[i], variance[i], out.noise[i], out.spread[i])
+        total, terms = f32(0), _row(swarm.work[TERMS], i, bands)
+        for j in range(bands):
+            total += terms[j]
+        out.loglike[i] = prior.likelihood_scale * total
 
 
-@scalar_kernel
-def _kalman_step(prior: Prior, observed: Array, speech: Array, variance: Array, noise: Array, spread: Array) -> float:
-    """Update noise and spread (B,) in place from (4), linearised; return the log weight (9)."""
-    total, marginal = f32(0), f32(0) if prior.sample_speech else f32(1)
-    for j in range(len(observed)):
-        ratio = fast_exp(speech[j] - noise[j])
-        share = f32(1) / (f32(1) + ratio)  # F
-        error = observed[j] - noise[j] - fast_log(f32(1) + ratio)
-        # With the speech vector integrated out, each source's variance counts as far as it is heard.
-        heard = (f32(1) - share) * variance[j] + share * prior.noise_variance[j]
-        predicted = share * share * spread[j] + variance[j] + marginal * (heard - variance[j])
-        gain = spread[j] * share / predicted
-        noise[j] = min(max(noise[j] + gain * error, f32(NOISE_RANGE[0])), f32(NOISE_RANGE[1]))
-        spread[j] = min(spread[j] * (f32(1) - gain * share), f32(100))
-        total -= f32(0.5) * (error * error / predicted + fast_log(predicted))
-    return prior.likelihood_scale * total
+@kernel
+def _kalman_step(work: Array, noise: Array, spread: Array, marginal: float) -> None:
+    """Update noise and spread in place by (4), linearised, and find the log terms of (9)."""
+    speech, variance, observed = work[SPEECH], work[VARIANCE], work[OBSERVED]
+    noise_variance, terms, one = work[NOISE_VARIANCE], work[TERMS], f32(1)
+    # In short passes: the CPU overlaps their iterations far better than those of one long chain.
+    for i in range(len(noise)):
+        terms[i] = one + fast_exp(speech[i] - noise[i])
+    for i in range(len(noise)):
+        speech[i] = observed[i] - noise[i] - fast_log(terms[i])  # now the innovation
+    for i in range(len(noise)):
+        share, error = one / terms[i], speech[i]  # F
+        # With the speech vector integrated out, each source's variance counts as far as it is
+        # heard.
+        measured = variance[i] + marginal * share * (noise_variance[i] - variance[i])
+        terms[i] = share * share * spread[i] + measured
+        gain = spread[i] * share / terms[i]
+        noise[i] = min(max(noise[i] + gain * error, f32(NOISE_RANGE[0])), f32(NOISE_RANGE[1]))
+        spread[i] = min(spread[i] * (one - gain * share), f32(100))
+    for i in range(len(noise)):
+        terms[i] = f32(-0.5) * (speech[i] * speech[i] / terms[i] + fast_log(terms[i]))
 
 
 @kernel
@@ -138,33 +161,39 @@ def resample(weights: Array, draws: Array, parents: Array) -> None:
 
 
 @kernel
-def filter_frame(prior: Prior, swarm: Swarm, observed: Array, draws: Array, estimate: Array) -> None:
+def filter_frame(
+    prior: Prior, swarm: Swarm, observed: Array, draws: Array, estimate: Array
+) -> None:
     """Sample, select and smooth, with draws (2, N, DRAWS). Write the mean noise to `estimate`."""
-    cloud, parents = swarm.cloud, swarm.parents
+    cloud, parents, bands = swarm.cloud, swarm.parents, len(observed)
     for i in range(len(parents)):
         parents[i] = i
-    propose(prior, swarm, observed, draws[0], swarm.drawn)
+        copy_into(_row(swarm.work[OBSERVED], i, bands), observed)
+    propose(prior, swarm, draws[0], swarm.drawn)
     normalise(swarm.drawn.loglike, swarm.weights)
     resample(swarm.weights, draws[0], parents)
     if prior.move:
-        propose(prior, swarm, observed, draws[1], swarm.candidates)
+        propose(prior, swarm, draws[1], swarm.candidates)
     for i in range(len(parents)):
         odds = fast_exp(swarm.candidates.loglike[i] - swarm.drawn.loglike[parents[i]])
         if prior.move and draws[1, i, CHOICE] < odds:
-            _take(cloud, i, swarm.candidates, i)
+            _take(cloud, i, swarm.candidates, i, bands)
         else:
-            _take(cloud, i, swarm.drawn, parents[i])
+            _take(cloud, i, swarm.drawn, parents[i], bands)
     normalise(cloud.loglike, swarm.weights)
     estimate[:] = 0
     for i in range(len(parents)):
-        for j in range(len(estimate)):
-            estimate[j] += swarm.weights[i] * cloud.noise[i, j]
+        weight, noise = swarm.weights[i], _row(cloud.noise, i, bands)
+        for j in range(bands):
+            estimate[j] += weight * noise[j]
     for j in range(len(estimate)):  # a running median, which bursts barely move
-        swarm.anchor[j] += prior.anchor_rate if estimate[j] > swarm.anchor[j] else -prior.anchor_rate
+        swarm.anchor[j] += (
+            prior.anchor_rate if estimate[j] > swarm.anchor[j] else -prior.anchor_rate
+        )
 
 
 @scalar_kernel
-def _take(cloud: Cloud, i: int, source: Cloud, index: int) -> None:
+def _take(cloud: Cloud, i: int, source: Cloud, index: int, bands: int) -> None:
     cloud.state[i], cloud.loglike[i] = source.state[index], source.loglike[index]
-    copy_into(cloud.noise[i], source.noise[index])
-    copy_into(cloud.spread[i], source.spread[index])
+    copy_into(_row(cloud.noise, i, bands), _row(source.noise, index, bands))
+    copy_into(_row(cloud.spread, i, bands), _row(source.spread, index, bands))

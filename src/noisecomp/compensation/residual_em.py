@@ -15,10 +15,12 @@ from noisecomp.compensation.base import Compensation
 from noisecomp.compensation.initial_noise import OPENING_FRAMES, noise_moments
 from noisecomp.compensation.moving_means import (
     NEGLIGIBLE,
+    NOISE_RANGE,
     Block,
     MovingMeans,
     MovingScorer,
     back_project,
+    compensate,
     score_frame,
 )
 from noisecomp.compiled import kernel
@@ -29,7 +31,7 @@ from noisecomp.io.config import within
 from noisecomp.vecmath import copy_into, fast_exp
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ResidualEmConfig:
     forgetting: float = within(0, 1)
     initial_gamma: float = within(0)
@@ -37,6 +39,10 @@ class ResidualEmConfig:
     max_residual: float = within(0, 50)
     posterior: Literal["joint", "state"]
     cross_terms: bool
+    steady_frames: int = within(0, 2000)
+    steady_forgetting: float = within(0, 1)
+    steady_min_gamma: float = within(1e-6)
+    steady_max_fall: float = within(0)
     posterior_scale: float = within(1e-3, 10)
 
 
@@ -49,6 +55,7 @@ class Residuals(NamedTuple):
     stiffness: Array  # (G, B) −ζ′, (12)
     residual: Array  # (S, B) Δ
     gamma: Array  # (S, B) Γ
+    pooled: Array  # (2, B) S and Γ summed over the states
     scratch: Array  # (2, B)
     forgetting: float
     min_gamma: float
@@ -102,10 +109,15 @@ def _update(method: Residuals, block: Block, t: int, posteriors: Array) -> None:
                 back_project(moving, block.statics[t], means, g, slope)
                 own_band = f32(0) if method.cross_terms else f32(1)
                 for j in range(len(gamma)):
-                    eta = slope[j] * method.share[g, j] - own_band * method.stiffness[g, j] * residual[j]  # (16)
+                    eta = (
+                        slope[j] * method.share[g, j]
+                        - own_band * method.stiffness[g, j] * residual[j]
+                    )  # (16)
                     total[j] += p * eta  # (20)
                     gamma[j] += p * method.stiffness[g, j]  # (21)
+                    method.pooled[1, j] += p * method.stiffness[g, j]
         for j in range(len(gamma)):
+            method.pooled[0, j] += total[j]
             track[j] += posteriors[state] * residual[j]
             moved = residual[j] + total[j] / gamma[j]  # (17)
             residual[j] = min(max(moved, -method.max_residual), method.max_residual)
@@ -113,7 +125,9 @@ def _update(method: Residuals, block: Block, t: int, posteriors: Array) -> None:
 
 
 @kernel
-def _run(network: Network, beam: Beam, method: Residuals, block: Block, begin: int, end: int) -> int:
+def _run(
+    network: Network, beam: Beam, method: Residuals, block: Block, begin: int, end: int
+) -> int:
     return drive(network, beam, _score, _update, method, block, begin, end)
 
 
@@ -126,24 +140,55 @@ class ResidualEm(Compensation):
         config, states = self.config, self.model.topology.num_states
         steady, _ = noise_moments(frames, is_sample)
         self.scorer = MovingScorer(self.model, steady)
-        share = dense(np.exp(steady) / (np.exp(steady) + self.scorer.arrays.clean_power.T))
+        self._clean_power, self._information = (
+            dense(self.scorer.arrays.clean_power.T),
+            self.scorer.band_information(),
+        )
+        self.block_frames = config.steady_frames
         self.state = Residuals(
             moving=self.scorer.arrays,
             steady_means=self.scorer.arrays.means.copy(),
-            share=share,
-            stiffness=share**2 * self.scorer.band_information(),
+            share=np.empty_like(self._information),
+            stiffness=np.empty_like(self._information),
             residual=zeros(states, len(steady)),
             gamma=zeros(states, len(steady)) + f32(config.initial_gamma),
             scratch=zeros(2, len(steady)),
             forgetting=f32(config.forgetting),
+            pooled=dense([0 * steady, config.steady_min_gamma + 0 * steady]),
             min_gamma=f32(config.min_gamma),
             max_residual=f32(config.max_residual),
             within_state=config.posterior == "state",
             cross_terms=config.cross_terms,
             posterior_scale=f32(config.posterior_scale),
         )
+        self._set_share(steady)
+
+    def _set_share(self, steady: Array) -> None:
+        method, power = self.state, np.exp(steady)
+        np.divide(power, power + self._clean_power, out=method.share)
+        np.multiply(method.share**2, self._information, out=method.stiffness)
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
         block = self.scorer.block(frames.features)
         decoder.run(_run, frames.length, self.state, block)
+        if self.config.steady_frames:
+            self._move_steady_noise(frames.length)
         return block.noise
+
+    def _move_steady_noise(self, frames: int) -> None:
+        """What all states' residuals have in common, by (17) on their pooled S and Γ."""
+        config, method, moving = self.config, self.state, self.state.moving
+        slope, gamma = method.pooled
+        step = np.clip(
+            slope / np.maximum(gamma, config.steady_min_gamma), -config.steady_max_fall, 1
+        )
+        slope[:] = 0
+        gamma *= config.steady_forgetting**frames
+        steady, shifts = (
+            np.clip(moving.noise_used + step, *NOISE_RANGE),
+            moving.means - method.steady_means,
+        )
+        compensate(moving, steady, f32(-1))
+        method.steady_means[:] = moving.means
+        moving.means[:] += shifts
+        self._set_share(steady)

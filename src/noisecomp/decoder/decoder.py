@@ -16,6 +16,7 @@ from noisecomp.io.config import within
 from noisecomp.model.acoustic import AcousticModel
 
 OPEN_BEAM = 1e20
+RECENT_FRAMES = 256  # how far back `recent_states` can look
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,9 @@ class _Transcript:
     def extend(self, path: Array) -> None:
         roles = self._graph.arrays.role[np.maximum(path[:, WHAT], 0)]
         notable = (path[:, WHAT] < 0) | (roles != 0)
-        for (_, what, frame), role in zip(path[notable].tolist(), roles[notable].tolist(), strict=True):
+        for (_, what, frame), role in zip(
+            path[notable].tolist(), roles[notable].tolist(), strict=True
+        ):
             if what < 0:
                 self._labels.append(self._graph.words[-what])
             else:
@@ -155,7 +158,7 @@ class Decoder:
         beam.token_node[0], beam.token_cost[0], beam.token_trace[0] = START, 0, NO_RECORD
         self._transcript = _Transcript(self.graph, self._seconds_per_frame)
         self._settled: list[Array] | None = [] if keep_alignment else None
-        self._last_settled = np.array([NO_RECORD, START, 0], np.int32)
+        self._last_settled = np.array([[NO_RECORD, START, 0]], np.int32)
         self.reached_end = False
 
     @property
@@ -230,8 +233,8 @@ class Decoder:
 
     def recent_states(self, most: int) -> Array:
         """The HMM states of up to `most` last frames, on the path that is best so far."""
-        states = np.empty(min(most, self.frame - self._last_settled[FRAME]), np.int32)
-        search.fill_recent_states(self.network, self.beam, self._last_settled[WHAT], states)
+        states = np.empty(min(most, self.frame, RECENT_FRAMES), np.int32)
+        search.fill_recent_states(self.network, self.beam, self._last_settled, states)
         return states
 
     def _best_trace(self) -> int:
@@ -246,8 +249,8 @@ class Decoder:
     def _settle(self) -> None:
         path = search.collect(self.beam)
         self._extend(path)
-        if len(entries := path[path[:, WHAT] > 0]):
-            self._last_settled = entries[-1]
+        entries = np.concatenate([self._last_settled, path[path[:, WHAT] > 0]])
+        self._last_settled = entries[-RECENT_FRAMES:].copy()
 
     def _make_room_if_needed(self) -> None:
         used = self.beam.counters["records"][0]

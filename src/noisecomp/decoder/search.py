@@ -14,8 +14,8 @@ from noisecomp.arrays import Array, f32
 from noisecomp.compiled import allocating_kernel, kernel, scalar_kernel, template
 from noisecomp.vecmath import fast_exp
 
-UNREACHED = np.float32(3e38)
-IMPOSSIBLE = np.float32(1e30)
+UNREACHED = f32(3e38)
+IMPOSSIBLE = f32(1e30)
 NO_RECORD = -1
 # Columns of a record. WHAT is a node, or minus a word.
 PREVIOUS, WHAT, FRAME = range(3)
@@ -155,7 +155,9 @@ def absorb(network: Network, beam: Beam, loglikes: Array) -> None:
         best = min(best, beam.token_cost[i])
     width = f32(network.beam)
     if candidates > network.max_active:
-        width = _narrowed(beam.token_cost[:candidates], best, width, network.max_active, beam.histogram)
+        width = _narrowed(
+            beam.token_cost[:candidates], best, width, network.max_active, beam.histogram
+        )
     tokens, records, frame = 0, count["records"], count["frame"]
     for i in range(candidates):
         cost = beam.token_cost[i] - best
@@ -254,16 +256,21 @@ def drive_scored(network: Network, beam: Beam, loglikes: Array, begin: int, end:
 
 
 @kernel
-def fill_recent_states(network: Network, beam: Beam, settled_node: int, states: Array) -> None:
-    """The best token's states in the last frames. Before its records it was at `settled_node`."""
+def fill_recent_states(network: Network, beam: Beam, settled: Array, states: Array) -> None:
+    """The best token's states in the last frames. `settled` is its earlier history."""
     count, best = beam.counters[0], 0
     for i in range(count["tokens"]):
         best = i if beam.token_cost[i] < beam.token_cost[best] else best
-    trace, records = beam.token_trace[best], beam.records
+    trace, records, entry = beam.token_trace[best], beam.records, len(settled) - 1
     for back in range(1, len(states) + 1):
-        while trace != NO_RECORD and (records[trace, WHAT] < 0 or records[trace, FRAME] > count["frame"] - back):
+        frame = count["frame"] - back
+        while trace != NO_RECORD and (records[trace, WHAT] < 0 or records[trace, FRAME] > frame):
             trace = records[trace, PREVIOUS]
-        states[-back] = network.state[settled_node if trace == NO_RECORD else records[trace, WHAT]]
+        while entry > 0 and settled[entry, FRAME] > frame:
+            entry -= 1
+        states[-back] = network.state[
+            settled[entry, WHAT] if trace == NO_RECORD else records[trace, WHAT]
+        ]
 
 
 @allocating_kernel

@@ -9,7 +9,7 @@ import numpy as np
 from noisecomp.arrays import Array, dense
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CmsConfig:
     scope: Literal["speaker", "utterance"]
     variance: bool

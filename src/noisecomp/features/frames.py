@@ -80,7 +80,9 @@ class FeatureSpec:
         if background is not None and (dead := self.dead_air(statics)[:, None]).any():
             values = np.where(dead, background, values)
             if self.is_plain:
-                logmel = dense(np.where(dead, analyser(self.options).inverse_dct @ background, logmel))
+                logmel = dense(
+                    np.where(dead, analyser(self.options).inverse_dct @ background, logmel)
+                )
         features = add_deltas(values, self.delta_order)
         if not self.static_c0:
             features = dense(np.delete(features, self.c0_column, axis=1))

@@ -9,7 +9,7 @@ from noisecomp.compiled import kernel
 from noisecomp.errors import NoisecompError
 from noisecomp.features.options import FeatureOptions
 
-FLOOR = np.finfo(np.float32).eps  # what Kaldi takes the log of when there is no energy
+FLOOR = float(np.finfo(np.float32).eps)  # what Kaldi takes the log of when there is no energy
 
 
 class Analyser:

@@ -78,7 +78,11 @@ class FeatureOptions:
 
     def lines(self) -> list[str]:
         """These options as a configuration file that Kaldi reads too."""
-        other_kind = ("use_log_fbank", "use_power") if self.kind == "mfcc" else ("num_ceps", "cepstral_lifter")
+        other_kind = (
+            ("use_log_fbank", "use_power")
+            if self.kind == "mfcc"
+            else ("num_ceps", "cepstral_lifter")
+        )
         return [
             f"--{name.replace('_', '-')}={str(value).lower()}"
             for name, value in dataclasses.asdict(self).items()

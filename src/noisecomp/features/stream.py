@@ -18,12 +18,16 @@ class Statics(NamedTuple):
 
 
 class SpectrumFilter(Protocol):
+    def hear(self, samples: Array) -> None: ...
     def process(self, power: Array) -> Array: ...
     def finish(self) -> Array: ...
 
 
 class SpectrumStream:
-    """Cuts audio into blocks of frames whose edges do not depend on how the audio arrived."""
+    """Cuts audio into blocks of frames whose edges do not depend on how the audio arrived.
+
+    With `block_frames` of 0, it gives each frame as soon as it can instead.
+    """
 
     def __init__(self, options: FeatureOptions, block_frames: int = BATCH_FRAMES) -> None:
         self._options, self._block_frames = options, block_frames
@@ -43,8 +47,8 @@ class SpectrumStream:
         self._samples = np.concatenate([self._samples, samples], dtype=np.float32)
         if self._lead_in and len(self._samples) >= self._options.window_samples:
             self._mirror(0)
-        while not self._lead_in and self._available() >= self._block_frames:
-            yield self._take(self._block_frames)
+        while not self._lead_in and self._available() >= max(self._block_frames, 1):
+            yield self._take(self._block_frames or self._available())
 
     def finish(self) -> Iterator[tuple[Array, Array]]:
         frames, shift = self._available(), self._options.shift_samples
@@ -87,6 +91,8 @@ class FeatureStream:
         self._held_power, self._held_energy = zeros(0, options.fft_size // 2 + 1), zeros(0)
 
     def feed(self, samples: Array) -> Iterator[Statics]:
+        if self._front_end:
+            self._front_end.hear(samples)
         for power, energy in self._spectra.feed(samples):
             yield self._convert(power, energy)
 
@@ -120,7 +126,9 @@ class FeatureStream:
 def join_statics(blocks: list[Statics], options: FeatureOptions) -> Statics:
     if not blocks:
         return Statics(zeros(0, options.dim), zeros(0, options.num_mel_bins))
-    return blocks[0] if len(blocks) == 1 else Statics(*map(np.concatenate, zip(*blocks, strict=True)))
+    return (
+        blocks[0] if len(blocks) == 1 else Statics(*map(np.concatenate, zip(*blocks, strict=True)))
+    )
 
 
 def compute_statics(

@@ -27,6 +27,7 @@ class FrontEnd:
 
     block_frames = 0  # `enhance` gets this many frames at a time; 0 for any number
     opening_frames = 0  # and at least this many at the start of an utterance that has them
+    delay_frames = 0  # frames wait this long, so that `hear` is ahead of them
     noise: Array | None = None  # the current estimate of the noise power, if there is one
 
     def __init__(self, options: FeatureOptions, config: Any, model_dir: Path | None) -> None:
@@ -37,6 +38,9 @@ class FrontEnd:
     def start(self, sample: Array) -> None:
         """Hear the power spectra (T, bins) of the noise sample, if there is one."""
 
+    def hear(self, samples: Array) -> None:
+        """See the utterance's next samples, before the spectra that are made from them."""
+
     def enhance(self, power: Array) -> Array:
         """Power spectra (T, bins) to as many enhanced ones."""
         raise NotImplementedError(f"{type(self).__name__} must define `enhance`")
@@ -44,7 +48,8 @@ class FrontEnd:
     def process(self, power: Array) -> Array:
         """Take the utterance's next frames, and return those that are ready."""
         self._held = np.concatenate([self._held, power]) if len(self._held) else power
-        ready = len(self._held) - len(self._held) % (self.block_frames or 1)
+        ready = max(len(self._held) - self.delay_frames, 0)
+        ready -= ready % (self.block_frames or 1)
         return self._release(ready if self.position + ready >= self.opening_frames else 0)
 
     def finish(self) -> Array:

@@ -1,18 +1,26 @@
 """A Kalman filter on the speech power in each FFT bin. Equation numbers are the Kalman paper's."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from noisecomp.arrays import Array, f32, zeros
 from noisecomp.compiled import kernel
+from noisecomp.features.options import FeatureOptions
+from noisecomp.features.stream import SpectrumStream
 from noisecomp.frontends.noise_power import TINY, EstimatingFrontEnd, NoisePowerConfig
+from noisecomp.frontends.tones import ToneRemover
 from noisecomp.io.config import within
 from noisecomp.vecmath import fast_log
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class KalmanConfig(NoisePowerConfig):
+    tone_window: float = within(0, 2000)
+    tone_margin: float = within(0.1, 100)
+    steady_weight: float = within(1e-3, 10)
     subtraction: float = within(0, 100)
     noise_spread: float = within(1e-3, 1000)
     floor: float = within(0, 1)
@@ -43,7 +51,9 @@ def filter_frames(
             step, fall = fast_log(x / last_power[b]), last_noise[b] / n
             transition, drive = f32(1) + step, step + fast_log(fall)  # F and W of (3)
             # (10), (13) and (14), in units of this frame's N²
-            variance = (transition * transition * gain[b] * noise_spread + drive * drive) * fall * fall
+            variance = (
+                (transition * transition * gain[b] * noise_spread + drive * drive) * fall * fall
+            )
             gain[b] = variance / (variance + noise_spread)  # (9)
             predicted = transition * speech[b]
             updated = predicted + gain[b] * (x - subtraction * n - predicted)  # (8)
@@ -54,6 +64,48 @@ def filter_frames(
 
 class Kalman(EstimatingFrontEnd):
     Config = KalmanConfig
+
+    def __init__(
+        self, options: FeatureOptions, config: KalmanConfig, model_dir: Path | None
+    ) -> None:
+        super().__init__(options, config, model_dir)
+        self._tones: ToneRemover | None = None
+        self._tone_size = round(config.tone_window * options.rate / 1000)
+        if self._tone_size < options.window_samples or config.estimator != "tracking":
+            self._tone_size = 0
+        else:
+            self.delay_frames = (
+                self._tone_size + options.window_samples
+            ) // options.shift_samples + 1
+
+    def hear(self, samples: Array) -> None:
+        if self._tone_size and self.given is None:
+            if not self._tones:
+                self._tones, self._spectra = (
+                    ToneRemover(self._tone_size, self.config.tone_margin),
+                    SpectrumStream(self.options, 0),
+                )
+                self._toneless = self._held[:0]
+            self._queue(self._spectra.feed(self._tones.feed(samples)))
+
+    def _queue(self, blocks: Iterable[tuple[Array, Array]]) -> None:
+        self._toneless = np.concatenate([self._toneless, *(power for power, _ in blocks)])
+
+    def finish(self) -> Array:
+        if self._tones:
+            self._queue([*self._spectra.feed(self._tones.finish()), *self._spectra.finish()])
+        rest, self._tones = super().finish(), None
+        return rest
+
+    def noise_power(self, power: Array) -> Array:
+        """The sustained tones, plus the noise that is tracked in what is left without them."""
+        if not self._tones:
+            return super().noise_power(power)
+        toneless, self._toneless = (
+            np.minimum(self._toneless[: len(power)], power),
+            self._toneless[len(power) :],
+        )
+        return power - toneless + f32(self.config.steady_weight) * super().noise_power(toneless)
 
     def enhance(self, power: Array) -> Array:
         config, noise, out = self.config, self.noise_power(power), np.empty_like(power)

@@ -17,12 +17,14 @@ from noisecomp.vecmath import copy_into, fast_exp
 TINY = 1e-6  # added to powers before they divide
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class NoisePowerConfig:
     estimator: Literal["opening", "tracking", "prediction"]
     opening_frames: int = within(1, 1000)
     smoothing: float = within(0, 1)
     speech_snr_db: float = within(0, 60)
+    minimum_bias: float = within(1, 1e6)
+    minimum_rise_db: float = within(0, 1000)
     true_noise: bool
     static_c0: bool
 
@@ -37,7 +39,7 @@ class EstimatingFrontEnd(FrontEnd):
     def __init__(self, options: FeatureOptions, config: Any, model_dir: Path | None) -> None:
         super().__init__(options, config, model_dir)
         self.opening_frames = config.opening_frames
-        self._presence = zeros(options.fft_size // 2 + 1)
+        self._memory = zeros(3, options.fft_size // 2 + 1)
         self._has_sample = False
 
     def start(self, sample: Array) -> None:
@@ -51,7 +53,9 @@ class EstimatingFrontEnd(FrontEnd):
         """(T, bins) for the next frames of the utterance."""
         if self.given is not None:
             if self.position + len(power) > len(self.given):
-                raise NoisecompError(f"the noise track of '{self.key}' is shorter than its audio; remake it")
+                raise NoisecompError(
+                    f"the noise track of '{self.key}' is shorter than its audio; remake it"
+                )
             return dense(self.given[self.position : self.position + len(power)] + TINY)
         config, noise = self.config, np.empty_like(power)
         opening = power[: config.opening_frames]
@@ -62,7 +66,19 @@ class EstimatingFrontEnd(FrontEnd):
             noise[:] = self.noise
         elif config.estimator == "tracking":
             snr = f32(10 ** (config.speech_snr_db / 10))
-            track_noise(power, self.noise, self._presence, f32(config.smoothing), snr, noise)
+            rise = f32(10 ** (config.minimum_rise_db * self.options.seconds_per_frame / 10))
+            if not self._memory.any():
+                self._memory[1:] = self.noise
+            track_noise(
+                power,
+                self.noise,
+                self._memory,
+                f32(config.smoothing),
+                snr,
+                f32(config.minimum_bias),
+                rise,
+                noise,
+            )
         else:
             known = 0
             if self.position == 0:
@@ -75,9 +91,21 @@ class EstimatingFrontEnd(FrontEnd):
 
 @kernel
 def track_noise(
-    power: Array, noise: Array, presence: Array, smoothing: float, speech_snr: float, out: Array
+    power: Array,
+    noise: Array,
+    memory: Array,
+    smoothing: float,
+    speech_snr: float,
+    bias: float,
+    rise: float,
+    out: Array,
 ) -> None:
-    """Follow each bin as far as it is unlikely to hold speech. `noise` and `presence` carry on."""
+    """Follow each bin as far as it is unlikely to hold speech. `noise` and `memory` carry on.
+
+    The result is capped at a multiple of the bin's recent minimum. Noise that comes and goes would
+    otherwise hold it up, and speech would be subtracted in every gap.
+    """
+    presence, smoothed, minimum = memory[0], memory[1], memory[2]
     slope, one = speech_snr / (f32(1) + speech_snr), f32(1)
     for t in range(len(power)):
         observed, estimate = power[t], out[t]
@@ -87,13 +115,18 @@ def track_noise(
             # Speech that never pauses is more likely a rise in the noise: let the estimate move.
             speech = min(speech, f32(0.99)) if presence[b] > f32(0.99) else speech
             noise[b] += (one - smoothing) * (one - speech) * (observed[b] + f32(TINY) - noise[b])
-            estimate[b] = noise[b]
+        for b in range(len(noise)):
+            smoothed[b] = f32(0.8) * smoothed[b] + f32(0.2) * (observed[b] + f32(TINY))
+            minimum[b] = min(max(rise * minimum[b], f32(1e-6) * smoothed[b]), smoothed[b])
+            estimate[b] = min(noise[b], bias * minimum[b])
 
 
 def fit_predictor(deviations: Array) -> Array:
-    """Coefficients (p, bins) from p frames (p, bins) by the autocorrelation method, which is stable."""
+    """Coefficients (p, bins) from p frames, by the autocorrelation method, which is stable."""
     order, values = len(deviations), deviations.astype(np.float64)
-    lags = np.array([(values[lag:] * values[: order - lag]).sum(axis=0) for lag in range(order + 1)])
+    lags = np.array(
+        [(values[lag:] * values[: order - lag]).sum(axis=0) for lag in range(order + 1)]
+    )
     lags[0] = lags[0] * (1 + 1e-6) + TINY
     toeplitz = lags.T[:, np.abs(np.subtract.outer(np.arange(order), np.arange(order)))]
     return dense(np.linalg.solve(toeplitz, lags.T[:, 1:, None])[..., 0].T)

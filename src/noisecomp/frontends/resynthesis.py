@@ -7,7 +7,7 @@ from noisecomp.features.options import FeatureOptions
 
 
 class Resynthesiser:
-    """Weighted overlap-add. It adds what the gains change, so samples in no frame pass unaltered."""
+    """Overlap-adds only what the gains change, so samples in no frame pass unaltered."""
 
     def __init__(self, samples: Array, options: FeatureOptions) -> None:
         self._samples, self._options = samples, options
@@ -28,7 +28,9 @@ class Resynthesiser:
         inside = (indices >= 0) & (indices < len(self._samples))
         span, change = zeros(len(indices)), zeros(len(indices))
         span[inside] = self._samples[indices[inside]]
-        spectra = np.fft.rfft(span[starts[:, None] + np.arange(size)] * self._window, options.fft_size)
+        spectra = np.fft.rfft(
+            span[starts[:, None] + np.arange(size)] * self._window, options.fft_size
+        )
         # The cap keeps a gain over an empty bin from turning into a loud tone.
         spectra *= np.sqrt(np.minimum(power_gain, 100)) - 1
         frames = np.fft.irfft(spectra, options.fft_size)[:, :size] * self._synthesis

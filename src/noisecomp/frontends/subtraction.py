@@ -1,6 +1,7 @@
 """Spectral subtraction on magnitudes, in the smooth form of the TGSC paper."""
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from noisecomp.io.config import within
 from noisecomp.vecmath import fast_exp, fast_log
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SubtractionConfig(NoisePowerConfig):
     floor: float = within(1e-4, 1)
     over_subtraction: float = within(0, 100)
@@ -19,7 +20,13 @@ class SubtractionConfig(NoisePowerConfig):
 
 @kernel
 def subtract(
-    magnitude: Array, noise: Array, gain: Array, scale: Array, floor: float, power: Array, slope: Array
+    magnitude: Array,
+    noise: Array,
+    gain: Array,
+    scale: Array,
+    floor: float,
+    power: Array,
+    slope: Array,
 ) -> None:
     """Equation 8: f = logaddexp(gain·n − scale·noise, floor·n), for n and noise (T, bins).
 
@@ -36,7 +43,7 @@ def subtract(
 
 
 class SpectralSubtraction(EstimatingFrontEnd):
-    Config = SubtractionConfig
+    Config: ClassVar[Any] = SubtractionConfig
     magnitudes = True
 
     def subtrahend(self, power: Array) -> Array:
@@ -44,5 +51,7 @@ class SpectralSubtraction(EstimatingFrontEnd):
 
     def enhance(self, power: Array) -> Array:
         ones, out, slope = np.ones_like(power[0]), np.empty_like(power), np.empty_like(power)
-        subtract(np.sqrt(power), self.subtrahend(power), ones, ones, f32(self.config.floor), out, slope)
+        subtract(
+            np.sqrt(power), self.subtrahend(power), ones, ones, f32(self.config.floor), out, slope
+        )
         return out

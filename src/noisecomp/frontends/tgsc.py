@@ -24,7 +24,7 @@ from noisecomp.model.speech_gmm import SpeechGmm, load_speech_gmm
 _HALVINGS = 4  # of a step that lowers the objective, before the ascent stops
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class TgscConfig(SubtractionConfig):
     initialisation: Literal["noise", "constant"]
     constant: float = within(0)

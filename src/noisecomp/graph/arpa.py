@@ -63,7 +63,9 @@ def write_arpa(path: Path, ngrams: Ngrams) -> None:
     write_bytes(path, gzip.compress(content, mtime=0) if path.suffix == ".gz" else content)
 
 
-def estimate_ngrams(sentences: Iterable[list[str]], order: int, vocabulary: Iterable[str] = ()) -> Ngrams:
+def estimate_ngrams(
+    sentences: Iterable[list[str]], order: int, vocabulary: Iterable[str] = ()
+) -> Ngrams:
     """Interpolated Witten-Bell, which is sound on a few sentences too, in back-off form."""
     followers: dict[Gram, Counter[str]] = defaultdict(Counter)
     for sentence in sentences:
@@ -84,5 +86,8 @@ def estimate_ngrams(sentences: Iterable[list[str]], order: int, vocabulary: Iter
     probability[("<s>",)] = 10**_NEVER
     ngrams: Ngrams = [{} for _ in range(max(map(len, probability)))]
     for gram in sorted(probability):
-        ngrams[len(gram) - 1][gram] = math.log10(probability[gram]), math.log10(reserved.get(gram, 1))
+        ngrams[len(gram) - 1][gram] = (
+            math.log10(probability[gram]),
+            math.log10(reserved.get(gram, 1)),
+        )
     return ngrams

@@ -67,7 +67,9 @@ def word_loop(lang: Lang) -> Any:
 def _lexicon_fst(lang: Lang, first_marker: int) -> Any:
     """Units to words. Labels from `first_marker` up keep paths apart and are removed later."""
     start, ready, spoken, end = range(4)
-    silence, pause = (unit_label(lang.unit_ids[u], PAUSE_BEGINS) for u in (lang.silence, lang.pause))
+    silence, pause = (
+        unit_label(lang.unit_ids[u], PAUSE_BEGINS) for u in (lang.silence, lang.pause)
+    )
     half = math.log(2)
     arcs = [(start, ready, 0, 0, half), (start, ready, silence, 0, half)]
     arcs.append((spoken, ready, 0, 0, -math.log(1 - lang.sil_prob)))

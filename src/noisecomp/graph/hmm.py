@@ -59,7 +59,7 @@ def _expand(arcs: Array, unit_final: Array, first_state: Array) -> tuple[Array, 
     junctions = len(unit_final)
     entry = np.empty(len(arcs), np.int64)  # the node that each arc leads to
     chain_of = {np.int64(-1): np.int64(0)}
-    nodes = 1 + junctions
+    nodes = np.int64(1 + junctions)
     for a in range(len(arcs)):
         label, entry[a] = np.int64(arcs[a, 2]), 1 + np.int64(arcs[a, 1])
         if label:
@@ -98,7 +98,11 @@ def _expand(arcs: Array, unit_final: Array, first_state: Array) -> tuple[Array, 
             target[first_arc[node] + 1] = back[node]
     for a in range(len(arcs)):
         source = 1 + np.int64(arcs[a, 0])
-        target[free[source]], word[free[source]], cost[free[source]] = entry[a], arcs[a, 3], arcs[a, 4]
+        target[free[source]], word[free[source]], cost[free[source]] = (
+            entry[a],
+            arcs[a, 3],
+            arcs[a, 4],
+        )
         free[source] += 1
 
     level, final = np.zeros(nodes, np.uint8), np.full(nodes, NOT_FINAL, np.float32)

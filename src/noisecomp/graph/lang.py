@@ -76,7 +76,9 @@ def read_lexicon(path: Path, with_probabilities: bool = False) -> Lexicon:
 
 def whole_word_lexicon(words: set[str]) -> Lexicon:
     if reserved := sorted(words & set(RESERVED_WORDS)):
-        raise NoisecompError(f"the transcripts hold {some_of(reserved)}, which is reserved; remove it")
+        raise NoisecompError(
+            f"the transcripts hold {some_of(reserved)}, which is reserved; remove it"
+        )
     return {word: {(f"w_{word}",): 1.0} for word in sorted(words)}
 
 
@@ -146,7 +148,8 @@ def load_lang(folder: Path) -> Lang:
     return Lang(
         read_lexicon(folder / "lexiconp.txt", with_probabilities=True),
         convert(header.get("topology"), Topology, f"{where}: topology"),
-        *(convert(header.get(name), str, f"{where}: {name}") for name in ("silence", "pause")),
+        silence=str(header.get("silence")),
+        pause=str(header.get("pause")),
         sil_prob=convert(header.get("sil_prob"), float, f"{where}: sil_prob"),
         oov=header.get("oov", ""),
     )

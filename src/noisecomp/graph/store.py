@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
 from noisecomp.graph.hmm import Graph, GraphArrays
 from noisecomp.io.files import read_arrays, write_arrays
@@ -62,8 +63,13 @@ def _is_sound(graph: GraphArrays, states: int, words: int) -> bool:
     shapes = [(nodes,)] * 4 + [(nodes + 1,)] + [(arcs,)] * 3
     if not arcs or [(a.shape, a.dtype) for a in graph] != list(zip(shapes, _TYPES, strict=True)):
         return False
-    fan_out = np.diff(graph.first_arc.astype(np.int64))
-    if fan_out.min() < 0 or fan_out.sum() != arcs or graph.first_arc[0] or graph.target.max() >= nodes:
+    fan_out: Array = np.diff(graph.first_arc.astype(np.int64))
+    if (
+        fan_out.min() < 0
+        or fan_out.sum() != arcs
+        or graph.first_arc[0]
+        or graph.target.max() >= nodes
+    ):
         return False
     above = graph.level[graph.target]
     return bool(

@@ -27,7 +27,9 @@ def spoken_labels(lang: Lang, phones: tuple[str, ...]) -> list[int]:
 def transcript_graph(lang: Lang, words: list[str]) -> Graph:
     """The words in order, in any of their pronunciations, with optional silence around each."""
     arcs: list[tuple[int, int, int, int, float]] = []
-    silence, pause = (unit_label(lang.unit_ids[u], PAUSE_BEGINS) for u in (lang.silence, lang.pause))
+    silence, pause = (
+        unit_label(lang.unit_ids[u], PAUSE_BEGINS) for u in (lang.silence, lang.pause)
+    )
 
     def optional(source: int, label: int, probability: float) -> int:
         arcs.append((source, source + 1, 0, 0, -math.log(1 - probability)))

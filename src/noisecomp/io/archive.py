@@ -146,7 +146,9 @@ def write_archive(ark: Path, scp: Path | None = None) -> Iterator[Callable[[str,
 
         def append(key: str, array: Array) -> None:
             if not np.isfinite(array).all():
-                raise NoisecompError(f"{ark}: the result for '{key}' is not finite; check its input")
+                raise NoisecompError(
+                    f"{ark}: the result for '{key}' is not finite; check its input"
+                )
             if array.ndim == 2 and not len(array):
                 array = array.reshape(0, 0)  # the only empty matrix that Kaldi accepts
             locations[key] = f"{ark}:{stream.tell() + len(key.encode()) + 1}"

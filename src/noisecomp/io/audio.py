@@ -103,7 +103,9 @@ def audio_blocks(
         yield converter.finish()
 
 
-def read_audio(source: str, rate: int, start: float = 0, end: float = -1, pipes: bool = False) -> Array:
+def read_audio(
+    source: str, rate: int, start: float = 0, end: float = -1, pipes: bool = False
+) -> Array:
     return np.concatenate(list(audio_blocks(source, rate, start, end, pipes)))
 
 
@@ -116,10 +118,7 @@ def sample_rate(source: str, pipes: bool = False) -> int:
 def _open(source: str, piped: bool) -> Iterator[Any]:
     try:
         with contextlib.ExitStack() as stack:
-            if piped:
-                stream = _pipe_output(source)
-            else:
-                stream = stack.enter_context(open(source, "rb"))
+            stream = _pipe_output(source) if piped else stack.enter_context(open(source, "rb"))
             stream = _checked(cast(BinaryIO, stream), source, piped, stack)
             os.lseek(stream.fileno(), 0, os.SEEK_SET)
             sound = stack.enter_context(soundfile.SoundFile(os.dup(stream.fileno())))
@@ -169,7 +168,7 @@ def _checked(stream: BinaryIO, source: str, piped: bool, stack: contextlib.ExitS
                 sound.write(block)
     if piped:
         _last_pipe.pop(source).close()
-        _last_pipe[source] = open(os.dup(repaired.fileno()), "rb")  # noqa: SIM115
+        _last_pipe[source] = open(os.dup(repaired.fileno()), "rb")
     return repaired
 
 
@@ -179,7 +178,7 @@ def _pipe_output(source: str) -> IO[bytes]:
     if source not in _last_pipe:
         while _last_pipe:
             _last_pipe.popitem()[1].close()
-        output = tempfile.TemporaryFile()  # noqa: SIM115
+        output = tempfile.TemporaryFile()
         with tempfile.TemporaryFile() as errors:
             command = ["bash", "-o", "pipefail", "-c", source[:-1]]
             with subprocess.Popen(

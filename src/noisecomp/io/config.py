@@ -36,7 +36,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         depth = 0
         keys: list[tuple[set[str], list[bool]] | None] = []
         for event in yaml.parse(text, loader):
-            where = f"{path}:{event.start_mark.line + 1}"
+            where = f"{path}:{event.start_mark.line + 1 if event.start_mark else 1}"
             if isinstance(event, yaml.AliasEvent):
                 raise NoisecompError(f"{where}: aliases are not read; write the value out")
             if isinstance(event, yaml.NodeEvent) and keys and keys[-1]:

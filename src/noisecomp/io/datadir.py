@@ -148,7 +148,10 @@ def write_speakers(folder: Path, speaker_of: Mapping[str, str]) -> None:
 
 
 def write_data_dir(
-    folder: Path, audio_of: Mapping[str, object], text: Mapping[str, str], speaker_of: Mapping[str, str]
+    folder: Path,
+    audio_of: Mapping[str, object],
+    text: Mapping[str, str],
+    speaker_of: Mapping[str, str],
 ) -> None:
     write_speakers(folder, speaker_of)
     write_table(folder / "text", text)

@@ -26,7 +26,9 @@ def run_locally(request: Request) -> None:
                     with open(request.log_of(index), "a") as log:
                         log.write(log_footer(status))
                     if status:
-                        failed[index] = f"exit {status}" if status > 0 else f"killed by signal {-status}"
+                        failed[index] = (
+                            f"exit {status}" if status > 0 else f"killed by signal {-status}"
+                        )
     finally:
         for process in running.values():
             with contextlib.suppress(ProcessLookupError):
@@ -42,4 +44,6 @@ def _start(request: Request, index: int) -> subprocess.Popen[bytes]:
     with open(path, "a") as log:
         command = ["bash", "-c", request.script_of(index)]
         # A group of its own, so that stopping a job stops its whole pipeline.
-        return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=0)
+        return subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=0
+        )

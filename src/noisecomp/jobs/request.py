@@ -76,7 +76,9 @@ def parse_request(arguments: list[str]) -> Request:
         elif not variable and (match := re.fullmatch(r"([A-Za-z_]\w*)=(\d+)(?::(\d+))?", rest[0])):
             variable, indices = match[1], range(int(match[2]), int(match[3] or match[2]) + 1)
             if not 0 < indices.start < indices.stop <= MAX_JOBS + 1:
-                raise NoisecompError(f"write '{rest[0]}' as {variable}=1:N, with N from 1 to {MAX_JOBS}")
+                raise NoisecompError(
+                    f"write '{rest[0]}' as {variable}=1:N, with N from 1 to {MAX_JOBS}"
+                )
             rest.pop(0)
         else:
             break
@@ -104,4 +106,6 @@ def failure(failed: dict[int, str], logs: dict[int, Path]) -> NoisecompError:
         lines = ["(no log was written)"]
     which = some_of([f"{index} ({reason})" for index, reason in sorted(failed.items())], 20)
     tail = "".join(f"\n    {line}" for line in lines)
-    return NoisecompError(f"{len(failed)} of {len(logs)} jobs failed: {which}. The end of {logs[first]}:{tail}")
+    return NoisecompError(
+        f"{len(failed)} of {len(logs)} jobs failed: {which}. The end of {logs[first]}:{tail}"
+    )

@@ -79,7 +79,9 @@ class Runner:
             program = self._launcher[0]
             found = shutil.which(program) or shutil.which(f"utils/{program}")
             if not found:
-                raise NoisecompError(f"the launcher '{program}' is not on PATH; give --cmd {LOCAL} or {SLURM}")
+                raise NoisecompError(
+                    f"the launcher '{program}' is not on PATH; give --cmd {LOCAL} or {SLURM}"
+                )
             self._launcher[0] = found
 
     def __enter__(self) -> Self:
@@ -97,7 +99,11 @@ class Runner:
         log = log.absolute()
         plan = log.with_name(f"{log.name}.json")
         entries = [
-            {"module": type(t).__module__.rpartition(".")[2], "type": type(t).__name__, "fields": dataclasses.asdict(t)}
+            {
+                "module": type(t).__module__.rpartition(".")[2],
+                "type": type(t).__name__,
+                "fields": dataclasses.asdict(t),
+            }
             for t in tasks
         ]
         write_json(plan, {"directory": os.getcwd(), "jobs": jobs, "tasks": entries})
@@ -113,8 +119,10 @@ class Runner:
                 if line.startswith(_NOTICE):
                     notice(line.removeprefix(_NOTICE))
 
-    def _run_in_workers(self, plan: Path, logs: dict[int, Path], refresh: Callable[[], None]) -> None:
-        """What run_local.sh would do, in workers that last: an interpreter takes a second to start."""
+    def _run_in_workers(
+        self, plan: Path, logs: dict[int, Path], refresh: Callable[[], None]
+    ) -> None:
+        """As run_local.sh, but in lasting workers: an interpreter takes a second to start."""
         if self._pool is None:
             request = parse_request([*self._launcher[1:], "log", "command"])
             workers = min(self.nj, request.number("max-jobs-run", os.cpu_count() or 1))
@@ -145,8 +153,12 @@ class Runner:
         with contextlib.ExitStack() as stack:
             if self._name != SLURM:
                 words = [_for_kaldi(word) for word in words]
-                pattern = f"{stack.enter_context(_plain_name(log.parent))}/{log.name}.{variable}.log"
-            process = stack.enter_context(subprocess.Popen([*launcher, f"{variable}=1:{jobs}", pattern, *words]))
+                pattern = (
+                    f"{stack.enter_context(_plain_name(log.parent))}/{log.name}.{variable}.log"
+                )
+            process = stack.enter_context(
+                subprocess.Popen([*launcher, f"{variable}=1:{jobs}", pattern, *words])
+            )
             try:
                 while process.poll() is None:
                     with contextlib.suppress(subprocess.TimeoutExpired):
@@ -158,7 +170,9 @@ class Runner:
             raise NoisecompError(f"the Slurm jobs for {log.name} failed; see above")
         if process.returncode:
             logs = {job: Path(f"{log}.{job}.log") for job in range(1, jobs + 1)}
-            failed = {job: "did not finish" for job, path in logs.items() if _DONE not in _lines(path)}
+            failed = {
+                job: "did not finish" for job, path in logs.items() if _DONE not in _lines(path)
+            }
             raise failure(failed or {1: f"{self._name} exited with {process.returncode}"}, logs)
 
 
@@ -216,7 +230,11 @@ def _follow_parent() -> None:
 
 def _logged_job(plan: Path, job: int, log: Path) -> int:
     forget_notices()
-    with open(log, "w") as stream, contextlib.redirect_stdout(stream), contextlib.redirect_stderr(stream):
+    with (
+        open(log, "w") as stream,
+        contextlib.redirect_stdout(stream),
+        contextlib.redirect_stderr(stream),
+    ):
         stream.write(log_header(shlex.join(_job_command(plan, job))))
         status = 1
         try:

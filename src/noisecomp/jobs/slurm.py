@@ -18,7 +18,7 @@ _OPTIONS = ("config", "mem", "num-threads", "max-jobs-run", "time", "gpu")
 _SILENT_POLLS = 60  # that squeue may fail in a row before we give up
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SlurmConfig:
     sbatch_options: list[str] = field(default_factory=list)
     poll_seconds: float = within(0.05, 600, default=5.0)
@@ -56,7 +56,9 @@ def run_on_slurm(request: Request) -> None:
             if job:
                 subprocess.run(["scancel", job], check=False, start_new_session=True)
             raise
-        failed = {index: why for index in logs if (why := _outcome(job, index, folder, logs[index]))}
+        failed = {
+            index: why for index in logs if (why := _outcome(job, index, folder, logs[index]))
+        }
     if failed:
         raise failure(failed, logs)
 
@@ -79,15 +81,29 @@ def _submit(request: Request, config: SlurmConfig, folder: Path) -> str:
         array += f"%{request.number('max-jobs-run', 1)}"
     options = [word for option in config.sbatch_options for word in shlex.split(option)]
     options += [f"--array={array}", f"--cpus-per-task={request.number('num-threads', 1)}"]
-    options += [f"--{name}={request.options[name]}" for name in ("mem", "time") if name in request.options]
+    options += [
+        f"--{name}={request.options[name]}" for name in ("mem", "time") if name in request.options
+    ]
     if request.options.get("gpu", "0") != "0":
         options.append(f"--gres=gpu:{request.number('gpu', 1)}")
     output = f"{str(folder).replace('%', '%%')}/%a.out"
-    script = f'#!/usr/bin/env bash\nexec bash {shlex.quote(str(folder))}/"$SLURM_ARRAY_TASK_ID".sh\n'
-    command = ["sbatch", "--parsable", f"--job-name={Path(request.log).name}", f"--output={output}", *options]
-    result = subprocess.run(command, input=script, capture_output=True, text=True, start_new_session=True)
+    script = (
+        f'#!/usr/bin/env bash\nexec bash {shlex.quote(str(folder))}/"$SLURM_ARRAY_TASK_ID".sh\n'
+    )
+    command = [
+        "sbatch",
+        "--parsable",
+        f"--job-name={Path(request.log).name}",
+        f"--output={output}",
+        *options,
+    ]
+    result = subprocess.run(
+        command, input=script, capture_output=True, text=True, start_new_session=True
+    )
     if result.returncode:
-        raise NoisecompError(f"sbatch refused the job; check cmd.sh and conf/slurm.yaml: {result.stderr.strip()}")
+        raise NoisecompError(
+            f"sbatch refused the job; check cmd.sh and conf/slurm.yaml: {result.stderr.strip()}"
+        )
     return result.stdout.split()[-1].split(";")[0]
 
 
@@ -98,11 +114,15 @@ def _wait(job: str, config: SlurmConfig, statuses: list[Path]) -> None:
         time.sleep(0.1)
         if time.monotonic() < next_poll:
             continue
-        queue = subprocess.run(["squeue", "-h", "-j", job, "-o", "%T"], capture_output=True, text=True)
+        queue = subprocess.run(
+            ["squeue", "-h", "-j", job, "-o", "%T"], capture_output=True, text=True
+        )
         unreachable = queue.returncode and "Invalid job id" not in queue.stderr
         silent = silent + 1 if unreachable else 0
         if silent > _SILENT_POLLS:
-            raise NoisecompError(f"squeue keeps failing, so job {job} is cancelled: {queue.stderr.strip()}")
+            raise NoisecompError(
+                f"squeue keeps failing, so job {job} is cancelled: {queue.stderr.strip()}"
+            )
         if not (unreachable or queue.stdout.strip()):
             break
         pause = min(pause * 1.5, config.poll_seconds)

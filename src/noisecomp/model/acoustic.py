@@ -64,13 +64,17 @@ class AcousticModel:
     def clean_logmel(self) -> Array:
         """(B, M·S): x in the docs, the log-mel spectrum that each static mean stands for."""
         inverse_dct = self.analyser.inverse_dct
-        return dense(inverse_dct @ self.means[: inverse_dct.shape[1]].reshape(-1, self.weights.size))
+        return dense(
+            inverse_dct @ self.means[: inverse_dct.shape[1]].reshape(-1, self.weights.size)
+        )
 
     @cached_property
     def background(self) -> Array:
         """The statics of the most used silence Gaussian, normalised as the features are."""
         share = self.weights * self.occupancy
-        mixture, state = np.unravel_index(np.argmax((share + 1) * self.topology.is_silence), share.shape)
+        mixture, state = np.unravel_index(
+            np.argmax((share + 1) * self.topology.is_silence), share.shape
+        )
         spec = self.features
         if spec.static_c0:
             return dense(self.means[: spec.options.dim, mixture, state])

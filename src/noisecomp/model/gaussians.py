@@ -35,13 +35,19 @@ def _fill_terms(features: Array, centre: Array, terms: Array) -> None:
 def fill_coefficients(
     offsets: Array, means: Array, variances: Array, centre: Array, out: Array
 ) -> None:
-    """out (2·D + 1, G), such that quadratic_terms @ out is offsets (G,) + log N(x; means, variances)."""
+    """out (2·D + 1, G), so that quadratic_terms @ out = offsets + log N(x; means, variances)."""
     dim = len(means)
     constant = out[2 * dim]
     for g in range(len(offsets)):
         constant[g] = offsets[g]
     for d in range(dim):
-        mean, variance, linear, square, origin = means[d], variances[d], out[d], out[dim + d], centre[d]
+        mean, variance, linear, square, origin = (
+            means[d],
+            variances[d],
+            out[d],
+            out[dim + d],
+            centre[d],
+        )
         for g in range(len(offsets)):
             precision, shifted = f32(1) / variance[g], mean[g] - origin
             linear[g], square[g] = shifted * precision, f32(-0.5) * precision
@@ -83,7 +89,9 @@ class Mixtures:
 
     def __init__(self, weights: Array, means: Array, variances: Array) -> None:
         self.states = weights.shape[1]
-        means, variances = (dense(part.reshape(len(part), weights.size)) for part in (means, variances))
+        means, variances = (
+            dense(part.reshape(len(part), weights.size)) for part in (means, variances)
+        )
         self.centre = dense(means @ weights.ravel() / weights.sum())
         self.coefficients = np.empty((2 * len(means) + 1, weights.size), np.float32)
         offsets = dense(log_weights(weights).ravel())

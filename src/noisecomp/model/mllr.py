@@ -12,7 +12,7 @@ from noisecomp.model.acoustic import AcousticModel
 from noisecomp.model.stats import Stats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MllrConfig:
     iterations: int = within(0, 100)
     scope: Literal["speaker", "set"]
@@ -68,7 +68,7 @@ class Mllr:
         return members, parent
 
     def estimate(self, stats: Array) -> Array:
-        """From `mean_stats`. A class leans on its parent, and takes its transform if short of data."""
+        """From `mean_stats`. A class leans on its parent's transform, or takes it outright."""
         dim = self._precisions.shape[1]
         identity = np.column_stack([np.eye(dim, dim + 1), np.ones(dim)])
         transforms: list[Array] = []
@@ -93,8 +93,12 @@ class Mllr:
         rows, scale = prior[:, :-1] + change[..., 0], prior[:, -1]
         if self._config.variance:
             means = extended @ rows.T
-            scatter = ((squares - 2 * means * sums + counts[:, None] * means**2) * precisions).sum(0)
-            scale = np.maximum((scatter + made_up.sum() * scale) / (counts.sum() + made_up.sum()), 0.1)
+            scatter = ((squares - 2 * means * sums + counts[:, None] * means**2) * precisions).sum(
+                0
+            )
+            scale = np.maximum(
+                (scatter + made_up.sum() * scale) / (counts.sum() + made_up.sum()), 0.1
+            )
         return np.column_stack([rows, scale])
 
     def adapt(self, transforms: Array) -> AcousticModel:

@@ -45,12 +45,20 @@ class Accumulator:
 
     def empty(self) -> Stats:
         states, mixtures = self._offsets.shape
-        return Stats(np.zeros((states, mixtures, 1 + 2 * self._width)), np.zeros(states), np.zeros(1))
+        return Stats(
+            np.zeros((states, mixtures, 1 + 2 * self._width)), np.zeros(states), np.zeros(1)
+        )
 
     def add(self, stats: Stats, features: Array, logmel: Array, alignment: Array) -> None:
         values = dense(np.concatenate([features, logmel], axis=1))
         stats.loglike += _accumulate(
-            values, alignment, self._offsets, self._means, self._precisions, stats.moments, stats.entries
+            values,
+            alignment,
+            self._offsets,
+            self._means,
+            self._precisions,
+            stats.moments,
+            stats.entries,
         )
 
 

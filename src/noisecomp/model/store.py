@@ -15,7 +15,9 @@ from noisecomp.model.acoustic import AcousticModel, Topology
 
 FORMAT_VERSION = 1
 MODEL_FILES = ("model.json", "model.npz")
-_ARRAYS = [f.name for f in dataclasses.fields(AcousticModel) if f.name not in ("features", "topology")]
+_ARRAYS = [
+    f.name for f in dataclasses.fields(AcousticModel) if f.name not in ("features", "topology")
+]
 
 
 def write_header(path: Path, **content: Any) -> None:
@@ -64,7 +66,9 @@ def load_model(folder: Path) -> AcousticModel:
     topology = convert(header.get("topology"), Topology, f"{where}: topology")
     arrays = read_arrays(folder / "model.npz", _ARRAYS)
     if not _fits(arrays, features, topology):
-        raise NoisecompError(f"{folder / 'model.npz'} is damaged or of another model; copy it again")
+        raise NoisecompError(
+            f"{folder / 'model.npz'} is damaged or of another model; copy it again"
+        )
     return AcousticModel(features, topology, **{name: dense(arrays[name]) for name in _ARRAYS})
 
 
@@ -76,7 +80,11 @@ def _fits(arrays: dict[str, Any], features: FeatureSpec, topology: Topology) -> 
     bands = features.options.num_mel_bins
     shapes |= dict.fromkeys(("logmel_means", "logmel_variances"), (bands, *layout))
     for name, values in arrays.items():
-        if values.shape != shapes[name] or values.dtype.kind != "f" or not np.isfinite(values).all():
+        if (
+            values.shape != shapes[name]
+            or values.dtype.kind != "f"
+            or not np.isfinite(values).all()
+        ):
             return False
     positive = (arrays[name] > 0 for name in ("variances", "logmel_variances", "self_loops"))
     return all(map(np.all, positive)) and bool(np.all(arrays["self_loops"] < 1))

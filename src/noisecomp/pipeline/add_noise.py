@@ -44,11 +44,18 @@ class AddNoise(Task):
     def inputs(self) -> Files:
         refuse_same(self.data, self.target)
         if self.noise not in (*GENERATED, NO_NOISE) and not Path(self.noise).is_file():
-            raise NoisecompError(f"--noise {self.noise} is neither a file nor one of {', '.join(GENERATED)}")
+            raise NoisecompError(
+                f"--noise {self.noise} is neither a file nor one of {', '.join(GENERATED)}"
+            )
         if max(abs(self.snr), abs(self.volume)) > 200:
             raise NoisecompError("--snr and --volume are in decibels; keep them within 200 of 0")
         refuse_foreign(self.target, self.name)
-        return [*audio_inputs(self.source), self.data / "text", self.data / "spk2gender", self.noise]
+        return [
+            *audio_inputs(self.source),
+            self.data / "text",
+            self.data / "spk2gender",
+            self.noise,
+        ]
 
     def clear(self) -> None:
         claim(self.target, self.name)
@@ -79,7 +86,9 @@ class AddNoise(Task):
         return noise, int(random.integers(len(noise.loop)))
 
     def _speaker_rms(self, keys: list[str], rate: int) -> float:
-        sizes = [(rms(audio), len(audio)) for audio in (self.source.audio(key, rate) for key in keys)]
+        sizes = [
+            (rms(audio), len(audio)) for audio in (self.source.audio(key, rate) for key in keys)
+        ]
         return math.sqrt(sum(level**2 * n for level, n in sizes) / max(sum(n for _, n in sizes), 1))
 
     def run_part(self, part: Part) -> None:
@@ -95,16 +104,26 @@ class AddNoise(Task):
                 speech = self.source.audio(key, rate)
                 piece = noise.play(position, len(speech))
                 position += len(speech)
-                gain = self._gain(key, level or rms(speech), rms(piece) if self.gain == "utterance" else noise.level)
+                gain = self._gain(
+                    key,
+                    level or rms(speech),
+                    rms(piece) if self.gain == "utterance" else noise.level,
+                )
                 piece = self._channel(gain * piece, rate)
                 write_audio(self._path("wav.scp", key), self._channel(speech, rate) + piece, rate)
                 write_audio(self._path("true_noise.scp", key), piece, rate)
                 if key == keys[0]:
-                    write_audio(self._path("noise_sample.scp", speaker), self._channel(gain * sample, rate), rate)
+                    write_audio(
+                        self._path("noise_sample.scp", speaker),
+                        self._channel(gain * sample, rate),
+                        rate,
+                    )
 
     def _gain(self, key: str, speech: float, noise: float) -> np.float32:
         if not (speech and noise) and self.noise != NO_NOISE:
-            notice(f"'{key}' or its stretch of noise is silent, so no SNR applies and it gets no noise")
+            notice(
+                f"'{key}' or its stretch of noise is silent, so no SNR applies and it gets no noise"
+            )
         return np.float32(speech / noise / 10 ** (self.snr / 20) if noise else 0)
 
     def _channel(self, samples: Array, rate: int) -> Array:
@@ -112,7 +131,11 @@ class AddNoise(Task):
         return samples * np.float32(10 ** (self.volume / 20)) if self.volume else samples
 
     def merge(self, parts: int) -> Files:
-        tables = {n: t for n, t in read_tables(self.source).items() if n in ("utt2spk", "text", "spk2gender")}
+        tables = {
+            n: t
+            for n, t in read_tables(self.source).items()
+            if n in ("utt2spk", "text", "spk2gender")
+        }
         for table in _FOLDERS:
             keys = self.source.speakers if table == "noise_sample.scp" else self.source.keys
             tables[table] = {key: str(self._path(table, key)) for key in keys}
@@ -134,4 +157,6 @@ def add_noise(
     nj: int = 1,
     cmd: str = LOCAL,
 ) -> None:
-    run_task(AddNoise(source, target, noise, snr, gain, speech_rms, telephone, volume, seed), nj, cmd)
+    run_task(
+        AddNoise(source, target, noise, snr, gain, speech_rms, telephone, volume, seed), nj, cmd
+    )

@@ -1,8 +1,6 @@
 """Aligning known transcripts, for its own sake and for training."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +8,6 @@ import numpy as np
 from noisecomp.arrays import Array
 from noisecomp.decoder.decoder import OPEN_BEAM, Decoder, SearchOptions, Word, ctm_lines
 from noisecomp.errors import NoisecompError, notice, some_of
-from noisecomp.features.frames import Frames
 from noisecomp.graph.lang import LANG_FILES, Lang
 from noisecomp.graph.transcript import transcript_graph
 from noisecomp.io.archive import write_archive
@@ -20,29 +17,36 @@ from noisecomp.io.text import read_lines
 from noisecomp.jobs.runner import LOCAL, Part
 from noisecomp.model.acoustic import AcousticModel
 from noisecomp.model.store import MODEL_FILES, load_model
-from noisecomp.pipeline.features import stored_options
 from noisecomp.pipeline.lang import lang_for
 from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_tables, run_task
 from noisecomp.recognition.sources import Observations, StoredStatics
 
-_BEAMS = (150.0, 600.0, OPEN_BEAM)  # each is tried if the last lost the path
+FIRST_BEAM = 150.0
+_BEAMS = (FIRST_BEAM, 600.0, OPEN_BEAM)  # each is tried if the last lost the path
 
 
 def known_transcripts(data: DataDir, lang: Lang) -> dict[str, list[str]]:
     """The transcripts, with the lang's OOV word for each word that the lexicon lacks."""
-    unknown = {word: key for key, words in data.text.items() for word in words if word not in lang.lexicon}
+    unknown = {
+        word: key for key, words in data.text.items() for word in words if word not in lang.lexicon
+    }
     if not unknown:
         return data.text
     listed = some_of([f"'{word}' in {key}" for word, key in unknown.items()])
     if not lang.oov:
         raise NoisecompError(
-            f"{data.path / 'text'} has words that are not in the lexicon: {listed}; add them, or name an OOV word"
+            f"{data.path / 'text'} has words that are not in the lexicon: {listed}; add them, "
+            "or name an OOV word"
         )
     notice(f"{len(unknown)} words are not in the lexicon and count as {lang.oov}: {listed}")
-    return {key: [lang.oov if w in unknown else w for w in words] for key, words in data.text.items()}
+    return {
+        key: [lang.oov if w in unknown else w for w in words] for key, words in data.text.items()
+    }
 
 
-def align(model: AcousticModel, lang: Lang, words: list[str], features: Array) -> tuple[Array, list[Word]] | None:
+def align(
+    model: AcousticModel, lang: Lang, words: list[str], features: Array
+) -> tuple[Array, list[Word]] | None:
     """States and word times, or None if there are too few frames for the words."""
     graph, loglikes = transcript_graph(lang, words), model.mixtures.loglikes(features)
     for beam in _BEAMS:
@@ -87,14 +91,19 @@ class Align(Task):
     def run_part(self, part: Part) -> None:
         model = load_model(self.model)
         lang, spec = lang_for(self.lang, model.topology, self.model), model.features
-        text, ctm = known_transcripts(self.source, lang), []
-        observations = Observations(self.source, spec, StoredStatics(self.source, spec.options), model.background)
+        text = known_transcripts(self.source, lang)
+        ctm: list[str] = []
+        observations = Observations(
+            self.source, spec, StoredStatics(self.source, spec.options), model.background
+        )
         with write_archive(self.target / f"ali.{part.number}.ark") as add:
             for speaker in self.speakers(part):
                 for key, frames in observations.of_speaker(speaker):
                     aligned = align(model, lang, text[key], frames.features)
                     if aligned is None:
-                        notice(f"'{key}' is too short for its transcript, so its alignment is empty")
+                        notice(
+                            f"'{key}' is too short for its transcript, so its alignment is empty"
+                        )
                     states, words = aligned or (np.zeros(0, np.int32), [])
                     add(key, states)
                     ctm += ctm_lines(key, words)
@@ -109,5 +118,7 @@ class Align(Task):
         ]
 
 
-def align_si(data: Path, lang: Path, model: Path, target: Path, *, nj: int = 1, cmd: str = LOCAL) -> None:
+def align_si(
+    data: Path, lang: Path, model: Path, target: Path, *, nj: int = 1, cmd: str = LOCAL
+) -> None:
     run_task(Align(data, lang, model, target), nj, cmd)

@@ -1,13 +1,18 @@
 """`noisecomp train`: from audio and text to a model directory that is ready to recognise."""
 
-import dataclasses
 import shutil
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError
-from noisecomp.features.options import FeatureOptions, read_feature_options
-from noisecomp.graph.arpa import read_arpa
-from noisecomp.graph.lang import Lang, LangOptions, make_lang, read_dict_dir, read_lexicon, whole_word_lexicon
+from noisecomp.features.options import read_feature_options
+from noisecomp.graph.lang import (
+    Lang,
+    LangOptions,
+    make_lang,
+    read_dict_dir,
+    read_lexicon,
+    whole_word_lexicon,
+)
 from noisecomp.io.config import fill
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import locked
@@ -15,10 +20,10 @@ from noisecomp.jobs.runner import LOCAL, Runner
 from noisecomp.methods import parse_system
 from noisecomp.model.estimate import TrainOptions
 from noisecomp.pipeline.align import known_transcripts
-from noisecomp.pipeline.tables import read_tables, write_tables
 from noisecomp.pipeline.features import CompensateFeatures, MakeFeatures, default_options
 from noisecomp.pipeline.lang import make_graph, write_lang
 from noisecomp.pipeline.speech_gmm import TrainSpeechGmm
+from noisecomp.pipeline.tables import read_tables, write_tables
 from noisecomp.pipeline.task import run_tasks
 from noisecomp.pipeline.train import feature_spec, train_model
 
@@ -44,7 +49,9 @@ def train(
 ) -> None:
     source, system = DataDir(data), parse_system(method, method_config)
     if not source.has_audio:
-        raise NoisecompError(f"{data} has no wav.scp; add it, or train on features with steps/train_mono.sh")
+        raise NoisecompError(
+            f"{data} has no wav.scp; add it, or train on features with steps/train_mono.sh"
+        )
     lang = _lang(source, lexicon, oov, num_states)
     known_transcripts(source, lang)
     if delta_order is None:
@@ -56,16 +63,30 @@ def train(
         write_lang(lang, model / "lang", lm)
         # The user's directory is only read; features go to scratch space inside the model's.
         scratch, log = model / ".scratch", model / "log" / "features"
-        tables = {n: t for n, t in read_tables(source).items() if n in ("wav.scp", "segments", "text", "utt2spk")}
+        tables = {
+            n: t
+            for n, t in read_tables(source).items()
+            if n in ("wav.scp", "segments", "text", "utt2spk")
+        }
         write_tables(tables, scratch / "audio")
         task = MakeFeatures(scratch / "audio", options, scratch / "archives")
         if front_end := system.front_end:
             gmm = None
             if gaussians := getattr(front_end.config, "gaussians", 0):
                 gmm = scratch / "gmm"
-                run_tasks([TrainSpeechGmm(task.data, gmm, options, gaussians)], runner, log.with_name("speech_gmm"))
+                run_tasks(
+                    [TrainSpeechGmm(task.data, gmm, options, gaussians)],
+                    runner,
+                    log.with_name("speech_gmm"),
+                )
             task = CompensateFeatures(
-                task.data, options, task.archives, scratch / "enhanced", front_end.text, method_config, gmm
+                task.data,
+                options,
+                task.archives,
+                scratch / "enhanced",
+                front_end.text,
+                method_config,
+                gmm,
             )
         run_tasks([task], runner, log)
         features = DataDir(task.folder)
@@ -77,7 +98,9 @@ def train(
 
 def _lang(data: DataDir, lexicon: Path | None, oov: str, states: int | None) -> Lang:
     default = _PHONE_STATES if lexicon else _WORD_STATES
-    options = fill(LangOptions, {"num_nonsil_states": default if states is None else states}, "--num-states")
+    options = fill(
+        LangOptions, {"num_nonsil_states": default if states is None else states}, "--num-states"
+    )
     if lexicon and lexicon.is_dir():
         return read_dict_dir(lexicon, oov, options)
     if lexicon:

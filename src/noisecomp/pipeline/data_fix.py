@@ -2,19 +2,32 @@
 
 import os
 import shutil
-from collections.abc import Collection
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.io.audio import is_pipe
-from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir, parse_segment, speakers_to_utterances, write_speakers
-from noisecomp.io.files import locked, remove, write_bytes, write_lines
-from noisecomp.io.text import read_entries, read_lines, read_table, write_table
+from noisecomp.io.datadir import (
+    FEATURE_SETTINGS,
+    DataDir,
+    parse_segment,
+    speakers_to_utterances,
+)
+from noisecomp.io.files import locked, write_lines
+from noisecomp.io.text import read_entries, read_table
+from noisecomp.pipeline.tables import (
+    BY_SPEAKER,
+    BY_UTTERANCE,
+    TABLES,
+    Tables,
+    check_speaker_order,
+    select,
+    write_tables,
+)
 
-from noisecomp.pipeline.tables import BY_SPEAKER, BY_UTTERANCE, TABLES, Tables, check_speaker_order, read_tables, refuse_same, select, write_tables
 
-
-def validate_data_dir(data: Path, *, no_feats: bool = False, no_text: bool = False, no_wav: bool = False) -> None:
+def validate_data_dir(
+    data: Path, *, no_feats: bool = False, no_text: bool = False, no_wav: bool = False
+) -> None:
     directory = DataDir(data)
     skipped = {"feats.scp": no_feats, "text": no_text, "wav.scp": no_wav}
     expected = dict.fromkeys(BY_SPEAKER, directory.speakers.keys())
@@ -25,19 +38,28 @@ def validate_data_dir(data: Path, *, no_feats: bool = False, no_text: bool = Fal
         for number, key, _ in read_entries(data / name):
             if key <= previous:
                 problem = "is a duplicate" if key == previous else "is out of order"
-                raise NoisecompError(f"{data / name}:{number}: '{key}' {problem}; run utils/fix_data_dir.sh")
+                raise NoisecompError(
+                    f"{data / name}:{number}: '{key}' {problem}; run utils/fix_data_dir.sh"
+                )
             previous = key
         table = read_table(data / name, empty_ok=name == "text")
         if name in BY_UTTERANCE:
             directory.check_keys(name, table)
         elif name in expected and (missing := sorted(expected[name] - table.keys())):
-            raise NoisecompError(f"{data / name} lacks the speakers {some_of(missing)}; make it again")
+            raise NoisecompError(
+                f"{data / name} lacks the speakers {some_of(missing)}; make it again"
+            )
         elif name == "spk2utt" and directory.has("utt2spk"):
-            if {key: sorted(value.split()) for key, value in table.items()} != directory.speakers:
-                raise NoisecompError(f"{data / name} disagrees with utt2spk; run utils/fix_data_dir.sh")
+            listed = {key: sorted(value.split()) for key, value in table.items()}
+            if listed != directory.speakers:
+                raise NoisecompError(
+                    f"{data / name} disagrees with utt2spk; run utils/fix_data_dir.sh"
+                )
     for key, source in directory.recordings.items():
         if not (no_wav or is_pipe(source) or os.path.exists(source)):
-            raise NoisecompError(f"{data / 'wav.scp'}: '{key}': {source} does not exist; correct the path")
+            raise NoisecompError(
+                f"{data / 'wav.scp'}: '{key}': {source} does not exist; correct the path"
+            )
     if not (no_text or directory.has("text")):
         raise NoisecompError(f"{data} has no text; add the transcripts, or give --no-text")
     if not directory.has("utt2spk"):
@@ -63,7 +85,11 @@ def fix_data_dir(data: Path) -> None:
         groups = read_table(data / "spk2utt") if (data / "spk2utt").exists() else {}
         known = {key: speaker for speaker, keys in groups.items() for key in keys.split()}
         tables["utt2spk"] = known or {key: key for key in tables[listing[0]]}
-    required = [name for name in dict.fromkeys((listing[0], "utt2spk", "text", "feats.scp")) if name in tables]
+    required = [
+        name
+        for name in dict.fromkeys((listing[0], "utt2spk", "text", "feats.scp"))
+        if name in tables
+    ]
     kept = []
     for key in sorted({key for name in required for key in tables[name]}):
         lacking = [name for name in required if key not in tables[name]]
@@ -74,10 +100,15 @@ def fix_data_dir(data: Path) -> None:
         else:
             kept.append(key)
     if not kept:
-        raise NoisecompError(f"no utterance is in all of {', '.join(required)} in {data}; make their keys agree")
+        raise NoisecompError(
+            f"no utterance is in all of {', '.join(required)} in {data}; make their keys agree"
+        )
     fixed = select(tables, kept)
     if listing[:2] == ["segments", "wav.scp"]:
-        removed += [f"recording {key}: no segment uses it" for key in sorted(tables["wav.scp"].keys() - fixed["wav.scp"].keys())]
+        removed += [
+            f"recording {key}: no segment uses it"
+            for key in sorted(tables["wav.scp"].keys() - fixed["wav.scp"].keys())
+        ]
     with locked(data):
         backup = _back_up(data)
         write_lines(backup / "removed.txt", removed)
@@ -104,7 +135,7 @@ def _entry_problem(name: str, key: str, value: str, earlier: dict[str, str]) -> 
 
 
 def _back_up(data: Path) -> Path:
-    """Into .backup, or beside it if an earlier fix used that: the first originals are never lost."""
+    """Into .backup, or beside it if an earlier fix used that, so no original is lost."""
     backup, number = data / ".backup", 1
     while backup.exists():
         number += 1
@@ -114,5 +145,3 @@ def _back_up(data: Path) -> Path:
         if (data / name).exists():
             shutil.copyfile(data / name, backup / name)
     return backup
-
-

@@ -1,28 +1,38 @@
 """Splitting, subsetting and combining data directories."""
 
-import os
-import shutil
-from collections.abc import Collection
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice, some_of
-from noisecomp.io.audio import is_pipe
-from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir, parse_segment, speakers_to_utterances, write_speakers
-from noisecomp.io.files import locked, remove, write_bytes, write_lines
-from noisecomp.io.text import read_entries, read_lines, read_table, write_table
-
-from noisecomp.pipeline.tables import BY_SPEAKER, BY_UTTERANCE, TABLES, Tables, check_speaker_order, read_tables, refuse_same, select, write_tables
+from noisecomp.io.datadir import (
+    FEATURE_SETTINGS,
+    DataDir,
+)
+from noisecomp.io.text import read_lines
+from noisecomp.pipeline.tables import (
+    BY_SPEAKER,
+    TABLES,
+    Tables,
+    read_tables,
+    refuse_same,
+    select,
+    write_tables,
+)
 
 
 def split_data(data: Path, parts: int, *, per_utt: bool = False) -> None:
     directory = DataDir(data)
-    unit, most = ("utterances", len(directory.keys)) if per_utt else ("speakers", len(directory.speakers))
+    unit, most = (
+        ("utterances", len(directory.keys)) if per_utt else ("speakers", len(directory.speakers))
+    )
     if not 1 <= parts <= most:
         raise NoisecompError(f"{data} has {most} {unit}, so split it into 1 to {most} parts")
     if per_utt:
         groups = [directory.keys[most * i // parts : most * (i + 1) // parts] for i in range(parts)]
     else:
-        groups = [[key for s in group for key in directory.speakers[s]] for group in directory.split(parts)]
+        groups = [
+            [key for s in group for key in directory.speakers[s]]
+            for group in directory.split(parts)
+        ]
     tables, folder = read_tables(directory), data / f"split{parts}{'utt' if per_utt else ''}"
     for number, keys in enumerate(groups, 1):
         write_tables(select(tables, keys), folder / str(number), data / FEATURE_SETTINGS)
@@ -51,10 +61,14 @@ def subset_data_dir(
         members = {key: [key] for key in directory.keys} if utt_list else directory.speakers
         names = [line.split()[0] for _, line in read_lines(listing)]
         if unknown := [name for name in names if name not in members]:
-            raise NoisecompError(f"{listing} lists {some_of(unknown)}, which {source} lacks; remove them")
+            raise NoisecompError(
+                f"{listing} lists {some_of(unknown)}, which {source} lacks; remove them"
+            )
         keys = [key for name in names for key in members[name]]
     elif count is None or not 1 <= count <= len(directory.keys):
-        raise NoisecompError(f"{source} has {len(directory.keys)} utterances; ask for 1 to that many")
+        raise NoisecompError(
+            f"{source} has {len(directory.keys)} utterances; ask for 1 to that many"
+        )
     else:
         groups = directory.speakers.values() if per_spk else [directory.keys]
         keys = [key for group in groups for key in choose(group, min(count, len(group)))]
@@ -69,9 +83,13 @@ def combine_data(target: Path, *sources: Path) -> None:
     if any("segments" in part for part in parts):
         for part in parts:
             part.setdefault("segments", {key: f"{key} 0 -1" for key in part["utt2spk"]})
-    settings = {(s / FEATURE_SETTINGS).read_bytes() for s in sources if (s / FEATURE_SETTINGS).exists()}
+    settings = {
+        (s / FEATURE_SETTINGS).read_bytes() for s in sources if (s / FEATURE_SETTINGS).exists()
+    }
     if len(settings) > 1 and all("feats.scp" in part for part in parts):
-        raise NoisecompError("these directories' features have different settings; make them with one mfcc.conf")
+        raise NoisecompError(
+            "these directories' features have different settings; make them with one mfcc.conf"
+        )
     combined: Tables = {}
     for name in TABLES:
         having = [str(source) for source, part in zip(sources, parts, strict=True) if name in part]
@@ -82,16 +100,21 @@ def combine_data(target: Path, *sources: Path) -> None:
         table: dict[str, str] = {}
         for source, part in zip(sources, parts, strict=True):
             refuse_same(source, target)
-            clashes = [key for key, value in part[name].items() if table.setdefault(key, value) != value]
+            clashes = [
+                key for key, value in part[name].items() if table.setdefault(key, value) != value
+            ]
             if clashes and name in BY_SPEAKER:
                 notice(f"{name} is left out, as the directories differ on speaker '{clashes[0]}'")
                 break
             if clashes:
                 raise NoisecompError(
-                    f"{source / name}: '{clashes[0]}' is in an earlier directory with another value; rename it"
+                    f"{source / name}: '{clashes[0]}' is in an earlier directory with another "
+                    "value; rename it"
                 )
         else:
             combined[name] = table
     if not combined.keys() & {"wav.scp", "feats.scp"}:
-        raise NoisecompError("the directories share neither wav.scp nor feats.scp; give each the same kind")
+        raise NoisecompError(
+            "the directories share neither wav.scp nor feats.scp; give each the same kind"
+        )
     write_tables(combined, target, sources[0] / FEATURE_SETTINGS)

@@ -9,12 +9,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from noisecomp.arrays import Array, zeros
+from noisecomp.arrays import zeros
 from noisecomp.decoder.decoder import SearchOptions, ctm_lines
 from noisecomp.errors import NoisecompError
 from noisecomp.graph.store import GRAPH_FILES, load_graph, model_of_graph
 from noisecomp.io.archive import Table, write_archive
-from noisecomp.io.files import locked, read_json, remove, write_bytes, write_json, write_lines
+from noisecomp.io.files import locked, remove, write_bytes, write_json, write_lines
 from noisecomp.io.text import write_table
 from noisecomp.jobs.runner import LOCAL, Part, Runner
 from noisecomp.methods import System
@@ -25,7 +25,17 @@ from noisecomp.model.stats import Accumulator, exactly_summable
 from noisecomp.model.store import MODEL_FILES, is_model, load_model
 from noisecomp.pipeline.align import merge_ctm
 from noisecomp.pipeline.score import score_directory
-from noisecomp.pipeline.task import Files, Task, audio_inputs, feature_inputs, merge_costs, merge_tables, noise_inputs, run_tasks, table_inputs
+from noisecomp.pipeline.task import (
+    Files,
+    Task,
+    audio_inputs,
+    feature_inputs,
+    merge_costs,
+    merge_tables,
+    noise_inputs,
+    run_tasks,
+    table_inputs,
+)
 from noisecomp.recognition.corpus import Corpus, system_for_data, uses_stored_features
 from noisecomp.recognition.engine import Engine, search_options, trained_system
 
@@ -59,7 +69,9 @@ class Decode(Task):
 
     @cached_property
     def system(self) -> System:
-        return system_for_data(self.acoustic.features, self.method, self.method_config, self.model, self.data)
+        return system_for_data(
+            self.acoustic.features, self.method, self.method_config, self.model, self.data
+        )
 
     @cached_property
     def search(self) -> SearchOptions:
@@ -82,9 +94,15 @@ class Decode(Task):
 
     def inputs(self) -> Files:
         if self.target.resolve() == self.data.resolve() or (self.target / "wav.scp").exists():
-            raise NoisecompError(f"{self.target} is a data directory, whose text would be overwritten; give another")
+            raise NoisecompError(
+                f"{self.target} is a data directory, whose text would be overwritten; give another"
+            )
         stored = uses_stored_features(self.source, self.system)
-        data = feature_inputs(self.source, bool(self.system.cms)) if stored else audio_inputs(self.source)
+        data = (
+            feature_inputs(self.source, bool(self.system.cms))
+            if stored
+            else audio_inputs(self.source)
+        )
         return [
             *data,
             *(self.graph / name for name in GRAPH_FILES),
@@ -101,7 +119,8 @@ class Decode(Task):
         engine = Engine(model, load_graph(self.graph, model.topology), self.system, self.search)
         corpus = Corpus(self.source, engine, self.model, self.noise_sample, self.noise_track)
         transforms = Table(self.transforms) if self.transforms else None
-        text, ctm, frames_done, started = {}, [], 0, time.process_time()
+        ctm: list[str] = []
+        text, frames_done, started = {}, 0, time.process_time()
         with (
             write_archive(self.target / f"ali.{number}.ark") as add_alignment,
             write_archive(self.target / f"noise_track.{number}.ark") as add_track,
@@ -119,8 +138,12 @@ class Decode(Task):
                     ctm += ctm_lines(key, hypothesis.words)
                     frames_done += frames.length
                     add_alignment(key, hypothesis.alignment)
-                    if self.system.compensation and (hypothesis.noise is not None or not frames.length):
-                        add_track(key, zeros(0, 0) if hypothesis.noise is None else hypothesis.noise)
+                    if self.system.compensation and (
+                        hypothesis.noise is not None or not frames.length
+                    ):
+                        add_track(
+                            key, zeros(0, 0) if hypothesis.noise is None else hypothesis.noise
+                        )
                     if self.adapt:
                         accumulator.add(stats, frames.features, frames.logmel, hypothesis.alignment)
                 if self.adapt:
@@ -128,7 +151,10 @@ class Decode(Task):
         write_table(self.target / f"text.{number}", text)
         write_lines(self.target / f"ctm.{number}", ctm)
         audio = frames_done * model.features.options.seconds_per_frame
-        write_json(self.target / f"cost.{number}.json", {"cpu_seconds": time.process_time() - started, "audio_seconds": audio})
+        write_json(
+            self.target / f"cost.{number}.json",
+            {"cpu_seconds": time.process_time() - started, "audio_seconds": audio},
+        )
 
     @cached_property
     def _mllr(self) -> Mllr:
@@ -139,14 +165,19 @@ class Decode(Task):
         def pieces(pattern: str) -> list[Path]:
             return [self.target / pattern.format(number) for number in range(1, parts + 1)]
 
-        outputs: Files = [*pieces("ali.{}.ark"), merge_tables(pieces("ali.{}.scp"), self.target / "ali.scp")]
+        outputs: Files = [
+            *pieces("ali.{}.ark"),
+            merge_tables(pieces("ali.{}.scp"), self.target / "ali.scp"),
+        ]
         track = merge_tables(pieces("noise_track.{}.scp"), self.target / "noise_track.scp")
         if track.stat().st_size:
             outputs += [track, *pieces("noise_track.{}.ark")]
         else:
             remove(self.target, "noise_track.*")
         if self.adapt:
-            outputs += self._estimate(Table(merge_tables(pieces("stats.{}.scp"), self.target / "stats.scp")))
+            outputs += self._estimate(
+                Table(merge_tables(pieces("stats.{}.scp"), self.target / "stats.scp"))
+            )
         if self.transforms:
             write_bytes(self.target / "trans.scp", self.transforms.read_bytes())
         remove(self.target, "stats.*")
@@ -173,13 +204,27 @@ def run_decodes(decodes: Sequence[Decode], runner: Runner, log: Path) -> int:
             locks.enter_context(locked(task.target))
         for number in range(max(map(len, passes))):
             name = log.with_name(f"{log.name}_pass{number}") if number else log
-            done += run_tasks([steps[number] for steps in passes if number < len(steps)], runner, name)
+            done += run_tasks(
+                [steps[number] for steps in passes if number < len(steps)], runner, name
+            )
     return done
 
 
-def decode_mllr(graph: Path, data: Path, target: Path, *, iterations: int | None = None, model: Path | None = None, method_config: Path | None = None, nj: int = 1, **options: Any) -> None:
+def decode_mllr(
+    graph: Path,
+    data: Path,
+    target: Path,
+    *,
+    iterations: int | None = None,
+    model: Path | None = None,
+    method_config: Path | None = None,
+    nj: int = 1,
+    **options: Any,
+) -> None:
     mllr = "mllr" if iterations is None else f"mllr:iterations={iterations}"
-    decode(graph, data, target, mllr=mllr, model=model, method_config=method_config, nj=nj, **options)
+    decode(
+        graph, data, target, mllr=mllr, model=model, method_config=method_config, nj=nj, **options
+    )
 
 
 def decode(
@@ -202,8 +247,12 @@ def decode(
         model = target.parent if beside else model_of_graph(graph)
     method = method or trained_system(load_model(model).features)
     if mllr:
-        method += mllr.removeprefix("mllr") if method.split("+")[-1].startswith("mllr") else f"+{mllr}"
-    task = Decode(data, graph, model, target, method, method_config, noise_sample, noise_track, weights)
+        method += (
+            mllr.removeprefix("mllr") if method.split("+")[-1].startswith("mllr") else f"+{mllr}"
+        )
+    task = Decode(
+        data, graph, model, target, method, method_config, noise_sample, noise_track, weights
+    )
     load_graph(graph, task.acoustic.topology)  # fail here, and not in every job
     with Runner(nj, cmd) as runner:
         run_decodes([task], runner, target / "log" / "decode")

@@ -26,9 +26,24 @@ from noisecomp.methods import Method, System, parse_system
 from noisecomp.model.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
 from noisecomp.model.store import is_model, load_model
 from noisecomp.pipeline.tables import claim, read_tables, refuse_foreign, refuse_same, write_tables
-from noisecomp.pipeline.task import Files, Task, audio_inputs, feature_inputs, merge_costs, merge_tables, noise_inputs, run_task
+from noisecomp.pipeline.task import (
+    Files,
+    Task,
+    audio_inputs,
+    feature_inputs,
+    merge_costs,
+    merge_tables,
+    noise_inputs,
+    run_task,
+)
 from noisecomp.recognition.engine import trained_settings
-from noisecomp.recognition.sources import AudioStatics, FeatureRecord, NoiseInputs, StoredStatics, read_feature_record
+from noisecomp.recognition.sources import (
+    AudioStatics,
+    FeatureRecord,
+    NoiseInputs,
+    StoredStatics,
+    read_feature_record,
+)
 from noisecomp.resources import CONF
 
 _TABLES = ("logmel", "feats")  # feats.scp goes last: it says that the features are whole
@@ -41,14 +56,18 @@ def options_for(data: DataDir, config: Path | None, kind: str = "mfcc") -> Featu
     if config or local.exists():
         return read_feature_options(config or local, kind)
     if not data.has_audio:
-        raise NoisecompError(f"cannot tell how the features of {data.path} were made; give --mfcc-config")
+        raise NoisecompError(
+            f"cannot tell how the features of {data.path} were made; give --mfcc-config"
+        )
     return default_options(data, kind)
 
 
 def default_options(data: DataDir, kind: str = "mfcc") -> FeatureOptions:
-    """Audio above 16 kHz is brought down to it: speech has little beyond 8 kHz, and noise has much."""
+    """At most 16 kHz: above 8 kHz there is little speech, and often much noise."""
     rate = min(data.sample_rate(data.keys[0]), 16000)
-    return dataclasses.replace(read_feature_options(CONF / "mfcc.conf", kind), sample_frequency=float(rate))
+    return dataclasses.replace(
+        read_feature_options(CONF / "mfcc.conf", kind), sample_frequency=float(rate)
+    )
 
 
 def stored_options(data: DataDir, config: Path | None) -> FeatureOptions:
@@ -58,7 +77,9 @@ def stored_options(data: DataDir, config: Path | None) -> FeatureOptions:
     if record := read_feature_record(data.path):
         return record.options
     if not (config or Path("conf/mfcc.conf").exists()):
-        raise NoisecompError(f"cannot tell how the features of {data.path} were made; give --mfcc-config")
+        raise NoisecompError(
+            f"cannot tell how the features of {data.path} were made; give --mfcc-config"
+        )
     return options_for(data, config)
 
 
@@ -100,7 +121,10 @@ class MakeFeatures(Task):
                         notice(f"'{key}' is shorter than one frame, so its features are empty")
                     add_feats(key, statics.values)
                     add_logmel(key, statics.logmel)
-        write_json(self._piece("feats", part.number, "json"), {"cpu_seconds": time.process_time() - started})
+        write_json(
+            self._piece("feats", part.number, "json"),
+            {"cpu_seconds": time.process_time() - started},
+        )
 
     def record(self) -> FeatureRecord:
         return FeatureRecord(self.options)
@@ -108,7 +132,10 @@ class MakeFeatures(Task):
     def merge(self, parts: int) -> Files:
         self.record().write(self.folder)
         costs = [self._piece("feats", number, "json") for number in range(1, parts + 1)]
-        outputs: Files = [self.folder / FEATURE_SETTINGS, merge_costs(costs, self.folder / "cost.json")]
+        outputs: Files = [
+            self.folder / FEATURE_SETTINGS,
+            merge_costs(costs, self.folder / "cost.json"),
+        ]
         for table in _TABLES:
             pieces = [self._piece(table, number, "scp") for number in range(1, parts + 1)]
             outputs += [piece.with_suffix(".ark") for piece in pieces]
@@ -133,7 +160,11 @@ class CompensateFeatures(MakeFeatures):
 
     @cached_property
     def front_end(self) -> Method:
-        trained = trained_settings(load_model(self.model).features) if self.model and is_model(self.model) else {}
+        trained = (
+            trained_settings(load_model(self.model).features)
+            if self.model and is_model(self.model)
+            else {}
+        )
         system = parse_system(self.method, self.method_config, trained)
         if not system.front_end or len(system.methods) > 1:
             raise NoisecompError(
@@ -149,12 +180,20 @@ class CompensateFeatures(MakeFeatures):
         refuse_same(self.data, self.target)
         refuse_foreign(self.target, self.name)
         gmm = [self.model / name for name in SPEECH_GMM_FILES] if self.model else []
-        noise = noise_inputs(self.source, System(self.front_end), self.noise_sample, self.noise_track)
+        noise = noise_inputs(
+            self.source, System(self.front_end), self.noise_sample, self.noise_track
+        )
         return [*super().inputs(), *(self.data / name for name in self._copied()), *gmm, *noise]
 
     def _copied(self) -> list[str]:
         names = ["text", "spk2gender", "utt2dur", "utt2lang"]
-        original_audio = ["wav.scp", "segments", "reco2dur", "reco2file_and_channel", "true_noise.scp"]
+        original_audio = [
+            "wav.scp",
+            "segments",
+            "reco2dur",
+            "reco2file_and_channel",
+            "true_noise.scp",
+        ]
         return names if self.write_audio else names + original_audio
 
     def clear(self) -> None:
@@ -186,7 +225,9 @@ class CompensateFeatures(MakeFeatures):
         return FeatureRecord(self.options, self.front_end.name, self.front_end.settings, self.model)
 
     def merge(self, parts: int) -> Files:
-        tables = {n: t for n, t in read_tables(self.source).items() if n in ("utt2spk", *self._copied())}
+        tables = {
+            n: t for n, t in read_tables(self.source).items() if n in ("utt2spk", *self._copied())
+        }
         audio = {key: str(self._audio_path(key)) for key in self.source.keys if self.write_audio}
         if audio:
             tables["wav.scp"] = audio
@@ -209,7 +250,9 @@ class ComputeCmvn(Task):
         return feature_inputs(self.source)
 
     def _archive(self, number: object) -> Path:
-        return self.archives / f"cmvn_{hashlib.sha256(bytes(self.data)).hexdigest()[:8]}.{number}.ark"
+        return (
+            self.archives / f"cmvn_{hashlib.sha256(bytes(self.data)).hexdigest()[:8]}.{number}.ark"
+        )
 
     def clear(self) -> None:
         remove(self.data, "cmvn.scp")
@@ -230,10 +273,15 @@ class ComputeCmvn(Task):
 
     def merge(self, parts: int) -> Files:
         archives = [self._archive(number) for number in range(1, parts + 1)]
-        return [*archives, merge_tables((a.with_suffix(".scp") for a in archives), self.data / "cmvn.scp")]
+        return [
+            *archives,
+            merge_tables((a.with_suffix(".scp") for a in archives), self.data / "cmvn.scp"),
+        ]
 
 
-def _plain_features(data: Path, kind: str, config: Path | None, archives: Path | None) -> MakeFeatures:
+def _plain_features(
+    data: Path, kind: str, config: Path | None, archives: Path | None
+) -> MakeFeatures:
     directory = DataDir(data)
     if not directory.has_audio:
         raise NoisecompError(f"{data} has no wav.scp to make features from; add it")
@@ -241,19 +289,36 @@ def _plain_features(data: Path, kind: str, config: Path | None, archives: Path |
 
 
 def make_mfcc(
-    data: Path, log_dir: Path | None = None, feat_dir: Path | None = None, *, mfcc_config: Path | None = None, nj: int = 1, cmd: str = LOCAL
+    data: Path,
+    log_dir: Path | None = None,
+    feat_dir: Path | None = None,
+    *,
+    mfcc_config: Path | None = None,
+    nj: int = 1,
+    cmd: str = LOCAL,
 ) -> None:
     run_task(_plain_features(data, "mfcc", mfcc_config, feat_dir), nj, cmd, log_dir)
 
 
 def make_fbank(
-    data: Path, log_dir: Path | None = None, feat_dir: Path | None = None, *, fbank_config: Path | None = None, nj: int = 1, cmd: str = LOCAL
+    data: Path,
+    log_dir: Path | None = None,
+    feat_dir: Path | None = None,
+    *,
+    fbank_config: Path | None = None,
+    nj: int = 1,
+    cmd: str = LOCAL,
 ) -> None:
     run_task(_plain_features(data, "fbank", fbank_config, feat_dir), nj, cmd, log_dir)
 
 
 def compute_cmvn_stats(
-    data: Path, log_dir: Path | None = None, cmvn_dir: Path | None = None, *, nj: int = 1, cmd: str = LOCAL
+    data: Path,
+    log_dir: Path | None = None,
+    cmvn_dir: Path | None = None,
+    *,
+    nj: int = 1,
+    cmd: str = LOCAL,
 ) -> None:
     run_task(ComputeCmvn(data, cmvn_dir or data / "data"), nj, cmd, log_dir)
 

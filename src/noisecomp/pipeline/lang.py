@@ -6,7 +6,16 @@ from pathlib import Path
 from noisecomp.errors import NoisecompError
 from noisecomp.graph.arpa import estimate_ngrams, read_arpa, write_arpa
 from noisecomp.graph.compose import compose_graph, read_grammar, word_loop, write_grammar
-from noisecomp.graph.lang import LANG_FILES, Lang, LangOptions, load_lang, read_dict_dir, read_lexicon, save_lang, whole_word_lexicon
+from noisecomp.graph.lang import (
+    LANG_FILES,
+    Lang,
+    LangOptions,
+    load_lang,
+    read_dict_dir,
+    read_lexicon,
+    save_lang,
+    whole_word_lexicon,
+)
 from noisecomp.graph.store import GRAPH_FILES, save_graph
 from noisecomp.io.config import fill
 from noisecomp.io.files import locked, remove, write_lines
@@ -17,8 +26,13 @@ from noisecomp.pipeline.stamp import Stamp
 
 
 def prepare_word_dict(text: Path, dict_dir: Path) -> None:
-    lexicon = whole_word_lexicon({word for words in read_transcripts(text).values() for word in words})
-    write_lines(dict_dir / "lexicon.txt", (f"{word} {unit}" for word, prons in lexicon.items() for (unit,) in prons))
+    lexicon = whole_word_lexicon(
+        {word for words in read_transcripts(text).values() for word in words}
+    )
+    write_lines(
+        dict_dir / "lexicon.txt",
+        (f"{word} {unit}" for word, prons in lexicon.items() for (unit,) in prons),
+    )
 
 
 def prepare_lang(
@@ -66,7 +80,9 @@ def format_lm(lang_dir: Path, arpa: Path, target: Path) -> None:
 def train_lm(text: Path, arpa: Path, *, order: int = 2, lexicon: Path | None = None) -> None:
     sentences = read_transcripts(text).values()
     if not (1 <= order <= 9 and any(sentences)):
-        raise NoisecompError(f"give an --order from 1 to 9, and a table of transcripts with words in {text}")
+        raise NoisecompError(
+            f"give an --order from 1 to 9, and a table of transcripts with words in {text}"
+        )
     whole_word_lexicon({word for words in sentences for word in words})  # refuses reserved words
     vocabulary = read_lexicon(lexicon, lexicon.name == "lexiconp.txt") if lexicon else {}
     write_arpa(arpa, estimate_ngrams(sentences, order, vocabulary))
@@ -93,6 +109,8 @@ def make_graph(lang_dir: Path, model_dir: Path, graph_dir: Path, *, mono: bool =
         stamp = Stamp(graph_dir, "graph", [dataclasses.asdict(topology), model_dir], inputs)
         if not stamp.holds():
             remove(graph_dir, stamp.path.name, *GRAPH_FILES)
-            graph = compose_graph(lang, read_grammar(grammar) if grammar.exists() else word_loop(lang))
+            graph = compose_graph(
+                lang, read_grammar(grammar) if grammar.exists() else word_loop(lang)
+            )
             save_graph(graph, topology, graph_dir, model_dir)
             stamp.seal(graph_dir / name for name in GRAPH_FILES)

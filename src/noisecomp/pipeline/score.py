@@ -5,7 +5,7 @@ from pathlib import Path
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.io.files import write_lines
 from noisecomp.io.text import read_transcripts
-from noisecomp.scoring.significance import matched_pairs
+from noisecomp.scoring.significance import matched_pairs, segment_differences
 from noisecomp.scoring.wer import Score, score_transcripts
 
 
@@ -19,9 +19,15 @@ def read_hypotheses(folder: Path, reference: dict[str, list[str]]) -> dict[str, 
         )
     hypotheses = read_transcripts(path)
     if unknown := sorted(hypotheses.keys() - reference.keys()):
-        raise NoisecompError(f"{path} has {some_of(unknown)}, which the reference lacks; give the data that was decoded")
+        raise NoisecompError(
+            f"{path} has {some_of(unknown)}, which the reference lacks; "
+            "give the data that was decoded"
+        )
     if missing := sorted(reference.keys() - hypotheses.keys()):
-        notice(f"{path} has no hypothesis for {len(missing)} utterances, whose words count as deletions: {some_of(missing)}")
+        notice(
+            f"{path} has no hypothesis for {len(missing)} utterances, "
+            f"whose words count as deletions: {some_of(missing)}"
+        )
     return {key: hypotheses.get(key, []) for key in reference}
 
 
@@ -39,8 +45,15 @@ def score(data: Path, folder: Path, *, nj: int = 1, cmd: str = "") -> None:
 
 def compare(data: Path, first: Path, second: Path, *, nj: int = 1, cmd: str = "") -> None:
     reference = read_transcripts(data / "text")
-    test = matched_pairs(reference, read_hypotheses(first, reference), read_hypotheses(second, reference))
+    test = matched_pairs(
+        segment_differences(
+            reference, read_hypotheses(first, reference), read_hypotheses(second, reference)
+        )
+    )
     verdict = "no significant difference"
     if test.p < 0.05:
         verdict = f"{first if test.mean < 0 else second} is better"
-    print(f"MAPSSWE: {test.segments} segments, mean {test.mean:.3f}, z {test.z:.3f}, p {test.p:.4f}: {verdict}")
+    print(
+        f"MAPSSWE: {test.segments} segments, mean {test.mean:.3f}, z {test.z:.3f}, "
+        f"p {test.p:.4f}: {verdict}"
+    )

@@ -53,15 +53,25 @@ class TrainSpeechGmm(Task):
                     kept, stride = [np.concatenate(kept)[::2].copy()], 2 * stride
                     count = len(kept[0])
         if count < 20:
-            raise NoisecompError(f"{self.data} holds almost no audio; give clean speech to train on")
-        save_speech_gmm(train_speech_gmm(np.concatenate(kept), self.options, self.gaussians), self.target)
+            raise NoisecompError(
+                f"{self.data} holds almost no audio; give clean speech to train on"
+            )
+        save_speech_gmm(
+            train_speech_gmm(np.concatenate(kept), self.options, self.gaussians), self.target
+        )
 
     def merge(self, parts: int) -> Files:
         return [self.target / name for name in SPEECH_GMM_FILES]
 
 
 def train_gmm(
-    data: Path, target: Path, *, num_gauss: int = 422, mfcc_config: Path | None = None, nj: int = 1, cmd: str = LOCAL
+    data: Path,
+    target: Path,
+    *,
+    num_gauss: int = 422,
+    mfcc_config: Path | None = None,
+    nj: int = 1,
+    cmd: str = LOCAL,
 ) -> None:
     record = None if mfcc_config else read_feature_record(data)
     options = record.options if record else options_for(DataDir(data), mfcc_config)

@@ -18,7 +18,9 @@ _MOST_HASHED_BYTES = 64 << 20
 
 @functools.cache
 def _code_digest() -> str:
-    sources = (path for path in sorted(PACKAGE.rglob("*.py")) if PACKAGE / "share" not in path.parents)
+    sources = (
+        path for path in sorted(PACKAGE.rglob("*.py")) if PACKAGE / "share" not in path.parents
+    )
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
@@ -38,9 +40,11 @@ def signature(path: Path | str) -> str:
 
 
 class Stamp:
-    """Written after a step's outputs. It holds while code, settings, inputs and outputs are unchanged."""
+    """Written last. It holds while code, settings, inputs and outputs are all unchanged."""
 
-    def __init__(self, folder: Path, name: str, settings: Any, inputs: Iterable[Path | str]) -> None:
+    def __init__(
+        self, folder: Path, name: str, settings: Any, inputs: Iterable[Path | str]
+    ) -> None:
         self.path = folder / f".done.{name}"
         signatures = [(os.fspath(path), signature(path)) for path in inputs]
         content = json.dumps([_code_digest(), settings, signatures], default=str, sort_keys=True)
@@ -52,7 +56,8 @@ class Stamp:
         except (OSError, NoisecompError):
             return False
         return stored.get("digest") == self._digest and all(
-            signature(os.path.join(self.path.parent, name)) == was for name, was in stored["outputs"].items()
+            signature(os.path.join(self.path.parent, name)) == was
+            for name, was in stored["outputs"].items()
         )
 
     def clear(self) -> None:
@@ -61,5 +66,7 @@ class Stamp:
     def seal(self, outputs: Iterable[Path | str]) -> None:
         # Relative where possible, so that a copied directory is checked and not its original.
         inside = f"{self.path.parent.absolute()}{os.sep}"
-        signatures = {os.path.abspath(path).removeprefix(inside): signature(path) for path in outputs}
+        signatures = {
+            os.path.abspath(path).removeprefix(inside): signature(path) for path in outputs
+        }
         write_json(self.path, {"digest": self._digest, "outputs": signatures})

@@ -1,18 +1,31 @@
 """A data directory as a set of tables, to select from and write out."""
 
-import os
-import shutil
+import itertools
 from collections.abc import Collection
 from pathlib import Path
 
-from noisecomp.errors import NoisecompError, notice, some_of
-from noisecomp.io.audio import is_pipe
-from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir, parse_segment, speakers_to_utterances, write_speakers
-from noisecomp.io.files import locked, remove, write_bytes, write_lines
-from noisecomp.io.text import read_entries, read_lines, read_table, write_table
+from noisecomp.errors import NoisecompError, notice
+from noisecomp.io.datadir import (
+    FEATURE_SETTINGS,
+    DataDir,
+    write_speakers,
+)
+from noisecomp.io.files import locked, remove, write_bytes
+from noisecomp.io.text import read_table, write_table
 
-BY_UTTERANCE = ("utt2spk", "text", "segments", "feats.scp", "logmel.scp", "true_noise.scp")
-BY_UTTERANCE += ("utt2dur", "utt2num_frames", "utt2lang", "utt2uniq", "vad.scp")
+BY_UTTERANCE = (
+    "utt2spk",
+    "text",
+    "segments",
+    "feats.scp",
+    "logmel.scp",
+    "true_noise.scp",
+    "utt2dur",
+    "utt2num_frames",
+    "utt2lang",
+    "utt2uniq",
+    "vad.scp",
+)
 BY_SPEAKER = ("cmvn.scp", "spk2gender", "noise_sample.scp")
 BY_RECORDING = ("wav.scp", "reco2dur", "reco2file_and_channel")
 TABLES = (*BY_UTTERANCE, *BY_SPEAKER, *BY_RECORDING)
@@ -20,23 +33,26 @@ Tables = dict[str, dict[str, str]]
 
 
 def read_tables(data: DataDir) -> Tables:
-    tables = {name: read_table(data.path / name, empty_ok=True) for name in TABLES if data.has(name)}
+    tables = {
+        name: read_table(data.path / name, empty_ok=True) for name in TABLES if data.has(name)
+    }
     return tables | {"utt2spk": data.speaker_of}
 
 
 def select(tables: Tables, keys: Collection[str]) -> Tables:
     """The entries that belong to these utterances."""
     segments = tables.get("segments")
-    wanted = dict.fromkeys(BY_UTTERANCE, set(keys))
-    wanted |= dict.fromkeys(BY_SPEAKER, {tables["utt2spk"][key] for key in keys})
-    wanted |= dict.fromkeys(BY_RECORDING, {segments[key].split()[0] if segments else key for key in keys})
-    return {
-        name: {key: table[key] for key in wanted[name] if key in table} for name, table in tables.items()
-    }
+    speakers = {tables["utt2spk"][key] for key in keys}
+    recordings = {segments[key].split()[0] if segments else key for key in keys}
+    selected = {}
+    for name, table in tables.items():
+        wanted = speakers if name in BY_SPEAKER else recordings if name in BY_RECORDING else keys
+        selected[name] = {key: table[key] for key in wanted if key in table}
+    return selected
 
 
 def write_tables(tables: Tables, folder: Path, feature_settings: Path | None = None) -> list[Path]:
-    """Make `folder` hold these tables and no others. The table that lists the utterances goes last."""
+    """Make `folder` hold these tables and no others. The list of utterances goes last."""
     with locked(folder):
         remove(folder, *(name for name in TABLES if name not in tables))
         if "feats.scp" in tables and feature_settings and feature_settings.exists():
@@ -46,7 +62,9 @@ def write_tables(tables: Tables, folder: Path, feature_settings: Path | None = N
         write_speakers(folder, tables["utt2spk"])
         for name in sorted(tables, key=lambda name: name in ("wav.scp", "feats.scp")):
             if name == "text":  # Kaldi separates words with single spaces
-                write_table(folder / name, {k: " ".join(v.split()) for k, v in tables[name].items()})
+                write_table(
+                    folder / name, {k: " ".join(v.split()) for k, v in tables[name].items()}
+                )
             else:
                 write_table(folder / name, tables[name])
     check_speaker_order(tables["utt2spk"], folder)
@@ -55,10 +73,11 @@ def write_tables(tables: Tables, folder: Path, feature_settings: Path | None = N
 
 def check_speaker_order(speaker_of: dict[str, str], folder: Path) -> None:
     keys = sorted(speaker_of)
-    for before, after in zip(keys, keys[1:], strict=False):
+    for before, after in itertools.pairwise(keys):
         if speaker_of[before] > speaker_of[after]:
             notice(
-                f"{folder / 'utt2spk'}: speakers '{speaker_of[before]}' and '{speaker_of[after]}' sort "
+                f"{folder / 'utt2spk'}: speakers '{speaker_of[before]}' and "
+                f"'{speaker_of[after]}' sort "
                 "differently from their utterances. noisecomp does not mind, but Kaldi's scripts "
                 "do; for them, begin each utterance key with its speaker and a '-'"
             )
@@ -72,13 +91,13 @@ def refuse_same(source: Path, target: Path) -> None:
 
 def refuse_foreign(target: Path, step: str) -> None:
     """A step empties its output directory, so that must not hold anybody's own data."""
-    if not (target / f".made_by_{step}").exists():
-        if any(target.glob("*.scp")) or any(target.glob("*/*.wav")):
-            raise NoisecompError(f"{target} holds data that {step} did not make; give a new directory")
+    holds_data = (
+        any(target.glob("*.scp")) or any(target.glob("**/*.wav")) or (target / "text").exists()
+    )
+    if holds_data and not (target / f".made_by_{step}").exists():
+        raise NoisecompError(f"{target} holds data that {step} did not make; give a new directory")
 
 
 def claim(target: Path, step: str) -> None:
     (target / f".made_by_{step}").touch()
     remove(target, "wav.scp", "feats.scp", *TABLES)
-
-

@@ -82,14 +82,19 @@ def run_tasks(tasks: Sequence[Task], runner: Runner, log: Path) -> int:
 
 def run_task(task: Task, nj: int, cmd: str, log_dir: Path | None = None) -> None:
     with Runner(nj, cmd) as runner:
-        log = log_dir / f"{task.name}_{task.folder.name}" if log_dir else task.folder / "log" / task.name
+        log = (
+            log_dir / f"{task.name}_{task.folder.name}"
+            if log_dir
+            else task.folder / "log" / task.name
+        )
         if not run_tasks([task], runner, log):
             print(f"{task.folder}: {task.name} is up to date")
 
 
 def merge_tables(pieces: Iterable[Path], target: Path) -> Path:
     """Join the tables that jobs wrote, and remove them."""
-    pieces, table = list(pieces), {}
+    pieces = list(pieces)
+    table: dict[str, str] = {}
     for piece in pieces:
         table |= read_table(piece, empty_ok=True)
     write_table(target, table)
@@ -123,7 +128,7 @@ def feature_inputs(data: DataDir, cmvn: bool = False) -> Files:
 
 
 def noise_inputs(data: DataDir, system: System, sample: Path | None, track: Path | None) -> Files:
-    """The side information that a system is given, and the code of its methods, plug-ins included."""
+    """A system's side information, and the code of its methods, plug-ins included."""
     lists = [sample] if sample and sample.suffix == ".scp" else []
     if any(getattr(method.config, "true_noise", False) for method in system.methods):
         lists.append(data.path / "true_noise.scp")

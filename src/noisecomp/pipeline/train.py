@@ -64,29 +64,52 @@ class Accumulate(Task):
                 else:
                     accumulator.add(stats, frames.features, frames.logmel, states)
             total.add(stats)
-        write_arrays(self.work / f"stats.{part.number}.npz", vars(total) | {"unaligned": np.array(unaligned, str)})
+        write_arrays(
+            self.work / f"stats.{part.number}.npz",
+            vars(total) | {"unaligned": np.array(unaligned, str)},
+        )
 
     def total(self, parts: int) -> tuple[Stats, list[str]]:
         """The statistics summed over the jobs, and the utterances that are not in them."""
-        pieces = [read_arrays(self.work / f"stats.{n}.npz", (*_SUMS, "unaligned")) for n in range(1, parts + 1)]
+        pieces = [
+            read_arrays(self.work / f"stats.{n}.npz", (*_SUMS, "unaligned"))
+            for n in range(1, parts + 1)
+        ]
         stats = Stats(*(np.sum([piece[name] for piece in pieces], axis=0) for name in _SUMS))
         return stats, sorted(key for piece in pieces for key in piece["unaligned"].tolist())
 
 
-def feature_spec(data: DataDir, system: System, delta_order: int, mfcc_config: Path | None) -> FeatureSpec:
+def feature_spec(
+    data: DataDir, system: System, delta_order: int, mfcc_config: Path | None
+) -> FeatureSpec:
     options, record = stored_options(data, mfcc_config), read_feature_record(data.path)
     front_end, settings = (record.front_end, record.front_end_settings) if record else ("", {})
     if system.front_end and system.front_end.name != front_end:
         raise NoisecompError(
-            f"{data.path} has not been through {system.front_end.name}; run steps/compensate_feats.sh "
+            f"{data.path} has not been through {system.front_end.name}; "
+            "run steps/compensate_feats.sh "
             "on it first, or use `noisecomp train`"
         )
-    static_c0 = bool(system.compensation or options.kind != "mfcc" or settings.get("static_c0", True))
-    return FeatureSpec(options, delta_order, static_c0, system.cms and system.cms.config, front_end, settings)
+    static_c0 = bool(
+        system.compensation or options.kind != "mfcc" or settings.get("static_c0", True)
+    )
+    return FeatureSpec(
+        options,
+        delta_order,
+        static_c0,
+        system.cms.config if system.cms else None,
+        front_end,
+        settings,
+    )
 
 
 def train_model(
-    data: DataDir, lang_dir: Path, folder: Path, spec: FeatureSpec, options: TrainOptions, runner: Runner
+    data: DataDir,
+    lang_dir: Path,
+    folder: Path,
+    spec: FeatureSpec,
+    options: TrainOptions,
+    runner: Runner,
 ) -> None:
     lang, record = load_lang(lang_dir), read_feature_record(data.path)
     known_transcripts(data, lang)  # an unknown word should fail here, not in every job
@@ -95,7 +118,9 @@ def train_model(
     inputs = [*feature_inputs(data, cmvn=bool(spec.cms)), data.path / "text", *gmm]
     inputs += [lang_dir / name for name in LANG_FILES]
     with locked(folder):
-        stamp = Stamp(folder, "train", [dataclasses.asdict(spec), dataclasses.asdict(options)], inputs)
+        stamp = Stamp(
+            folder, "train", [dataclasses.asdict(spec), dataclasses.asdict(options)], inputs
+        )
         if stamp.holds():
             print(f"{folder} is up to date")
             return
@@ -109,7 +134,12 @@ def train_model(
 
 
 def _iterate(
-    model: AcousticModel, data: DataDir, lang_dir: Path, folder: Path, options: TrainOptions, runner: Runner
+    model: AcousticModel,
+    data: DataDir,
+    lang_dir: Path,
+    folder: Path,
+    options: TrainOptions,
+    runner: Runner,
 ) -> AcousticModel:
     work, jobs, history = folder / ".work", min(runner.nj, len(data.speakers)), []
     with progress_bar(f"train {folder.name}", options.num_iters) as show:
@@ -125,16 +155,23 @@ def _iterate(
                     "audio, or use fewer states (each takes at least one frame)"
                 )
             gaussians = np.count_nonzero(model.weights)
-            history.append(f"{gaussians} Gaussians, log-likelihood {stats.loglike[0] / frames:.3f} a frame")
+            history.append(
+                f"{gaussians} Gaussians, log-likelihood {stats.loglike[0] / frames:.3f} a frame"
+            )
             model = reestimate(model, stats, options.variance_floor)
             if iteration < options.num_iters - 1:
                 model = split_mixtures(model, options, options.growth(iteration + 1))
             show(history.__len__)
     shutil.rmtree(work)
-    write_lines(folder / "log" / "iterations.txt", (f"{n}: {line}" for n, line in enumerate(history)))
+    write_lines(
+        folder / "log" / "iterations.txt", (f"{n}: {line}" for n, line in enumerate(history))
+    )
     write_lines(folder / "unaligned.txt", unaligned)
     if unaligned:
-        notice(f"too short for their transcripts, so not trained on ({folder / 'unaligned.txt'}): {some_of(unaligned)}")
+        notice(
+            f"too short for their transcripts, so not trained on ({folder / 'unaligned.txt'}): "
+            f"{some_of(unaligned)}"
+        )
     seen = model.occupancy[model.topology.first_state[:-1]] > 0
     if unseen := [unit for unit, used in zip(model.topology.units, seen, strict=True) if not used]:
         notice(f"these units have no training data, and model speech in general: {some_of(unseen)}")
@@ -155,6 +192,8 @@ def train_mono(
     **schedule: str,
 ) -> None:
     directory, options = DataDir(data), fill(TrainOptions, schedule, "train_mono")
-    spec = feature_spec(directory, parse_system(method, method_config), options.delta_order, mfcc_config)
+    spec = feature_spec(
+        directory, parse_system(method, method_config), options.delta_order, mfcc_config
+    )
     with Runner(nj, cmd) as runner:
         train_model(directory, lang, model, spec, options, runner)

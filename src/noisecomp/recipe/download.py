@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
-from noisecomp.errors import NoisecompError, nearest
+from noisecomp.errors import NoisecompError
 from noisecomp.io.config import convert, read_yaml
 from noisecomp.io.files import locked
 from noisecomp.recipe.layout import read_recipe
@@ -35,24 +35,35 @@ class Source:
 
 def tree_digest(folder: Path) -> str:
     """SHA-256 of the lines `<sha256>  <path>` for the folder's files, in path order."""
-    names = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
-    lines = (f"{hashlib.sha256((folder / name).read_bytes()).hexdigest()}  {name}\n" for name in names)
+    names = sorted(
+        path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()
+    )
+    lines = (
+        f"{hashlib.sha256((folder / name).read_bytes()).hexdigest()}  {name}\n" for name in names
+    )
     return hashlib.sha256("".join(lines).encode()).hexdigest()
 
 
 def download(*, work_dir: Path, corpora: Path | None = None) -> None:
-    """Into the work directory, unless `corpora` already holds them. Run from the recipe's directory."""
+    """Into the work directory, unless `corpora` holds them. Run from a recipe's directory."""
     recipe, target = read_recipe(), work_dir / "download"
     if corpora:
         for name in recipe.corpora:
             if not (corpora / name).is_dir():
-                raise NoisecompError(f"{corpora} has no {name}/; give --corpora the directory that holds it")
+                raise NoisecompError(
+                    f"{corpora} has no {name}/; give --corpora the directory that holds it"
+                )
         return
-    path = Path("conf/sources.yaml") if Path("conf/sources.yaml").exists() else CONF / "sources.yaml"
+    path = (
+        Path("conf/sources.yaml") if Path("conf/sources.yaml").exists() else CONF / "sources.yaml"
+    )
     sources = convert(read_yaml(path), dict[str, Source], str(path))
     for name in recipe.corpora:
         if name not in sources:
-            raise NoisecompError(f"{name} needs a licence and cannot be downloaded; give --corpora DIR, with {name}/ in DIR")
+            raise NoisecompError(
+                f"{name} needs a licence and cannot be downloaded; give --corpora DIR, "
+                f"with {name}/ in DIR"
+            )
     for name in recipe.corpora:
         if not ((target / name).is_dir() and tree_digest(target / name) == sources[name].sha256):
             print(f"downloading {name} from {sources[name].repository}", flush=True)
@@ -61,7 +72,10 @@ def download(*, work_dir: Path, corpora: Path | None = None) -> None:
 
 def fetch(source: Source, folder: Path) -> None:
     site = f"{os.environ.get('NOISECOMP_MIRROR', 'https://github.com')}/{source.repository}"
-    with locked(folder.parent), tempfile.TemporaryDirectory(prefix=".download.", dir=folder.parent) as scratch:
+    with (
+        locked(folder.parent),
+        tempfile.TemporaryDirectory(prefix=".download.", dir=folder.parent) as scratch,
+    ):
         draft, url = Path(scratch, folder.name), f"{site}/archive/{source.commit}.tar.gz"
         draft.mkdir()
         try:
@@ -72,10 +86,22 @@ def fetch(source: Source, folder: Path) -> None:
             if source.patterns:
                 with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
                     _unpack(response, source, draft)
-        except (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError, tarfile.TarError, EOFError) as error:
-            raise NoisecompError(f"cannot download {url} ({getattr(error, 'reason', error)}); {_ADVICE}") from None
+        except (
+            urllib.error.URLError,
+            http.client.HTTPException,
+            ConnectionError,
+            TimeoutError,
+            tarfile.TarError,
+            EOFError,
+        ) as error:
+            raise NoisecompError(
+                f"cannot download {url} ({getattr(error, 'reason', error)}); {_ADVICE}"
+            ) from None
         if (found := tree_digest(draft)) != source.sha256:
-            raise NoisecompError(f"{url} gave files with the sum {found}, not {source.sha256}; try again or, {_ADVICE}")
+            raise NoisecompError(
+                f"{url} gave files with the sum {found}, not {source.sha256}; try again or, "
+                f"{_ADVICE}"
+            )
         if folder.exists():
             folder.rename(Path(scratch, ".old"))
         draft.rename(folder)
@@ -86,7 +112,9 @@ def _unpack(stream: IO[bytes], source: Source, folder: Path) -> None:
         for member in archive:
             path = member.name.partition("/")[2]
             name = path.removeprefix(source.root)
-            wanted = path.startswith(source.root) and any(fnmatch.fnmatchcase(name, p) for p in source.patterns)
+            wanted = path.startswith(source.root) and any(
+                fnmatch.fnmatchcase(name, p) for p in source.patterns
+            )
             if wanted and member.isfile() and not {"..", ""} & set(name.split("/")):
                 content = archive.extractfile(member)
                 assert content

@@ -11,7 +11,9 @@ from noisecomp.io.files import file_name
 from noisecomp.methods import System, parse_system
 
 CLEAN = "clean"
-_CONDITION = re.compile(r"(?:clean|(?P<noise>[^_/]+)_(?P<snr>-?\d+(?:\.\d+)?))(?P<tel>_tel)?(?:_vol(?P<volume>-?\d+))?")
+_CONDITION = re.compile(
+    r"(?:clean|(?P<noise>[^_/]+)_(?P<snr>-?\d+(?:\.\d+)?))(?P<tel>_tel)?(?:_vol(?P<volume>-?\d+))?"
+)
 _PREFIXES = ("multi", "nosample")
 
 
@@ -44,14 +46,18 @@ class Recipe:
 
     def conditions(self, grid: str) -> list[str]:
         if grid not in self.grids:
-            raise NoisecompError(f"conf/recipe.yaml has no grid '{grid}'; {nearest(grid, self.grids)}")
+            raise NoisecompError(
+                f"conf/recipe.yaml has no grid '{grid}'; {nearest(grid, self.grids)}"
+            )
         return self.grids[grid].names
 
 
 def read_recipe() -> Recipe:
     path = Path("conf/recipe.yaml")
     if not path.exists():
-        raise NoisecompError(f"{Path.cwd()} has no {path}; run the stages from a recipe's directory")
+        raise NoisecompError(
+            f"{Path.cwd()} has no {path}; run the stages from a recipe's directory"
+        )
     return fill(Recipe, read_yaml(path), str(path.absolute()))
 
 
@@ -67,8 +73,15 @@ class Condition:
 
 def parse_condition(name: str) -> Condition:
     if not (match := _CONDITION.fullmatch(name)):
-        raise NoisecompError(f"cannot read the condition '{name}'; write it as in clean, white_10 or babble_-5_tel")
-    return Condition(match["noise"] or "", float(match["snr"] or 0), bool(match["tel"]), float(match["volume"] or 0))
+        raise NoisecompError(
+            f"cannot read the condition '{name}'; write it as in clean, white_10 or babble_-5_tel"
+        )
+    return Condition(
+        match["noise"] or "",
+        float(match["snr"] or 0),
+        bool(match["tel"]),
+        float(match["volume"] or 0),
+    )
 
 
 def _tag(text: str) -> str:
@@ -88,7 +101,9 @@ class Row:
         *prefixes, text = label.split("/")
         for prefix in prefixes:
             if prefix not in _PREFIXES:
-                raise NoisecompError(f"unknown prefix '{prefix}/' in '{label}'; {nearest(prefix, _PREFIXES)}")
+                raise NoisecompError(
+                    f"unknown prefix '{prefix}/' in '{label}'; {nearest(prefix, _PREFIXES)}"
+                )
         return cls(label, parse_system(text, method_config), tuple(prefixes))
 
     @property
@@ -107,7 +122,9 @@ class Row:
     @property
     def gets_sample(self) -> bool:
         method = self.system.compensation
-        return bool(method and method.implementation.assumes_sample and "nosample" not in self.prefixes)
+        return bool(
+            method and method.implementation.assumes_sample and "nosample" not in self.prefixes
+        )
 
     @property
     def model_name(self) -> str:
@@ -131,7 +148,11 @@ class Layout:
         return self.work / "data" / "lang"
 
     def data(self, name: str, front_end: str = "") -> Path:
-        return self.work / "data" / "compensated" / _tag(front_end) / name if front_end else self.work / "data" / name
+        return (
+            self.work / "data" / "compensated" / _tag(front_end) / name
+            if front_end
+            else self.work / "data" / name
+        )
 
     def set_name(self, condition: str) -> str:
         return self.split if condition == CLEAN else f"{self.split}_{condition}"
@@ -141,7 +162,7 @@ class Layout:
         return self.work / "data" / "noise" / f"{name}.{'test' if split == 'test' else 'dev'}.wav"
 
     def speech_gmm(self, row: Row) -> Path | None:
-        gaussians = row.system.front_end and getattr(row.system.front_end.config, "gaussians", 0)
+        gaussians = row.system.front_end.settings.get("gaussians") if row.system.front_end else 0
         return self.exp / f"speech_gmm_{gaussians}" if gaussians else None
 
     def model(self, row: Row) -> Path:

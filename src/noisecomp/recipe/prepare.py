@@ -15,7 +15,16 @@ from noisecomp.pipeline.tables import write_tables
 from noisecomp.simulate.strings import DIGITS, make_strings
 from noisecomp.simulate.voices import Synthesiser
 
-__all__ = ["DIGITS", "Preparation", "Synthesiser", "digits_of", "prepare", "read_audio", "read_headerless", "seeded"]
+__all__ = [
+    "DIGITS",
+    "Preparation",
+    "Synthesiser",
+    "digits_of",
+    "prepare",
+    "read_audio",
+    "read_headerless",
+    "seeded",
+]
 
 _NOISE_RMS = 1000.0
 
@@ -31,18 +40,26 @@ class Preparation:
         """The corpus files that match, of which there must be some."""
         if found := sorted(self.corpora.glob(pattern)):
             return found
-        raise NoisecompError(f"{self.corpora} has nothing like {pattern}; check --corpora, or run stage 0")
+        raise NoisecompError(
+            f"{self.corpora} has nothing like {pattern}; check --corpora, or run stage 0"
+        )
 
     def add_set(self, name: str, utterances: Iterable[tuple[str, str, list[str], object]]) -> None:
         """From (key, speaker, words, audio), where audio is a path or a wav.scp command."""
         tables: dict[str, dict[str, str]] = {"utt2spk": {}, "text": {}, "wav.scp": {}}
         for key, speaker, words, audio in utterances:
             if key in tables["text"]:
-                raise NoisecompError(f"{audio} and {tables['wav.scp'][key]} are both '{key}'; remove one")
-            for table, value in zip(tables.values(), (speaker, " ".join(words), str(audio)), strict=True):
+                raise NoisecompError(
+                    f"{audio} and {tables['wav.scp'][key]} are both '{key}'; remove one"
+                )
+            for table, value in zip(
+                tables.values(), (speaker, " ".join(words), str(audio)), strict=True
+            ):
                 table[key] = value
         if not tables["text"]:
-            raise NoisecompError(f"{self.corpora} has no utterances for the set '{name}'; check --corpora")
+            raise NoisecompError(
+                f"{self.corpora} has no utterances for the set '{name}'; check --corpora"
+            )
         self.outputs += write_tables(tables, self.data / name)
 
     def add_audio(self, name: str, key: str, samples: Array, rate: int) -> Path:
@@ -50,18 +67,24 @@ class Preparation:
         write_audio(self.outputs[-1], samples, rate)
         return self.outputs[-1]
 
-    def add_strings(self, name: str, recordings: Mapping[str, list[tuple[str, Array]]], rate: int) -> None:
+    def add_strings(
+        self, name: str, recordings: Mapping[str, list[tuple[str, Array]]], rate: int
+    ) -> None:
         """A set of strings joined from each speaker's (word, samples)."""
         utterances = []
         for speaker, words in recordings.items():
-            for index, (spoken, samples) in enumerate(make_strings(words, rate, seeded(name, speaker))):
+            for index, (spoken, samples) in enumerate(
+                make_strings(words, rate, seeded(name, speaker))
+            ):
                 key = f"{speaker}-{name}-{index:03d}"
                 utterances.append((key, speaker, spoken, self.add_audio(name, key, samples, rate)))
         self.add_set(name, utterances)
 
     def add_noise(self, name: str, pieces: list[Array], rate: int) -> None:
         """Join pieces at one level. The first half is for dev and training, the second for test."""
-        joined = np.concatenate([(piece - piece.mean()) * (_NOISE_RMS / rms(piece - piece.mean())) for piece in pieces])
+        joined = np.concatenate(
+            [(piece - piece.mean()) * (_NOISE_RMS / rms(piece - piece.mean())) for piece in pieces]
+        )
         for split, half in zip(("dev", "test"), np.array_split(joined, 2), strict=True):
             self.outputs.append(self.data / "noise" / f"{name}.{split}.wav")
             write_audio(self.outputs[-1], half, rate)
@@ -73,12 +96,17 @@ class Preparation:
 
 
 def prepare(build: Callable[[Preparation], None], *corpus_names: str) -> None:
-    """The main of a local/prepare.py, called with <corpora> <data>. Skips work that is up to date."""
+    """The main of a local/prepare.py, called with <corpora> <data>. Skips if up to date."""
     corpora, data = (Path(argument).absolute() for argument in sys.argv[1:3])
     log.handlers = [notice_handler()]
     try:
         with locked(data):
-            files = sorted(path for name in corpus_names for path in (corpora / name).rglob("*") if path.is_file())
+            files = sorted(
+                path
+                for name in corpus_names
+                for path in (corpora / name).rglob("*")
+                if path.is_file()
+            )
             stamp = Stamp(data, "prepare", None, [Path(sys.argv[0]).absolute(), *files])
             if stamp.holds():
                 print(f"{data} is up to date")
@@ -97,7 +125,9 @@ def digits_of(path: Path, code: str) -> list[str]:
     names = dict(zip("z123456789o", (*DIGITS, "oh"), strict=True))
     digits = code.lower().rstrip("ab")
     if not digits or not set(digits) <= names.keys():
-        raise NoisecompError(f"{path} is not named after its digits, as in 1z4oa; move it out of the corpus")
+        raise NoisecompError(
+            f"{path} is not named after its digits, as in 1z4oa; move it out of the corpus"
+        )
     return [names[digit] for digit in digits]
 
 
@@ -105,6 +135,8 @@ def read_headerless(path: Path) -> Array:
     """16-bit samples in either byte order. Swapped bytes are far rougher than any sound."""
     content = path.read_bytes()
     if len(content) % 2:
-        raise NoisecompError(f"{path} is truncated: 16-bit audio has an even number of bytes; copy it again")
+        raise NoisecompError(
+            f"{path} is truncated: 16-bit audio has an even number of bytes; copy it again"
+        )
     readings = (dense(np.frombuffer(content, order)) for order in (">i2", "<i2"))
     return min(readings, key=lambda samples: float(np.abs(np.diff(samples)).sum()))

@@ -50,7 +50,12 @@ class Corpus:
     """Reads feats.scp when it is what the system needs, and the audio otherwise."""
 
     def __init__(
-        self, data: DataDir, engine: Engine, model_dir: Path, sample: Path | None, track: Path | None
+        self,
+        data: DataDir,
+        engine: Engine,
+        model_dir: Path,
+        sample: Path | None,
+        track: Path | None,
     ) -> None:
         system, options = engine.system, engine.spec.options
         stored = uses_stored_features(data, system)
@@ -58,7 +63,9 @@ class Corpus:
         self._takes_track = bool(self._method and hasattr(self._method.config, "true_noise"))
         enhances = system.front_end and not stored
         if track and not (self._takes_track or enhances):
-            raise NoisecompError(f"'{system.text}' takes no noise track; use log-add or a front end")
+            raise NoisecompError(
+                f"'{system.text}' takes no noise track; use log-add or a front end"
+            )
         self.noise = NoiseInputs(data, options, sample, track)
         source = (
             StoredStatics(data, options)

@@ -9,7 +9,7 @@ from noisecomp.arrays import Array, seeded
 from noisecomp.compensation.base import Uncompensated
 from noisecomp.decoder.decoder import Decoder, SearchOptions
 from noisecomp.errors import NoisecompError, notice
-from noisecomp.features.frames import Frames, FeatureSpec
+from noisecomp.features.frames import FeatureSpec, Frames
 from noisecomp.features.stream import compute_statics
 from noisecomp.graph.hmm import Graph
 from noisecomp.io.config import fill, mapping, read_yaml
@@ -61,8 +61,10 @@ def check_system(system: System, spec: FeatureSpec, model_dir: Path) -> None:
         )
     if system.compensation and not spec.is_plain:
         raise NoisecompError(
-            f"{system.compensation.name} needs MFCCs with C0 first, which {model_dir} does not use; "
-            f"train with --method {system.text} and --use-energy=false --htk-compat=false in mfcc.conf"
+            f"{system.compensation.name} needs MFCCs with C0 first, "
+            f"which {model_dir} does not use; "
+            f"train with --method {system.text} and --use-energy=false --htk-compat=false in "
+            "mfcc.conf"
         )
     if front_end and not spec.front_end:
         notice(f"{model_dir} was not trained through {front_end}; one that was makes fewer errors")
@@ -80,7 +82,9 @@ def search_options(system: System, whole_word: bool, given: Mapping[str, Any]) -
 
 
 class Engine:
-    def __init__(self, model: AcousticModel, graph: Graph, system: System, options: SearchOptions) -> None:
+    def __init__(
+        self, model: AcousticModel, graph: Graph, system: System, options: SearchOptions
+    ) -> None:
         self.model, self.graph, self.system, self.options = model, graph, system, options
         self.decoder = Decoder(graph, model, options)
         self.spec = model.features
@@ -93,7 +97,7 @@ class Engine:
         noise_sample: Array | None = None,
         model: AcousticModel | None = None,
     ) -> Session:
-        """`noise_sample` is audio; after a front end it no longer describes the noise that is left."""
+        """`noise_sample` is audio. After a front end it does not describe what noise is left."""
         method, model, sample = self.system.compensation, model or self.model, None
         if method and noise_sample is not None and not self.system.front_end:
             statics = compute_statics([noise_sample], self.spec.options)
@@ -113,7 +117,9 @@ class Engine:
                 accumulator, session = Accumulator(model), self.session(speaker, model=model)
                 stats = accumulator.empty()
                 for _, frames in utterances():
-                    accumulator.add(stats, frames.features, frames.logmel, session.decode(frames).alignment)
+                    accumulator.add(
+                        stats, frames.features, frames.logmel, session.decode(frames).alignment
+                    )
                 model = mllr.adapt(mllr.estimate(mean_stats(stats, self.spec.dim)))
         session = self.session(speaker, noise_sample, model)
         for key, frames in utterances():

@@ -19,9 +19,9 @@ from noisecomp.frontends.base import FrontEnd
 from noisecomp.graph.store import load_graph
 from noisecomp.io.audio import Converter, audio_blocks
 from noisecomp.io.datadir import DataDir
-from noisecomp.recognition.corpus import Corpus, system_for_data
 from noisecomp.methods import System
 from noisecomp.model.store import load_model
+from noisecomp.recognition.corpus import Corpus, system_for_data
 from noisecomp.recognition.engine import Engine, default_system, search_options, system_for
 from noisecomp.recognition.sources import new_front_end, read_feature_record, read_noise_sample
 
@@ -71,7 +71,9 @@ class Recognizer:
             raise NoisecompError("an oracle needs the true noise; run it with steps/decode.sh")
         self._whole = self._engine(whole)
         self._live = self._whole if live == whole else self._engine(live)
-        self._sample = read_noise_sample(os.fspath(noise_sample), spec.options) if noise_sample else None
+        self._sample = (
+            read_noise_sample(os.fspath(noise_sample), spec.options) if noise_sample else None
+        )
 
     def _engine(self, system: System) -> Engine:
         options = search_options(system, self._model.topology.whole_word, self._weights)
@@ -106,7 +108,9 @@ class Recognizer:
             data.has_features = False  # the audio cannot be stale, or made with other settings
         else:
             spec, text = engine.model.features, engine.system.text
-            engine = self._engine(system_for_data(spec, text, self._config, self._folder, data.path))
+            engine = self._engine(
+                system_for_data(spec, text, self._config, self._folder, data.path)
+            )
         corpus = Corpus(data, engine, self._folder, self._sample_path, None)
         for speaker in data.speakers:
             utterances = functools.partial(corpus.of_speaker, speaker)

@@ -33,7 +33,11 @@ class Session:
     def feed(self, frames: Frames, last: bool = False) -> list[Array]:
         """Decode as far as possible; `last` ends the audio. Return the pieces of noise track."""
         method, pending, track = self.compensation, self._pending.followed_by(frames), []
-        if not self._started and pending.length and (last or pending.length >= method.opening_frames):
+        if (
+            not self._started
+            and pending.length
+            and (last or pending.length >= method.opening_frames)
+        ):
             method.start(pending.cut(0, method.opening_frames), is_sample=False)
             self._started = not last or pending.length >= _ENOUGH_TO_START
         size = method.block_frames or _MOST_FRAMES
@@ -50,4 +54,6 @@ class Session:
         self.decoder.restart()
         track = self.feed(frames, last=True)
         words = self.decoder.finish()
-        return Hypothesis(words, self.decoder.alignment(), dense(np.concatenate(track)) if track else None)
+        return Hypothesis(
+            words, self.decoder.alignment(), dense(np.concatenate(track)) if track else None
+        )

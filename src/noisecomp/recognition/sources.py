@@ -80,7 +80,9 @@ class NoiseInputs:
         if not self._true_noise and path.exists():
             self._true_noise = read_table(path)
         if key not in self._true_noise:
-            raise NoisecompError(f"an oracle needs '{key}' in {path}, which steps/add_noise.sh writes")
+            raise NoisecompError(
+                f"an oracle needs '{key}' in {path}, which steps/add_noise.sh writes"
+            )
         return compute_power(audio_blocks(self._true_noise[key], self._options.rate), self._options)
 
     def logmel(self, key: str, method: Method | None) -> Array | None:
@@ -90,7 +92,9 @@ class NoiseInputs:
             return None
         track, bands = self._track[key], self._options.num_mel_bins
         if track.size and track.shape[1:] != (bands,):
-            raise NoisecompError(f"{self._track.scp}: '{key}' needs a column for each of {bands} mel bands")
+            raise NoisecompError(
+                f"{self._track.scp}: '{key}' needs a column for each of {bands} mel bands"
+            )
         return dense(track.reshape(-1, bands))
 
     def power(self, key: str, method: Method) -> Array | None:
@@ -120,7 +124,12 @@ class AudioStatics:
         front_end: Method | None = None,
         model_dir: Path | None = None,
     ) -> None:
-        self._data, self._options, self._method, self._model_dir = data, options, front_end, model_dir
+        self._data, self._options, self._method, self._model_dir = (
+            data,
+            options,
+            front_end,
+            model_dir,
+        )
         self._noise = noise or NoiseInputs(data, options, None, None)
 
     def prepared(self, speaker: str) -> Iterator[tuple[str, FrontEnd | None]]:
@@ -213,5 +222,7 @@ class Observations:
             return self._spec.cmvn_stats(statics for _, statics in self._source.of_speaker(speaker))
         stats = self._cmvn[speaker]
         if stats.shape != (2, self._spec.options.dim + 1):
-            raise NoisecompError(f"{self._cmvn.scp} is for other features; rerun steps/compute_cmvn_stats.sh")
+            raise NoisecompError(
+                f"{self._cmvn.scp} is for other features; rerun steps/compute_cmvn_stats.sh"
+            )
         return stats

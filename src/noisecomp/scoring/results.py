@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from noisecomp.io.files import write_bytes
+from noisecomp.scoring.significance import MatchedPairs, matched_pairs, segment_differences
 from noisecomp.scoring.wer import Score
 
 
@@ -35,12 +36,26 @@ class Results:
         self.conditions = list(dict.fromkeys(cell.condition for cell in cells))
         groups = {
             title: [name for name in self.conditions if re.fullmatch(pattern, name)]
-            for title, pattern in ({"mean": "(?!clean).*"} if not means else means).items()
+            for title, pattern in (means if means else {"mean": "(?!clean).*"}).items()
         }
-        self.groups = {title: names for title, names in groups.items() if names}
+        self.groups = {title: names for title, names in groups.items() if len(names) > 1}
+        self._differences: dict[tuple[str, str, str], list[int]] = {}
 
     def mean(self, system: str, conditions: Sequence[str], number: int = -1) -> float:
-        return sum(self.cells[system, name].passes[number].wer for name in conditions) / len(conditions)
+        return sum(self.cells[system, name].passes[number].wer for name in conditions) / len(
+            conditions
+        )
+
+    def compare(self, system: str, other: str, conditions: Sequence[str]) -> MatchedPairs:
+        for name in conditions:
+            if (system, other, name) not in self._differences:
+                ours, theirs = self.cells[system, name].score, self.cells[other, name].score
+                self._differences[system, other, name] = segment_differences(
+                    ours.reference, ours.hypotheses, theirs.hypotheses
+                )
+        return matched_pairs(
+            [d for name in conditions for d in self._differences[system, other, name]]
+        )
 
     def table(self, by_pass: bool = False) -> list[list[str]]:
         columns = {name: [name] for name in self.conditions} | self.groups
@@ -49,7 +64,12 @@ class Results:
             passes = len(self.cells[system, self.conditions[0]].passes)
             for number in range(passes) if by_pass and passes > 1 else [-1]:
                 label = system if number < 0 else f"{system}, pass {number}"
-                rows.append([label, *(f"{self.mean(system, names, number):.1f}" for names in columns.values())])
+                rows.append(
+                    [
+                        label,
+                        *(f"{self.mean(system, names, number):.1f}" for names in columns.values()),
+                    ]
+                )
         return rows
 
     def write_csv(self, path: Path) -> None:
@@ -58,7 +78,15 @@ class Results:
         writer.writerow(["system", "condition", "wer", "errors", "words"])
         for cell in self.cells.values():
             score = cell.score
-            writer.writerow([_inert(cell.system), _inert(cell.condition), f"{score.wer:.2f}", score.errors, score.words])
+            writer.writerow(
+                [
+                    _inert(cell.system),
+                    _inert(cell.condition),
+                    f"{score.wer:.2f}",
+                    score.errors,
+                    score.words,
+                ]
+            )
         write_bytes(path, text.getvalue().encode())
 
 
@@ -68,11 +96,16 @@ def _inert(text: str) -> str:
 
 
 def markdown_table(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Padded, so that it reads as well on a terminal. The first column is text, the rest numbers."""
+    """Padded to read well on a terminal too. The first column is text, the rest numbers."""
     rows = [[cell.replace("|", "\\|") for cell in row] for row in rows]
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
     rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
     return [
-        "| " + " | ".join(cell.rjust(w) if i else cell.ljust(w) for i, (cell, w) in enumerate(zip(row, widths, strict=True))) + " |"
+        "| "
+        + " | ".join(
+            cell.rjust(w) if i else cell.ljust(w)
+            for i, (cell, w) in enumerate(zip(row, widths, strict=True))
+        )
+        + " |"
         for row in (rows[0], rule, *rows[1:])
     ]

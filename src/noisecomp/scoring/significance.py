@@ -1,5 +1,6 @@
 """Whether a difference in errors is more than chance."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -49,13 +50,21 @@ def _segment_differences(first: list[int], second: list[int]) -> Iterator[int]:
         yield difference
 
 
-def matched_pairs(reference: Transcripts, first: Transcripts, second: Transcripts) -> MatchedPairs:
-    """The matched-pairs sentence-segment word error test, MAPSSWE."""
-    differences = [
+def segment_differences(
+    reference: Transcripts, first: Transcripts, second: Transcripts
+) -> list[int]:
+    return [
         difference
         for key, words in reference.items()
-        for difference in _segment_differences(_errors_by_slot(words, first[key]), _errors_by_slot(words, second[key]))
+        if not words == first[key] == second[key]
+        for difference in _segment_differences(
+            _errors_by_slot(words, first[key]), _errors_by_slot(words, second[key])
+        )
     ]
+
+
+def matched_pairs(differences: list[int]) -> MatchedPairs:
+    """The matched-pairs sentence-segment word error test, MAPSSWE, on `segment_differences`."""
     count = len(differences)
     mean = sum(differences) / max(count, 1)
     if count < 2 or not mean:
@@ -63,6 +72,14 @@ def matched_pairs(reference: Transcripts, first: Transcripts, second: Transcript
     # Equal differences have no spread; the least that whole numbers could have stands in for it.
     variance = max(float(np.var(differences, ddof=1)), 1 / count)
     return MatchedPairs(count, mean, mean / math.sqrt(variance / count))
+
+
+@functools.cache
+def _draws(count: int) -> Array:
+    """(resamples, count): how often each utterance is drawn."""
+    return (
+        seeded("bootstrap").multinomial(count, np.full(count, 1 / count), _RESAMPLES).astype(float)
+    )
 
 
 def bootstrap_interval(scores: Sequence[Score]) -> tuple[float, float]:
@@ -73,8 +90,7 @@ def bootstrap_interval(scores: Sequence[Score]) -> tuple[float, float]:
     resampled: list[Array] = []
     for score in scores:
         counts = np.array(list(score.by_utterance.values()))
-        draws = seeded("bootstrap").multinomial(len(counts), np.full(len(counts), 1 / len(counts)), _RESAMPLES)
-        errors, words = (draws @ counts).T
+        errors, words = (_draws(len(counts)) @ counts).T
         resampled.append(100 * errors / np.maximum(words, 1))
     low, high = np.percentile(np.mean(resampled, axis=0), [2.5, 97.5])
     return float(low), float(high)

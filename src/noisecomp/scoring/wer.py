@@ -15,6 +15,8 @@ class Score:
     deletions: int
     substitutions: int
     by_utterance: dict[str, tuple[int, int]]  # errors and reference words
+    reference: Transcripts
+    hypotheses: Transcripts
 
     @property
     def errors(self) -> int:
@@ -36,11 +38,16 @@ class Score:
         )
 
     def ser_line(self) -> str:
-        wrong, total = sum(errors > 0 for errors, _ in self.by_utterance.values()), len(self.by_utterance)
+        wrong, total = (
+            sum(errors > 0 for errors, _ in self.by_utterance.values()),
+            len(self.by_utterance),
+        )
         return f"%SER {100 * wrong / max(total, 1):.2f} [ {wrong} / {total} ]"
 
 
-def align_words(reference: Sequence[str], hypothesis: Sequence[str], sclite: bool = False) -> list[tuple[str, str]]:
+def align_words(
+    reference: Sequence[str], hypothesis: Sequence[str], sclite: bool = False
+) -> list[tuple[str, str]]:
     """Pairs of words, with GAP where one side has none. `sclite` uses that tool's edit costs."""
     return kaldialign.align(reference, hypothesis, GAP, sclite_mode=sclite)
 
@@ -49,9 +56,13 @@ def score_transcripts(reference: Transcripts, hypotheses: Transcripts) -> Score:
     insertions = deletions = substitutions = 0
     by_utterance = {}
     for key, words in reference.items():
-        wrong = [] if words == hypotheses[key] else [p for p in align_words(words, hypotheses[key]) if p[0] != p[1]]
+        wrong = (
+            []
+            if words == hypotheses[key]
+            else [p for p in align_words(words, hypotheses[key]) if p[0] != p[1]]
+        )
         insertions += sum(spoken == GAP for spoken, _ in wrong)
         deletions += sum(heard == GAP for _, heard in wrong)
         substitutions += sum(GAP not in pair for pair in wrong)
         by_utterance[key] = len(wrong), len(words)
-    return Score(insertions, deletions, substitutions, by_utterance)
+    return Score(insertions, deletions, substitutions, by_utterance, reference, hypotheses)

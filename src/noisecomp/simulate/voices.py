@@ -12,7 +12,9 @@ from noisecomp.errors import NoisecompError
 from noisecomp.io.resample import Resampler
 
 _SYNCHRONOUS_OUTPUT, _SPEED, _PITCH, _UTF8 = 2, 1, 3, 1
-_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.POINTER(ctypes.c_short), ctypes.c_int, ctypes.c_void_p)
+_CALLBACK = ctypes.CFUNCTYPE(
+    ctypes.c_int, ctypes.POINTER(ctypes.c_short), ctypes.c_int, ctypes.c_void_p
+)
 _NOT_HUMAN = ("robo", "whisper", "demonic", "croak", "fast", "tweaky", "ricishay", "announcer", " ")
 
 

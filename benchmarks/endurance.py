@@ -1,0 +1,93 @@
+"""An hour of continuous audio with silences, bursts and 40 dB jumps, through each tracker."""
+
+import common
+
+if __name__ == "__main__":
+    common.use_own_environment()
+
+import resource
+from collections.abc import Iterator
+
+import numpy as np
+
+from noisecomp import Recognizer, Word
+from noisecomp.arrays import Array, seeded
+from noisecomp.io.datadir import DataDir
+from noisecomp.scoring.results import markdown_table
+from noisecomp.scoring.wer import score_transcripts
+from noisecomp.simulate.noises import generate_noise
+
+METHODS = ("residual-em", "kullback-proximal", "particle-filter", "noise-mixture")
+RATE, SECONDS = 8000, 3600
+
+
+def rough_minutes(speech: Array, seconds: int) -> Iterator[Array]:
+    """Ten seconds at a time: dead air, bursts, and noise and speech that jump by 40 dB."""
+    random, length = seeded("endurance"), 10 * RATE
+    bursts = generate_noise("bursts", RATE, random)
+    for _ in range(seconds // 10):
+        start = random.integers(len(speech) - length)
+        words, hiss = speech[start : start + length], random.standard_normal(length)
+        choices = (
+            0 * hiss,
+            words + 50 * hiss,
+            words + 5000 * hiss,
+            5000 * hiss,
+            words / 100,
+            words + 300 * bursts.play(start, length),
+        )
+        yield choices[random.integers(len(choices))]
+
+
+def main() -> None:
+    options = common.parse_options(__doc__)
+    work = common.run_recipe("fsdd", options, "--stop-stage", "4", "--methods", "none")
+    clean, noisy = DataDir(work / "data/test"), DataDir(work / "data/test_babble_10")
+    speech, passage = (
+        np.concatenate([data.audio(key, RATE) for key in data.keys]) for data in (clean, noisy)
+    )
+    said = [word for key in noisy.keys for word in noisy.text[key]]
+    passage_seconds = len(passage) / RATE
+
+    def wer(words: list[Word]) -> float:
+        return score_transcripts({"": said}, {"": [word.text for word in words]}).wer
+
+    figures, rows = (
+        {},
+        [["method", "WER at the start", "at the end", "estimates finite", "memory growth, MB"]],
+    )
+    for method in METHODS:
+        stream, finite, heard, peaks = Recognizer(work / "exp/mono", method).stream(), True, 0, []
+        pieces = np.array_split(passage, 40)
+        for part in (
+            pieces,
+            rough_minutes(speech, int(SECONDS - 2 * passage_seconds) + 10),
+            pieces,
+        ):
+            last_begins = heard / RATE
+            for samples in part:
+                noise = stream.feed(samples / 32768).noise
+                finite, heard = (
+                    finite and (noise is None or bool(np.isfinite(noise).all())),
+                    heard + len(samples),
+                )
+            peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+        words = stream.finish().words
+        first = wer([word for word in words if word.start < passage_seconds - 0.3])
+        last = wer([word for word in words if word.end > last_begins + 0.3])
+        figures |= {f"{method} start": first, f"{method} end": last}
+        rows.append(
+            [
+                method,
+                f"{first:.1f}",
+                f"{last:.1f}",
+                "yes" if finite else "NO",
+                f"{peaks[-1] - peaks[0]:.0f}",
+            ]
+        )
+    print(*markdown_table(rows), sep="\n")
+    common.publish(figures, options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,226 @@
+"""Our CPU time over that of Kaldi's C++: one thread, warm, the median of five."""
+
+import common
+
+if __name__ == "__main__":
+    common.use_own_environment()
+
+import functools
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import kaldi_peer
+
+from noisecomp.arrays import Array
+from noisecomp.decoder.decoder import SearchOptions, build_network
+from noisecomp.features.stream import compute_statics
+from noisecomp.graph.lang import load_lang
+from noisecomp.graph.store import load_graph
+from noisecomp.graph.transcript import even_alignment, transcript_graph
+from noisecomp.io.config import fill, read_options, read_yaml
+from noisecomp.io.datadir import DataDir
+from noisecomp.model.estimate import TrainOptions, flat_model
+from noisecomp.model.store import load_model
+from noisecomp.pipeline.align import FIRST_BEAM
+from noisecomp.recipe.layout import Layout, Recipe
+from noisecomp.recognition.engine import Engine, search_options, system_for
+from noisecomp.recognition.sources import NoiseInputs, StoredStatics, new_front_end
+from noisecomp.scoring.results import markdown_table
+from noisecomp.scoring.wer import score_transcripts
+
+TARGETS = {"mfcc": 0.33, "none": 0.33, "none-an4": 0.7, "log-add": 0.4, "kalman": 0.5}
+TARGETS |= {"residual-em": 1.5, "kullback-proximal": 1.5, "noise-mixture": 3}
+TARGETS |= {"particle-filter": 4, "tgsc": 4, "train": 0.5}
+Hypotheses = dict[str, list[str]]
+
+
+class Workload:
+    """Audio in memory. Both sides start from features, but a front end starts from audio."""
+
+    def __init__(self, work: Path, speakers: list[tuple[DataDir, str]]) -> None:
+        self.work, self.model = work, load_model(work / "exp" / "mono")
+        self.options = self.model.features.options
+        self.text: Hypotheses = {}
+        self.streams: list[tuple[dict[str, Array], Array | None]] = []
+        for data, speaker in speakers:
+            names = {f"{data.path.name}/{key}": key for key in data.speakers[speaker]}
+            self.text |= {name: data.text[key] for name, key in names.items()}
+            samples = data.path / "noise_sample.scp" if data.has("noise_sample.scp") else None
+            audio = {name: data.audio(key, self.options.rate) for name, key in names.items()}
+            self.streams.append(
+                (audio, NoiseInputs(data, self.options, samples, None).sample(speaker))
+            )
+        self.audio = {name: samples for audio, _ in self.streams for name, samples in audio.items()}
+        self.frames = {
+            name: self.model.features.observe(compute_statics([samples], self.options))
+            for name, samples in self.audio.items()
+        }
+        self.length = sum(frames.length for frames in self.frames.values())
+
+    def wer(self, hypotheses: Hypotheses) -> float:
+        return score_transcripts(self.text, hypotheses).wer
+
+    def engine(self, method: str) -> Engine:
+        folder = self.work / "exp" / (f"mono_{method}" if method in ("kalman", "tgsc") else "mono")
+        model = load_model(folder)
+        system = system_for(model.features, method, None, folder, live=True)
+        search = search_options(system, model.topology.whole_word, {})
+        return Engine(model, load_graph(folder / "graph", model.topology), system, search)
+
+    def ours(self, method: str) -> Callable[[], Hypotheses]:
+        engine = self.engine(method)
+        system = engine.system
+        gets_sample = system.compensation and system.compensation.implementation.assumes_sample
+
+        def run() -> Hypotheses:
+            hypotheses = {}
+            for audio, sample in self.streams:
+                session = engine.session("", sample if gets_sample else None)
+                if system.front_end:
+                    front_end = new_front_end(
+                        system.front_end, self.options, self.work / "exp" / f"mono_{method}", None
+                    )
+                for name in audio:
+                    frames = self.frames[name]
+                    if system.front_end:
+                        frames = engine.spec.observe(
+                            compute_statics([audio[name]], self.options, front_end)
+                        )
+                    hypotheses[name] = [word.text for word in session.decode(frames).words]
+            return hypotheses
+
+        return run
+
+    def kaldi(self) -> tuple[Callable[[], Hypotheses], int]:
+        """Kaldi's decoder at the narrowest beam that is as accurate as ours, to 0.1 points."""
+        engine, wanted = self.engine("none"), self.wer(self.ours("none")())
+        pdfs, fst = kaldi_peer.gaussians(self.model), kaldi_peer.transducer(engine.decoder.network)
+
+        def run(beam: int) -> Hypotheses:
+            decoder = kaldi_peer.new_decoder(fst, beam, engine.options.max_active)
+            paths = {
+                name: kaldi_peer.decode(decoder, pdfs, f.features)
+                for name, f in self.frames.items()
+            }
+            return {
+                name: [engine.graph.words[word] for word in words]
+                for name, (_, words) in paths.items()
+            }
+
+        for beam in range(40, 1000, 20):
+            if abs(self.wer(run(beam)) - wanted) <= 0.1 or beam >= engine.options.beam:
+                break
+        return functools.partial(run, beam), beam
+
+
+def training(work: Path) -> tuple[float, float, int]:
+    """CPU seconds of steps/train_mono.sh, start-up and files included, then Kaldi's; and frames."""
+    config, lang, data = (
+        common.ROOT / "egs/fsdd/conf/train.conf",
+        work / "data/lang",
+        DataDir(work / "data/train"),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        before = sum(os.times()[2:4])
+        common.measure_command(
+            common.ROOT / "steps/train_mono.sh", "--config", config, data.path, lang, folder
+        )
+        ours = sum(os.times()[2:4]) - before
+    model, words, utterances = load_model(work / "exp/mono"), load_lang(lang), []
+    flat, stored = (
+        flat_model(model.features, model.topology),
+        StoredStatics(data, model.features.options),
+    )
+    for key in data.keys:
+        frames = model.features.observe(stored.read(key))
+        fst = kaldi_peer.transducer(
+            build_network(transcript_graph(words, data.text[key]), flat, SearchOptions())
+        )
+        utterances.append(
+            (
+                frames.features,
+                fst,
+                even_alignment(words, data.text[key], frames.logmel.mean(axis=1)),
+            )
+        )
+    schedule = fill(TrainOptions, read_options(config), str(config))
+    frames_done = schedule.num_iters * sum(len(features) for features, _, _ in utterances)
+    return ours, kaldi_peer.training_seconds(flat, utterances, schedule, FIRST_BEAM), frames_done
+
+
+def main() -> None:
+    options = common.parse_options(__doc__)
+    fsdd = common.run_recipe("fsdd", options, "--stop-stage", "4", "--methods", "none kalman tgsc")
+    an4 = common.run_recipe("an4", options, "--stop-stage", "4", "--methods", "none")
+    # One speaker in each condition of the quick grid, in rotation; and all of clean AN4.
+    grid = fill(Recipe, read_yaml(common.ROOT / "egs/fsdd/conf/recipe.yaml"), "recipe").conditions(
+        "quick"
+    )
+    sets = [DataDir(fsdd / "data" / Layout(fsdd).set_name(name)) for name in grid]
+    digits = Workload(
+        fsdd, [(data, list(data.speakers)[n % len(data.speakers)]) for n, data in enumerate(sets)]
+    )
+    test = DataDir(an4 / "data/test")
+    phones = Workload(an4, [(test, speaker) for speaker in test.speakers])
+
+    (kaldi, beam), (kaldi_an4, beam_an4) = digits.kaldi(), phones.kaldi()
+    waveforms = [samples.tolist() for samples in digits.audio.values()]
+    works: dict[str, Callable] = {
+        name: digits.ours(name) for name in TARGETS if name not in ("mfcc", "none-an4", "train")
+    }
+    works |= {"none-an4": phones.ours("none"), "kaldi": kaldi, "kaldi-an4": kaldi_an4}
+    wers = {
+        name: (phones if "an4" in name else digits).wer(work()) for name, work in works.items()
+    }  # and warms up
+    works["mfcc"] = lambda: [
+        compute_statics([samples], digits.options) for samples in digits.audio.values()
+    ]
+    works["kaldi-mfcc"] = lambda: kaldi_peer.mfcc(waveforms, digits.options)
+    seconds = common.cpu_seconds(works)
+    seconds["train"], seconds["kaldi-train"], training_frames = training(fsdd)
+
+    ratios, rows = (
+        {},
+        [
+            [
+                "name",
+                "ratio",
+                "target",
+                "ours, µs a frame",
+                "Kaldi's",
+                "real-time factor",
+                "WER",
+                "Kaldi's WER",
+            ]
+        ],
+    )
+    for name, target in TARGETS.items():
+        peer = {"mfcc": "kaldi-mfcc", "none-an4": "kaldi-an4", "train": "kaldi-train"}.get(
+            name, "kaldi"
+        )
+        frames = {"none-an4": phones.length, "train": training_frames}.get(name, digits.length)
+        ratios[name] = round(seconds[name] / seconds[peer], 3)
+        cost = [f"{1e6 * seconds[side] / frames:.1f}" for side in (name, peer)]
+        errors = [f"{wers[side]:.1f}" if side in wers else "" for side in (name, peer)]
+        rows.append(
+            [
+                name,
+                f"{ratios[name]:.2f}",
+                f"{target:g}",
+                *cost,
+                f"{100 * seconds[name] / frames:.5f}",
+                *errors,
+            ]
+        )
+    print(*markdown_table(rows), sep="\n")
+    print(
+        f"Kaldi's beam: {beam} on digits, {beam_an4} on AN4. Frames: "
+        f"{digits.length} and {phones.length}."
+    )
+    common.publish(ratios, options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,169 @@
+# The studies of stage 8. `systems` maps a row's label to its system.
+
+residual-em-white:
+  title: "Residual EM, table 1: white noise"
+  grid: {noises: white, snrs: 8.8 16 20.4 40.4}
+  systems:
+    none: none
+    log-add: log-add
+    Γ(0) = 1: residual-em:paper:initial_gamma=1
+    Γ(0) = 2: residual-em:paper
+    Γ(0) = 120: residual-em:paper:initial_gamma=120
+    default: residual-em
+
+residual-em-babble:
+  title: "Residual EM, table 2: babble"
+  grid: {noises: babble, snrs: 0.7 9.4 12.9 32.6}
+  systems:
+    none: none
+    log-add: log-add
+    Γ(0) = 1: residual-em:paper:initial_gamma=1
+    Γ(0) = 2: residual-em:paper
+    Γ(0) = 120: residual-em:paper:initial_gamma=120
+    default: residual-em
+
+residual-em-machinegun:
+  title: "Residual EM, table 3: machine gun"
+  grid: {noises: machinegun, snrs: 1.4 8.6 13.1 33.1}
+  systems:
+    none: none
+    log-add: log-add
+    Γ(0) = 1: residual-em:paper:initial_gamma=1
+    Γ(0) = 2: residual-em:paper
+    Γ(0) = 120: residual-em:paper:initial_gamma=120
+    default: residual-em
+
+kullback-convergence:
+  title: "Kullback proximal, figure 1: convergence"
+  note: >-
+    One four-digit utterance, 43 times, in white noise at 16 dB, after a noise sample at 8.8 dB.
+    Figures are the log-likelihood of the best path, per frame, in the repetition that ends there.
+  kind: convergence
+  grid: {conditions: clean}
+  systems:
+    β = 0.5: kullback-proximal:paper:beta=0.5
+    β = 0.9: kullback-proximal:paper:beta=0.9
+    β = 1: kullback-proximal:paper:beta=1
+    β = 10: kullback-proximal:paper:beta=10
+
+kullback-beta:
+  title: "Kullback proximal, table 1: restaurant and airport"
+  note: As in the paper, the first estimate comes from an utterance and not from a noise sample.
+  grid: {conditions: restaurant_5 airport_5}
+  systems:
+    log-add: nosample/log-add
+    β = 1 (sequential EM): nosample/sequential-em:paper
+    β = 0.5: nosample/kullback-proximal:paper:beta=0.5
+    β = 0.9: nosample/kullback-proximal:paper:beta=0.9
+    β = 2: nosample/kullback-proximal:paper:beta=2
+    β = 10: nosample/kullback-proximal:paper:beta=10
+    default: nosample/kullback-proximal
+
+particle-swings:
+  title: "Particle filter, table 1: chirp and rect"
+  grid: {conditions: chirp_10.2 rect_10.2}
+  systems:
+    none: none
+    log-add: log-add
+    N = 60, V = 0.001: particle-filter:paper:particles=60:driving_variance=1e-3
+    N = 60, V = 0.0001: particle-filter:paper:particles=60
+    N = 120, V = 0.001: particle-filter:paper:driving_variance=1e-3
+    N = 120, V = 0.0001: particle-filter:paper
+    default: particle-filter
+
+particle-tracks:
+  title: "Particle filter, figure 2: estimated and true noise"
+  kind: tracks
+  grid: {conditions: chirp_10.2 rect_10.2}
+  systems:
+    default: particle-filter
+    N = 120, V = 0.0001: particle-filter:paper
+
+particle-machinegun:
+  title: "Particle filter, table 2: machine gun"
+  note: A star marks a significant difference from log-add (matched pairs, p < 0.05).
+  grid: {noises: machinegun, snrs: 28.86 14.88 8.86 1.63}
+  against: {particle-filter: log-add, "particle-filter:paper": log-add, kullback-proximal: log-add}
+  systems:
+    none: none
+    log-add: log-add
+    particle-filter:paper: particle-filter:paper
+    particle-filter: particle-filter
+    sequential-em:paper: sequential-em:paper
+    kullback-proximal: kullback-proximal
+
+tgsc-snr:
+  title: "TGSC, table 1: street and babble through a telephone channel"
+  note: >-
+    A star marks a significant difference (matched pairs, p < 0.05): from `none` for the constant
+    start, and from the spectral subtraction above it for the other TGSC rows.
+  grid:
+    conditions: >-
+      clean_tel street_20_tel street_15_tel street_10_tel street_5_tel street_0_tel street_-5_tel
+      babble_20_tel babble_15_tel babble_10_tel babble_5_tel babble_0_tel babble_-5_tel
+  means: {mean of 20 to 5 dB: ".*_(20|15|10|5)_tel"}
+  against:
+    tgsc:paper, constant start: none
+    tgsc:paper: spectral-subtraction:paper
+    tgsc: spectral-subtraction
+  systems:
+    none: none
+    tgsc:paper, constant start: tgsc:paper:initialisation=constant
+    spectral-subtraction:paper: spectral-subtraction:paper
+    tgsc:paper: tgsc:paper
+    spectral-subtraction: spectral-subtraction
+    tgsc: tgsc
+
+tgsc-iterations:
+  title: "TGSC, table 2: steps of gradient ascent"
+  grid: {conditions: clean_tel street_20_tel street_15_tel street_10_tel street_5_tel street_0_tel street_-5_tel}
+  means: {mean of 20 to 5 dB: ".*_(20|15|10|5)_tel"}
+  systems:
+    0 steps: spectral-subtraction:paper
+    1 step: tgsc:paper:iterations=1
+    2 steps: tgsc:paper:iterations=2
+    5 steps: tgsc:paper
+    10 steps: tgsc:paper:iterations=10
+
+tgsc-cost:
+  title: "TGSC, table 3: cost"
+  note: CPU time over audio time for the whole step, reading audio and writing features included.
+  kind: cost
+  grid: {conditions: street_10_tel}
+  systems:
+    0 steps: spectral-subtraction:paper
+    1 step: tgsc:paper:iterations=1
+    2 steps: tgsc:paper:iterations=2
+    5 steps: tgsc:paper
+    10 steps: tgsc:paper:iterations=10
+
+tgsc-gaussians:
+  title: "TGSC, figure 1: size of the speech GMM"
+  kind: curve
+  grid: {conditions: street_10_tel babble_10_tel}
+  systems:
+    spectral subtraction: spectral-subtraction:paper
+    1: tgsc:paper:gaussians=1
+    2: tgsc:paper:gaussians=2
+    32: tgsc:paper:gaussians=32
+    422: tgsc:paper
+
+tgsc-cms:
+  title: "TGSC, table 4: with cepstral mean subtraction"
+  note: Stars are as in table 1.
+  grid:
+    conditions: >-
+      clean_tel street_20_tel street_15_tel street_10_tel street_5_tel street_0_tel street_-5_tel
+      babble_20_tel babble_15_tel babble_10_tel babble_5_tel babble_0_tel babble_-5_tel
+  means: {mean of 20 to 5 dB: ".*_(20|15|10|5)_tel"}
+  against:
+    tgsc:paper+cms, constant start: cms
+    tgsc:paper+cms: spectral-subtraction:paper+cms
+    tgsc+cms: spectral-subtraction+cms
+  systems:
+    cms: cms
+    tgsc:paper+cms, constant start: tgsc:paper:initialisation=constant+cms
+    spectral-subtraction:paper+cms: spectral-subtraction:paper+cms
+    tgsc:paper+cms: tgsc:paper+cms
+    spectral-subtraction+cms: spectral-subtraction+cms
+    tgsc+cms: tgsc+cms

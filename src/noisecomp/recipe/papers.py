@@ -1,0 +1,192 @@
+"""Stage 8: the papers' studies on our data, as conf/papers.yaml lists them."""
+
+import dataclasses
+import textwrap
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, rms, seeded
+from noisecomp.features.stream import compute_statics
+from noisecomp.graph.store import load_graph
+from noisecomp.io.archive import Table
+from noisecomp.io.config import convert, read_yaml
+from noisecomp.io.datadir import DataDir
+from noisecomp.io.files import read_json, write_bytes, write_lines
+from noisecomp.io.text import read_table
+from noisecomp.model.store import load_model
+from noisecomp.recipe.experiment import Experiment
+from noisecomp.recipe.layout import Grid, Row
+from noisecomp.recipe.stages import sweep_weights
+from noisecomp.recognition.engine import Engine, search_options
+from noisecomp.scoring import plots
+from noisecomp.scoring.report import joined_logmel
+from noisecomp.scoring.results import Results, markdown_table
+
+_BAND = 12  # counted from 1, as in the particle filter paper
+_REPEATS, _START_SNR, _TRUE_SNR = 43, 8.8, 16.0  # section 4.1 of the Kullback proximal paper
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    systems: dict[str, str]  # label in the table → system
+    grid: Grid
+    note: str = ""
+    kind: Literal["table", "passes", "cost", "sweep", "curve", "tracks", "convergence"] = "table"
+    means: dict[str, str] = field(default_factory=dict)
+    against: dict[str, str] = field(default_factory=dict)  # label → the label it is tested against
+    sweep: str = ""
+
+
+def run_studies(base: Experiment) -> None:
+    path, work = Path("conf/papers.yaml"), base.layout.work
+    lines = [f"# {base.recipe.title}: the papers' experiments", ""]
+    lines += textwrap.wrap(
+        "Written by `./run.sh --stage 8`. "
+        f"Figures are word error rates (%) on the {base.layout.split} set unless a "
+        "note says otherwise. The data and models are not the papers', "
+        "so compare orderings and relative gains, "
+        "never absolute figures. RESULTS.md describes the data, "
+        "and conf/papers.yaml gives each row's settings.",
+        100,
+    )
+    for name, study in convert(read_yaml(path), dict[str, Study], str(path)).items():
+        print(f"-- {study.title}", flush=True)
+        rows = [Row.parse(system, base.method_config) for system in study.systems.values()]
+        experiment = dataclasses.replace(base, rows=rows, conditions=study.grid.names)
+        for stage in (
+            experiment.add_noise,
+            experiment.make_features,
+            experiment.train,
+            experiment.compensate,
+        ):
+            stage()
+        table, figure = _run(study, experiment)
+        lines += [
+            "",
+            f"## {study.title}",
+            *(["", *textwrap.wrap(study.note, 100)] if study.note else []),
+        ]
+        if table:
+            lines += ["", *markdown_table(table)]
+            print(*markdown_table(table), sep="\n")
+        if figure:
+            write_bytes(work / "figures" / f"{name}.png", figure)
+            lines += ["", f"![{study.title}](figures/{name}.png)"]
+    write_lines(work / "PAPERS.md", lines)
+    print(f"See {work / 'PAPERS.md'}")
+
+
+def _run(study: Study, experiment: Experiment) -> tuple[list[list[str]], bytes | None]:
+    if study.kind == "convergence":
+        return _convergence(study, experiment)
+    if study.kind == "sweep":
+        trials, rows = (
+            sweep_weights(experiment, study.sweep),
+            [["system", "condition", "best WER", "weights"]],
+        )
+        for label, system in study.systems.items():
+            for name in experiment.conditions:
+                wer, weights = min(
+                    (r.mean(system, [name]), weights) for weights, r in trials.items()
+                )
+                rows.append([label, name, f"{wer:.2f}", weights])
+        return rows, None
+    experiment.decode(quiet=True)
+    results = Results(experiment.cells(), study.means)
+    if study.kind == "tracks":
+        return [], _tracks(study, results, experiment)
+    if study.kind == "cost":
+        cells = {
+            label: results.cells[system, results.conditions[0]]
+            for label, system in study.systems.items()
+        }
+        factors = {
+            label: read_json(c.data / "cost.json")["cpu_seconds"] / c.audio_seconds
+            for label, c in cells.items()
+        }
+        return [
+            ["system", "real-time factor"],
+            *([label, f"{f:.4f}"] for label, f in factors.items()),
+        ], None
+    table = _table(study, results)
+    if study.kind != "curve":
+        return table, None
+    sizes = [int(label) for label in study.systems if label.isdecimal()]
+    wers = {
+        label: results.mean(system, results.conditions) for label, system in study.systems.items()
+    }
+    lines = {"tgsc": (sizes, [wers[str(size)] for size in sizes])}
+    lines |= {
+        label: (sizes, [wer] * len(sizes)) for label, wer in wers.items() if not label.isdecimal()
+    }
+    return table, plots.curves({"": lines}, "Gaussians in the speech GMM", "WER (%)", log_x=True)
+
+
+def _table(study: Study, results: Results) -> list[list[str]]:
+    """A star marks a significant difference from the row that `against` names."""
+    header, *rows = results.table(by_pass=study.kind == "passes")
+    columns = {name: [name] for name in results.conditions} | results.groups
+    labels = {system: label for label, system in study.systems.items()}
+    for row in rows:
+        system, comma, rest = row[0].partition(", ")
+        row[0] = labels[system] + comma + rest
+        if other := study.against.get(row[0]):
+            for index, names in enumerate(columns.values(), 1):
+                row[index] += " *" * (results.compare(system, study.systems[other], names).p < 0.05)
+    return [header, *rows]
+
+
+def _tracks(study: Study, results: Results, experiment: Experiment) -> bytes:
+    panels = {}
+    for name in results.conditions:
+        cells = {label: results.cells[system, name] for label, system in study.systems.items()}
+        data = DataDir(next(iter(cells.values())).data)
+        keys, sources = next(iter(data.speakers.values())), read_table(data.path / "true_noise.scp")
+        noises = {"true noise": joined_logmel([sources[key] for key in keys], experiment.options)}
+        for label, cell in cells.items():
+            table = Table(cell.folder / "noise_track.scp")
+            noises[label] = np.concatenate([table[key] for key in keys])
+        panels[name] = {
+            label: (np.arange(len(v))[:4000], v[:4000, _BAND - 1]) for label, v in noises.items()
+        }
+    return plots.curves(panels, "frame", f"log power in band {_BAND}")
+
+
+def _convergence(study: Study, experiment: Experiment) -> tuple[list[list[str]], bytes]:
+    """One utterance over and over in white noise, after a noise sample that is too loud."""
+    layout, options, random = experiment.layout, experiment.options, seeded("convergence")
+    data, folder = DataDir(layout.data(layout.split)), layout.model(experiment.rows[0])
+    model = load_model(folder)
+    graph = load_graph(folder / "graph", model.topology)
+    speech = data.audio(
+        next((key for key in data.keys if len(data.text[key]) == 4), data.keys[0]), options.rate
+    )
+    level = experiment.recipe.speech_rms or rms(speech)
+
+    def white(length: int, snr: float) -> Array:
+        return dense(level / 10 ** (snr / 20) * random.standard_normal(length))
+
+    sample = white(5 * options.rate, _START_SNR)
+    frames = model.features.observe(
+        compute_statics([speech + white(len(speech), _TRUE_SNR)], options)
+    )
+    lines = {}
+    for label, row in zip(study.systems, experiment.rows, strict=True):
+        engine = Engine(
+            model, graph, row.system, search_options(row.system, model.topology.whole_word, {})
+        )
+        session, loglikes = engine.session("", sample), []
+        for _ in range(_REPEATS):
+            session.decode(frames)
+            loglikes.append(-engine.decoder.cost / frames.length)
+        lines[label] = (frames.length * np.arange(1, _REPEATS + 1), loglikes)
+    shown = [0, 1, 3, 9, _REPEATS - 1]
+    table = [["system", *(f"frame {frames.length * (n + 1)}" for n in shown)]]
+    table += [
+        [label, *(f"{loglikes[n]:.2f}" for n in shown)] for label, (_, loglikes) in lines.items()
+    ]
+    return table, plots.curves({"": lines}, "frames", "log-likelihood of a frame", log_x=True)

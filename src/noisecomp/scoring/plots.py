@@ -1,0 +1,161 @@
+"""The figures of the report and of the paper experiments, as PNG bytes."""
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from noisecomp.arrays import Array
+from noisecomp.scoring.results import Results
+
+matplotlib.rcParams.update(
+    {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
+)
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#777777")
+_DECIBELS = 10 / math.log(10)  # for each unit of log power
+
+
+def _style(index: int) -> dict[str, Any]:
+    lap = index // len(_COLOURS)
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": ("-", "--", ":")[lap % 3],
+        "linewidth": 1.3,
+    }
+
+
+def _png(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a label in a script that the font lacks
+        figure.savefig(content, format="png", dpi=110, metadata={"Software": None})
+    return content.getvalue()
+
+
+def bars(
+    values: Mapping[str, float],
+    label: str,
+    intervals: Mapping[str, tuple[float, float]] | None = None,
+) -> bytes:
+    """Horizontal bars, the smallest at the bottom."""
+    names = sorted(values, key=values.__getitem__)
+    figure = Figure((8, 0.9 + 0.25 * len(names)), layout="constrained")
+    axes = figure.subplots()
+    axes.barh(names, [values[name] for name in names], color="#8fbbd9", height=0.65)
+    for row, name in enumerate(names):
+        low, high = intervals[name] if intervals else (values[name],) * 2
+        axes.plot([low, high], [row, row], color="#222222", linewidth=1)
+        axes.annotate(
+            f"{values[name]:.1f}", (high, row), (4, 0), textcoords="offset points", va="center"
+        )
+    axes.set(xlabel=label, ylim=(-0.6, len(names) - 0.4))
+    axes.margins(x=0.08)
+    return _png(figure)
+
+
+def wer_against_snr(results: Results) -> bytes | None:
+    """A panel for each noise that comes at several SNRs, or else one for all noises together."""
+    points: dict[str, dict[float, list[str]]] = {}
+    for name in results.conditions:
+        if match := re.fullmatch(r"([^_]+)_(-?[\d.]+)(.*)", name):
+            points.setdefault(match[1] + match[3], {}).setdefault(float(match[2]), []).append(name)
+    panels = {noise: by_snr for noise, by_snr in points.items() if len(by_snr) > 1}
+    if not panels and points:
+        pooled: dict[float, list[str]] = {}
+        for by_snr in points.values():
+            for snr, names in by_snr.items():
+                pooled.setdefault(round(snr), []).extend(names)
+        panels = {"all noises (each SNR has different ones; the full grid crosses them)": pooled}
+    if not panels:
+        return None
+    columns = min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(
+        (10, max(2.6 * rows, 1 + 0.2 * len(results.systems), 3.6)), layout="constrained"
+    )
+    for place, (noise, by_snr) in enumerate(panels.items(), 1):
+        axes, snrs = figure.add_subplot(rows, columns, place), sorted(by_snr)
+        for index, system in enumerate(results.systems):
+            axes.plot(
+                snrs,
+                [results.mean(system, by_snr[snr]) for snr in snrs],
+                marker="o",
+                markersize=3,
+                label=system,
+                **_style(index),
+            )
+        axes.set(title=noise, xlabel="SNR (dB)", ylabel="WER (%)", xticks=snrs, ylim=(0, None))
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    return _png(figure)
+
+
+def spectrograms(
+    noisy: Array, true_noise: Array | None, tracks: Mapping[str, Array], seconds_per_frame: float
+) -> bytes:
+    """Log-mel pictures (T, bands) on one scale, then the noise level of each over time."""
+    noises = ({} if true_noise is None else {"true noise": true_noise}) | dict(tracks)
+    pictures = {"noisy speech": noisy} | noises
+    figure = Figure((10, 2.2 + 0.9 * len(pictures)), layout="constrained")
+    *panels, levels = figure.subplots(
+        len(pictures) + 1, sharex=True, height_ratios=[1] * len(pictures) + [2.2]
+    )
+    low, high = np.percentile(noisy, [1, 99.9])
+    extent = (0, len(noisy) * seconds_per_frame, 0, noisy.shape[1])
+    for axes, (name, logmel) in zip(panels, pictures.items(), strict=True):
+        axes.imshow(
+            logmel.T,
+            origin="lower",
+            aspect="auto",
+            cmap="magma",
+            vmin=low,
+            vmax=high,
+            extent=extent,
+        )
+        axes.set(yticks=[], ylabel="mel band")
+        axes.set_title(name, loc="left", fontsize=9, pad=2)
+    for index, (name, logmel) in enumerate(noises.items()):
+        style = (
+            {"color": "#222222", "linewidth": 1.6}
+            if logmel is true_noise
+            else _style(index - 1 if true_noise is not None else index)
+        )
+        levels.plot(
+            np.arange(len(logmel)) * seconds_per_frame,
+            _DECIBELS * logmel.mean(axis=1),
+            label=name,
+            **style,
+        )
+    levels.set(xlabel="seconds", ylabel="mean level (dB)")
+    if noises:
+        levels.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
+    return _png(figure)
+
+
+def curves(
+    panels: Mapping[str, Mapping[str, tuple[Sequence[float] | Array, Sequence[float] | Array]]],
+    xlabel: str,
+    ylabel: str,
+    log_x: bool = False,
+) -> bytes:
+    """For each panel's title, named (x, y) lines."""
+    figure = Figure((8, 0.4 + 2.8 * len(panels)), layout="constrained")
+    for place, (title, lines) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(len(panels), 1, place)
+        for index, (name, (x, y)) in enumerate(lines.items()):
+            axes.plot(
+                x, y, label=name, marker="o" if len(x) < 15 else "", markersize=3, **_style(index)
+            )
+        axes.set(title=title, xlabel=xlabel, ylabel=ylabel, xscale="log" if log_x else "linear")
+        if log_x:
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter("")
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
+    return _png(figure)

@@ -1,0 +1,192 @@
+"""The Python API, `noisecomp recognize`, and methods from other packages."""
+
+import re
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+import soundfile
+from helpers import ROOT, refused, run
+
+import noisecomp
+from noisecomp import NoisecompError, Recognizer
+from noisecomp.io.datadir import DataDir
+from noisecomp.scoring.wer import score_transcripts
+
+
+def joined(data, speaker="m1"):
+    data = DataDir(data)
+    keys = data.speakers[speaker]
+    return np.concatenate([data.audio(key, 8000) for key in keys]) / 32768, [
+        w for key in keys for w in data.text[key]
+    ]
+
+
+def errors(words, result):
+    return score_transcripts({"": words}, {"": result.text.split()}).errors
+
+
+def test_the_public_names_exist_and_help_loads_nothing_heavy():
+    assert all(getattr(noisecomp, name).__name__ == name for name in noisecomp.__all__)
+    imported = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "noisecomp", "--help"],
+        capture_output=True,
+        text=True,
+    ).stderr
+    assert "argparse" in imported
+    assert not re.search("numpy|numba|scipy|yaml", imported)
+
+
+def test_arrays_and_files_give_the_same_words(corpus, model_dir, tmp_path):
+    (audio, words), recognizer = joined(corpus / "test"), Recognizer(model_dir)
+    soundfile.write(tmp_path / "a.flac", audio, 8000)
+    result = recognizer.recognize(audio)
+    assert result.text.split() == words
+    assert result.noise.shape == (26,)
+    for other in (
+        recognizer.recognize((audio * 32768).astype(np.int16)),
+        recognizer.recognize_file(tmp_path / "a.flac"),
+    ):
+        assert other.words == result.words
+    assert recognizer.recognize(np.zeros(0)).words == ()
+    with pytest.raises(NoisecompError, match="divide by 32768"):
+        recognizer.recognize(audio * 32768)
+
+
+@pytest.mark.parametrize("method", ["noise-mixture:live", "particle-filter", "kalman", "mllr"])
+@pytest.mark.parametrize("rate", [8000, 16000])
+def test_any_chunking_gives_the_words_of_the_whole(corpus, model_dir, method, rate):
+    audio, recognizer = (
+        np.repeat(joined(corpus / "noisy")[0], rate // 8000),
+        Recognizer(model_dir, method),
+    )
+    whole = recognizer.recognize(audio, rate)
+    assert whole.words
+    for pieces in (3, 400):
+        stream = recognizer.stream(rate)
+        for chunk in np.split(
+            audio, np.sort(np.random.default_rng(pieces).integers(0, len(audio), pieces))
+        ):
+            stream.feed(chunk)
+        assert stream.finish().words == whole.words
+
+
+def test_a_stream_is_never_half_a_second_behind(corpus, model_dir):
+    (audio, words), stream = joined(corpus / "test"), Recognizer(model_dir).stream()
+    for end in range(80, len(audio), 80):
+        partial = stream.feed(audio[end - 80 : end])
+        assert end / 8000 - stream._decoder.frame / 100 <= 0.5
+    assert partial.text.split()[: len(words) - 1] == words[:-1]
+    stream.finish()
+    with pytest.raises(NoisecompError, match="finished"):
+        stream.feed(audio)
+
+
+@pytest.mark.parametrize("decibels", [-20, 10])
+def test_the_default_copes_with_another_level(corpus, model_dir, decibels):
+    (audio, words), recognizer = joined(corpus / "noisy"), Recognizer(model_dir)
+    assert (
+        errors(words, recognizer.recognize(audio * 10 ** (decibels / 20)))
+        <= errors(words, recognizer.recognize(audio)) + 1
+        <= 3
+    )
+
+
+def test_the_default_copes_with_audio_that_starts_inside_a_word(corpus, model_dir):
+    (audio, words), recognizer = joined(corpus / "test"), Recognizer(model_dir)
+    stream = recognizer.stream()
+    stream.feed(audio[3400:])
+    for result in (stream.finish(), recognizer.recognize(audio[3400:])):
+        assert result.text.split()[1 - len(words) :] == words[1:]
+
+
+@pytest.mark.parametrize(
+    "method", ["residual-em", "kullback-proximal", "particle-filter", "noise-mixture"]
+)
+def test_silence_bursts_and_jumps_leave_no_mark_and_memory_flat(corpus, model_dir, method):
+    """Five minutes of it; benchmarks/endurance.py runs an hour."""
+    (speech, words), random = joined(corpus / "test"), np.random.default_rng(0)
+    stream, heard, memory = Recognizer(model_dir, method).stream(), [], []
+    calm = speech + random.normal(0, 0.003, len(speech))
+    rough = [
+        np.zeros(40000),
+        random.normal(0, 0.3, 40000),
+        random.normal(0, 1, 40000) * (np.arange(40000) % 4000 < 400),
+        20 * calm[:40000],
+    ]
+    tracemalloc.start()
+    for _ in range(8):
+        for chunk in (calm, calm, *rough):
+            result = stream.feed(chunk)
+            assert result.noise is None or np.isfinite(result.noise).all()
+        memory.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    for chunk in (calm, calm):
+        stream.feed(chunk)
+    heard = stream.finish().text.split()[-len(words) :]
+    assert score_transcripts({"": words}, {"": heard}).errors <= 1
+    assert memory[-1] - memory[1] < 300_000
+
+
+def test_recognize_prints_keys_and_words_and_nothing_else(corpus, model_dir, tmp_path):
+    assert (
+        run("noisecomp", "recognize", "--model", model_dir, corpus / "test").stdout
+        == (corpus / "test/text").read_text()
+    )
+    audio, words = joined(corpus / "test")
+    soundfile.write(tmp_path / "my call.wav", audio, 8000)
+    result = run(
+        "noisecomp",
+        "recognize",
+        "--model",
+        model_dir,
+        "--ctm",
+        tmp_path / "ctm",
+        tmp_path / "my call.wav",
+    )
+    assert result.stdout.split() == ["my_call", *words]
+    assert len((tmp_path / "ctm").read_text().splitlines()) == len(words)
+    wav = (tmp_path / "my call.wav").read_bytes()
+    for content in (wav, wav[44:], wav[:40] + b"\xff" * 4 + wav[44:]):
+        result = run(
+            "noisecomp",
+            "recognize",
+            "--model",
+            model_dir,
+            "--partial",
+            "-",
+            input=content,
+            text=False,
+        )
+        assert result.stdout.decode().split() == ["stdin", *words]
+        assert b"partial: " in result.stderr
+    assert "does not exist" in refused(
+        "noisecomp", "recognize", "--model", model_dir, tmp_path / "gone.wav"
+    )
+
+
+def test_the_method_in_the_docs_works_from_another_package(corpus, model_dir, tmp_path):
+    page = (ROOT / "docs/new-method.md").read_text()
+    (tmp_path / "my_methods.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    name, target = re.search(
+        r'\[project.entry-points."noisecomp.methods"]\n(\S+) = "(.*)"', page
+    ).groups()
+    (info := tmp_path / "my_methods-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: my-methods\nVersion: 1\n")
+    (info / "entry_points.txt").write_text(f"[noisecomp.methods]\n{name} = {target}\n")
+    wers = []
+    for index, method in enumerate(("none", f"{name}:rate=0.02")):
+        result = run(
+            "steps/decode.sh",
+            "--method",
+            method,
+            model_dir / "graph",
+            corpus / "noisy",
+            tmp_path / str(index),
+            env={"PYTHONPATH": str(tmp_path)},
+        )
+        wers.append(float(result.stdout.split()[1]))
+    assert wers[1] < wers[0] / 2
+    assert (tmp_path / "1/noise_track.scp").exists()

@@ -1,0 +1,86 @@
+"""Stage 0, against a server of our own on the loopback address."""
+
+import functools
+import hashlib
+import http.server
+import io
+import socket
+import tarfile
+import threading
+
+import pytest
+from helpers import ROOT, refused, run, write_files
+
+from noisecomp.io.config import read_yaml
+from noisecomp.recipe.download import tree_digest
+
+CORPORA = ROOT.parent / "shared" / "corpora"
+
+
+def digest(name, content):
+    return hashlib.sha256(f"{hashlib.sha256(content).hexdigest()}  {name}\n".encode()).hexdigest()
+
+
+@pytest.fixture
+def recipe(tmp_path):
+    sources = f"""
+        speech: {{repository: a/b, commit: c, root: set/, patterns: ["*.wav"],
+          sha256: {digest("x/1.wav", b"speech")}}}
+        noise: {{repository: a/b, commit: c, files: {{n.ogg: far/away.ogg}},
+          sha256: {digest("n.ogg", b"noise")}}}
+    """
+    about = "{title: t, about: a, grids: {}, corpora: [speech, noise]}"
+    return write_files(
+        tmp_path / "recipe/conf", **{"sources.yaml": sources.rstrip(), "recipe.yaml": about}
+    ).parent
+
+
+@pytest.fixture
+def mirror(tmp_path):
+    site = tmp_path / "site/a/b"
+    write_files(site / "raw/c/far", **{"away.ogg": "noise"})
+    (site / "archive").mkdir()
+    with tarfile.open(site / "archive/c.tar.gz", "w:gz") as archive:
+        for name in (
+            "b-c/set/x/1.wav",
+            "b-c/set/README",
+            "b-c/other.wav",
+            "b-c/set/../../escaped.wav",
+        ):
+            member = tarfile.TarInfo(name)
+            member.size = 6
+            archive.addfile(member, io.BytesIO(b"speech"))
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "site")
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        yield {
+            "NOISECOMP_MIRROR": f"http://127.0.0.1:{server.server_port}",
+            "no_proxy": "127.0.0.1",
+        }
+        server.shutdown()
+
+
+def test_corpora_are_fetched_checked_and_kept(recipe, mirror, tmp_path):
+    run("local/00_download.sh", cwd=recipe, env=mirror)
+    assert sorted(path.name for path in recipe.rglob("*.[wo][ag][vg]")) == ["1.wav", "n.ogg"]
+    assert "downloading" not in run("local/00_download.sh", cwd=recipe, env=mirror).stdout
+    (recipe / "download/noise/n.ogg").write_text("damaged here")
+    (tmp_path / "site/a/b/raw/c/far/away.ogg").write_text("changed there")
+    assert "gave files with the sum" in refused("local/00_download.sh", cwd=recipe, env=mirror)
+
+
+def test_no_network_is_said_with_the_flag_to_use(recipe):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        environment = {
+            "NOISECOMP_MIRROR": f"http://127.0.0.1:{closed.getsockname()[1]}",
+            "no_proxy": "127.0.0.1",
+        }
+        assert "--corpora DIR" in refused("local/00_download.sh", cwd=recipe, env=environment)
+    assert not (recipe / "download/speech").exists()
+
+
+@pytest.mark.skipif(not CORPORA.is_dir(), reason="the real corpora are not beside the checkout")
+def test_the_pinned_sums_are_those_of_the_real_corpora():
+    for name, source in read_yaml(ROOT / "conf/sources.yaml").items():
+        assert tree_digest(CORPORA / name) == source["sha256"]

@@ -1,0 +1,122 @@
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from helpers import refused, run, write_files
+
+from noisecomp.scoring.significance import bootstrap_interval, matched_pairs, segment_differences
+from noisecomp.scoring.wer import score_transcripts
+
+needs_sctk = pytest.mark.skipif(not shutil.which("sctk"), reason="Debian's sctk is not installed")
+
+
+def transcripts(seed):
+    """A reference and two systems. Words are distinct, so each has one best alignment."""
+    random = np.random.default_rng(seed)
+    reference = {
+        f"spk_{n:03d}": [f"w{w}" for w in random.choice(500, random.integers(1, 15), False)]
+        for n in range(120)
+    }
+
+    def corrupt(words, rate):
+        edits = random.choice(4, len(words), p=[1 - rate, rate / 2, rate / 4, rate / 4])
+        edits[1:][edits[:-1] > 0] = 0
+        return [
+            heard
+            for word, edit in zip(words, edits, strict=True)
+            for heard in ([word], ["x"], [], [word, "y"])[edit]
+        ]
+
+    return reference, *(
+        {key: corrupt(words, rate) for key, words in reference.items()} for rate in (0.12, 0.18)
+    )
+
+
+def sclite(folder, reference, hypotheses, name, output):
+    for file, table in (("ref", reference), (name, hypotheses)):
+        (folder / file).write_text(
+            "".join(f"{' '.join(words)} ({key})\n" for key, words in table.items())
+        )
+    command = [
+        "sctk",
+        "sclite",
+        "-r",
+        "ref",
+        "trn",
+        "-h",
+        name,
+        "trn",
+        name,
+        "-i",
+        "spu_id",
+        "-o",
+        output,
+        "stdout",
+    ]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+
+
+@needs_sctk
+@pytest.mark.parametrize("seed", range(3))
+def test_wer_and_mapsswe_match_sctk(seed, tmp_path):
+    reference, first, second = transcripts(seed)
+    total = re.search(r"\| Sum .*", sclite(tmp_path, reference, first, "a", "rsum"))[0]
+    _, words, _, substitutions, deletions, insertions, errors, _ = map(
+        int, re.findall(r"\d+", total)
+    )
+    score = score_transcripts(reference, first)
+    assert (score.words, score.errors, score.deletions - score.insertions) == (
+        words,
+        errors,
+        deletions - insertions,
+    )
+    assert score.substitutions == pytest.approx(substitutions, abs=4)  # ties are broken differently
+
+    sgml = sclite(tmp_path, reference, first, "a", "sgml") + sclite(
+        tmp_path, reference, second, "b", "sgml"
+    )
+    command = ["sctk", "sc_stats", "-p", "-t", "mapsswe", "-v", "-n", "-"]
+    output = subprocess.run(
+        command, cwd=tmp_path, input=sgml, capture_output=True, text=True, check=True
+    ).stdout
+    segments, mean, z = re.search(
+        r"segs: *(\d+).*mean: *(\S+)\).*Z Stat: *(\S+)\)", output
+    ).groups()
+    test = matched_pairs(segment_differences(reference, first, second))
+    assert (test.segments, test.mean, test.z) == pytest.approx(
+        (int(segments), float(mean), float(z)), abs=2e-3
+    )
+
+
+def test_matched_pairs_on_a_known_case():
+    reference = {"u": list("abcdefghi")}
+    assert segment_differences(reference, {"u": list("xbxdefghx")}, {"u": list("abcdexghi")}) == [
+        2,
+        -1,
+        1,
+    ]
+    test = matched_pairs([2, -1, 1, 2])
+    assert (test.z, test.p) == pytest.approx((2**0.5, 0.1573), abs=1e-4)
+    assert matched_pairs([]).p == 1
+
+
+def test_the_bootstrap_interval_is_the_binomial_one():
+    reference = {str(n): ["a"] for n in range(400)}
+    score = score_transcripts(
+        reference, {key: ["b" if int(key) < 80 else "a"] for key in reference}
+    )
+    assert bootstrap_interval([score]) == pytest.approx((16.1, 23.9), abs=0.6)
+    assert bootstrap_interval([score, score]) == bootstrap_interval([score])
+
+
+def test_a_missing_hypothesis_counts_as_deletions_and_says_so(tmp_path):
+    data = write_files(tmp_path / "data", text="a one two\nb three four\nc\nd five\n")
+    decode = write_files(tmp_path / "decode", text="a one too\nc oh\nd five\n")
+    result = run("steps/score.sh", data, decode)
+    assert result.stdout == "%WER 80.00 [ 4 / 5, 1 ins, 2 del, 1 sub ]\n%SER 75.00 [ 3 / 4 ]\n"
+    assert "count as deletions: b" in result.stderr
+    assert "no significant difference" in run("steps/compare.sh", data, decode, decode).stdout
+    (tmp_path / "lat.1.gz").touch()
+    assert "does not read lattices" in refused("steps/score.sh", data, tmp_path)

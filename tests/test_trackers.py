@@ -1,0 +1,186 @@
+"""The three model-space papers."""
+
+import numpy as np
+import pytest
+import twins
+from helpers import compensation, draw_frames, noise_sample, toy_decoder, toy_lang, toy_model
+
+from noisecomp import Compensation
+from noisecomp.arrays import dense, zeros
+from noisecomp.compensation import kullback_proximal, particles
+from noisecomp.compensation.initial_noise import background_frames, noise_moments
+from noisecomp.compensation.log_add import TrackScorer, log_add_mixtures
+from noisecomp.recognition.session import Session
+
+LANG = toy_lang("abc")
+MODEL = toy_model(LANG)
+
+
+def track_of(text, frames, level=8.0):
+    sample = None if level is None else noise_sample(MODEL, level)
+    return Session(toy_decoder(LANG, MODEL), compensation(text, MODEL), sample).decode(frames).noise
+
+
+def test_log_add_matches_its_equation_for_fixed_and_moving_noise():
+    noise = np.random.default_rng(0).uniform(6, 14, (5, 26))
+    frames, _ = draw_frames(MODEL, noise)
+    expected = [
+        twins.by_state(MODEL, twins.log_add_scores(MODEL, *pair))
+        for pair in zip(noise, frames.features, strict=True)
+    ]
+    np.testing.assert_allclose(
+        TrackScorer(MODEL).loglikes(frames.features, noise), expected, rtol=1e-4
+    )
+    np.testing.assert_allclose(
+        log_add_mixtures(MODEL, noise[0]).loglikes(frames.features)[0], expected[0], rtol=1e-4
+    )
+
+
+@pytest.mark.parametrize("gaussian", [0, 4, 15])
+def test_derivatives_match_finite_differences(gaussian):
+    method = compensation("kullback-proximal:gauss_newton=false", MODEL)
+    method.start(noise_sample(MODEL, 11.0), True)
+    frame = draw_frames(MODEL, np.full((20, 26), 10.0))[0].features[14]
+    first, second = zeros(2, 27)
+    kullback_proximal.derivatives(method.state, frame[:13].copy(), gaussian, first, second)
+    for index, direction in enumerate([*np.eye(26), np.ones(26)]):
+        below, at, above = (
+            twins.log_add_scores(MODEL, method.noise + h * direction, frame)[gaussian]
+            for h in (-1e-3, 0, 1e-3)
+        )
+        assert first[index] == pytest.approx((above - below) / 2e-3, rel=2e-3, abs=2e-3)
+        assert second[index] == pytest.approx((above - 2 * at + below) / 1e-6, rel=2e-3, abs=2e-3)
+
+
+def test_the_residual_score_is_the_slope_of_log_add():
+    frame, steady = draw_frames(MODEL, np.full((1, 26), 10.0))[0].features[0], np.full(26, 11.0)
+    twin = twins.ResidualEm(MODEL, compensation("residual-em:paper", MODEL).config, steady, None)
+    twin.score(frame)
+    for band, step in enumerate(1e-4 * np.eye(26)):
+        above, below = (twins.log_add_scores(MODEL, steady + h, frame) for h in (step, -step))
+        np.testing.assert_allclose(twin.eta[:, band], (above - below) / 2e-4, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "twin"),
+    [
+        ("kullback-proximal:paper:beta=0.9", twins.KullbackProximal),
+        ("kullback-proximal:paper:beta=10", twins.KullbackProximal),
+        ("kullback-proximal:tolerance=0", twins.KullbackProximal),
+        ("residual-em:paper:initial_gamma=120", twins.ResidualEm),
+        ("residual-em:paper:initial_gamma=120:posterior=state", twins.ResidualEm),
+        ("residual-em:steady_frames=0:min_gamma=30", twins.ResidualEm),
+    ],
+)
+def test_compiled_methods_agree_with_their_twins(text, twin):
+    frames, _ = draw_frames(MODEL, np.full((60, 26), 10.0))
+    method, sample = compensation(text, MODEL), noise_sample(MODEL, 9.0)
+    slow = twin(MODEL, method.config, *noise_moments(sample, True))
+    wrapper = Compensation(MODEL, None, None)
+    wrapper.score, wrapper.update = lambda frame, active: slow.score(frame), slow.update
+    wrapper.posterior_scale = method.config.posterior_scale
+    sessions = [Session(toy_decoder(LANG, MODEL), each, sample) for each in (method, wrapper)]
+    ours, theirs = (session.decode(frames) for session in sessions)
+    assert ours.words == theirs.words
+    assert sessions[0].decoder.cost == pytest.approx(sessions[1].decoder.cost, rel=1e-4)
+    name = "residual" if "residual" in text else "noise"
+    np.testing.assert_allclose(getattr(method.state, name), getattr(slow, name), atol=5e-3)
+
+
+def test_sequential_em_is_beta_one():
+    frames, _ = draw_frames(MODEL, np.full((80, 26), 10.0))
+    np.testing.assert_array_equal(
+        track_of("sequential-em:paper", frames), track_of("kullback-proximal:paper:beta=1", frames)
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "particle-filter:paper:log_driving_variance=1",
+        "particle-filter",
+        "particle-filter:move=false",
+    ],
+)
+def test_the_particle_filter_agrees_with_its_twin(text):
+    method = compensation(f"{text}:particles=16", MODEL)
+    method.start(noise_sample(MODEL, 9.0), True)
+    prior, swarm = method.state.prior, method.state.swarm
+    random, estimate = np.random.default_rng(0), zeros(26)
+    for observed in draw_frames(MODEL, np.full((30, 26), 10.0))[0].logmel:
+        cloud = swarm.cloud
+        before = list(
+            zip(
+                cloud.state.copy(),
+                *(part.reshape(16, 26).astype(float) for part in (cloud.noise, cloud.spread)),
+                strict=True,
+            )
+        )
+        draws = random.random((2, 16, particles.DRAWS), np.float32)
+        variance = swarm.work[particles.NOISE_VARIANCE, :26]
+        after, expected = twins.particle_frame(
+            prior, before, swarm.posteriors, swarm.anchor, variance, observed, draws
+        )
+        particles.filter_frame(prior, swarm, observed, draws, estimate)
+        np.testing.assert_allclose(estimate, expected, atol=2e-3)
+        assert (
+            sum(particle[0] == state for particle, state in zip(after, cloud.state, strict=True))
+            >= 15
+        )
+
+
+def test_residual_resampling_gives_each_its_whole_share_and_is_unbiased():
+    random, weights = np.random.default_rng(0), np.array([0.43, 0.27, 0.2, 0.07, 0.03])
+    parents, counts = np.zeros(5, np.int64), []
+    for _ in range(2000):
+        particles.resample(dense(weights), random.random((5, particles.DRAWS), np.float32), parents)
+        counts.append(np.bincount(parents, minlength=5))
+    assert np.all(np.min(counts, axis=0) >= [2, 1, 1, 0, 0])
+    np.testing.assert_allclose(np.mean(counts, axis=0), 5 * weights, atol=0.04)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sequential-em",
+        "kullback-proximal",
+        "kullback-proximal:paper",
+        "particle-filter",
+        "particle-filter:paper:driving_variance=1e-3",
+        "residual-em",
+        "vts",
+        "noise-mixture",
+    ],
+)
+def test_each_tracker_recovers_a_step_in_the_noise(text):
+    frames, states = draw_frames(MODEL, np.repeat([8.0, 10.0], [500, 2500])[:, None] * np.ones(26))
+    track, pause = track_of(text, frames), states == 0
+    assert track[300:500][pause[300:500]].mean() == pytest.approx(8, abs=0.35)
+    assert track[-300:][pause[-300:]].mean() == pytest.approx(10, abs=0.35)
+
+
+def test_a_smaller_beta_converges_faster_and_jitters_more():
+    frames, _ = draw_frames(MODEL, np.full((3000, 26), 8.0))
+    tracks = [
+        track_of(f"kullback-proximal:paper:beta={beta}", frames, level=9.0) for beta in (0.5, 1, 10)
+    ]
+    early_error = [abs(track[5:30].mean() - 8) for track in tracks]
+    jitter = [np.diff(track[2000:], axis=0).std() for track in tracks]
+    assert early_error[0] < early_error[1] < early_error[2]
+    assert jitter[0] > jitter[1] > jitter[2]
+
+
+@pytest.mark.parametrize(("before", "after"), [(30, 30), (0, 40), (40, 0)])
+def test_the_background_network_finds_the_ends_that_hold_no_speech(before, after):
+    random = np.random.default_rng(0)
+    logmel = random.normal(8, 0.5, (before + 96 + after, 26))
+    logmel[before : before + 96] += np.repeat(random.uniform(2, 7, (8, 26)), 12, axis=0)
+    np.testing.assert_array_equal(
+        background_frames(dense(logmel)), np.repeat([True, False, True], [before, 96, after])
+    )
+
+
+@pytest.mark.parametrize("text", ["log-add", "residual-em", "kullback-proximal", "particle-filter"])
+def test_trackers_start_without_a_sample(text):
+    frames, _ = draw_frames(MODEL, np.full((108, 26), 9.0))
+    assert track_of(text, frames, level=None)[-5:].mean() == pytest.approx(9, abs=0.5)
