@@ -14,6 +14,7 @@ from pathlib import Path
 import kaldi_peer
 
 from noisecomp.arrays import Array
+from noisecomp.decoder.aligner import FIRST_BEAM
 from noisecomp.decoder.decoder import SearchOptions, build_network
 from noisecomp.features.stream import compute_statics
 from noisecomp.graph.lang import load_lang
@@ -23,7 +24,6 @@ from noisecomp.io.config import fill, read_options, read_yaml
 from noisecomp.io.datadir import DataDir
 from noisecomp.model.estimate import TrainOptions, flat_model
 from noisecomp.model.store import load_model
-from noisecomp.pipeline.align import FIRST_BEAM
 from noisecomp.recipe.layout import Layout, Recipe
 from noisecomp.recognition.engine import Engine, search_options, system_for
 from noisecomp.recognition.sources import NoiseInputs, StoredStatics, new_front_end

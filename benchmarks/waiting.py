@@ -20,6 +20,7 @@ from noisecomp.io.files import read_json
 from noisecomp.pipeline.tables import read_tables, write_tables
 
 NOISECOMP, DECODE = (sys.executable, "-m", "noisecomp"), common.ROOT / "steps/decode.sh"
+GRID = ("--methods", "none log-add kullback-proximal particle-filter tgsc noise-mixture:live")
 
 
 def median_seconds(*command: object) -> float:
@@ -82,7 +83,7 @@ def growth(work: Path, scratch: Path) -> dict[str, float]:
 
 def main() -> None:
     options = common.parse_options(__doc__)
-    work = common.run_recipe("fsdd", options)  # which also compiles everything
+    work = common.run_recipe("fsdd", options, "--stop-stage", "4", *GRID)
     short = next(iter(DataDir(work / "data/test_babble_10").recordings.values()))
     figures = {
         "--help: seconds": median_seconds(*NOISECOMP, "--help"),
@@ -96,16 +97,14 @@ def main() -> None:
         for folder in (*work.glob("exp/*/decode_*"), *work.glob("data/compensated/*/test*")):
             shutil.rmtree(folder)
         started = time.perf_counter()
-        common.run_recipe("fsdd", options, "--stage", "5", "--nj", str(jobs))
+        common.run_recipe("fsdd", options, "--stage", "5", "--nj", str(jobs), *GRID)
         figures[f"quick grid, stages 5 to 7, {jobs} job(s): seconds"] = (
             time.perf_counter() - started
         )
-    # With nothing left to do, what remains of stages 5 and 6 is start-up; each worker adds its own.
+    # With nothing left to do, what remains of a stage is start-up.
     started = time.perf_counter()
-    common.run_recipe("fsdd", options, "--stage", "5", "--stop-stage", "6")
-    figures["the same with all up to date, less the report: seconds"] = (
-        time.perf_counter() - started
-    )
+    common.run_recipe("fsdd", options, "--stage", "5", "--stop-stage", "6", *GRID)
+    figures["start-up of stages 5 and 6: seconds"] = time.perf_counter() - started
     for name, value in figures.items():
         print(f"{name}: {value:.2f}")
     common.publish(figures, options)

@@ -8,7 +8,8 @@ words:
   sequential-em: {word_penalty: 55}
   kullback-proximal: {word_penalty: 55}
   particle-filter: {word_penalty: 45}
-  noise-mixture: {word_penalty: 40}
+  noise-mixture: {word_penalty: 35}
+  vts: {word_penalty: 50}
   noise-mixture:live: {word_penalty: 55}
 phones:
   default: {beam: 200, lm_weight: 10, word_penalty: -10, transition_weight: 1}

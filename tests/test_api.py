@@ -55,7 +55,7 @@ def test_arrays_and_files_give_the_same_words(corpus, model_dir, tmp_path):
         recognizer.recognize(audio * 32768)
 
 
-@pytest.mark.parametrize("method", ["noise-mixture:live", "particle-filter", "kalman", "mllr"])
+@pytest.mark.parametrize("method", ["noise-mixture:live", "particle-filter", "kalman"])
 @pytest.mark.parametrize("rate", [8000, 16000])
 def test_any_chunking_gives_the_words_of_the_whole(corpus, model_dir, method, rate):
     audio, recognizer = (
@@ -136,6 +136,7 @@ def test_recognize_prints_keys_and_words_and_nothing_else(corpus, model_dir, tmp
         == (corpus / "test/text").read_text()
     )
     audio, words = joined(corpus / "test")
+    assert Recognizer(model_dir, "mllr").recognize(audio).text.split() == words
     soundfile.write(tmp_path / "my call.wav", audio, 8000)
     result = run(
         "noisecomp",

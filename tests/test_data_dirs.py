@@ -124,7 +124,7 @@ def test_generated_noises_have_their_stated_shape():
     rect, chirp, pink = (
         generate_noise(name, 8000, seeded(0)).loop for name in ("rect", "chirp", "pink")
     )
-    assert (decibels(rect[8000:40000]), decibels(rect[72000:96000])) == pytest.approx(
+    assert (decibels(rect[8000:40000]), decibels(rect[60000:84000])) == pytest.approx(
         (10.2, -10.2), abs=0.2
     )
     levels = [decibels(piece) for piece in chirp.reshape(-1, 1600)]

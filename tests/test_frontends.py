@@ -9,6 +9,7 @@ from noisecomp.features.stream import compute_power, compute_statics
 from noisecomp.frontends.noise_power import fit_predictor
 from noisecomp.frontends.resynthesis import Resynthesiser
 from noisecomp.frontends.tgsc import Objective, ascend, gmm_features
+from noisecomp.frontends.tones import ToneRemover
 from noisecomp.methods import parse_system
 from noisecomp.model.speech_gmm import load_speech_gmm, save_speech_gmm, train_speech_gmm
 from noisecomp.recognition.sources import new_front_end
@@ -139,9 +140,9 @@ def test_the_noise_predictor_is_stable_and_continues_its_recursion():
 
 
 def test_the_tracking_estimate_follows_a_step():
-    level = np.repeat([1e4, 1e6], [300, 900])[:, None]
+    level = np.repeat([1e4, 1e6], [300, 2700])[:, None]
     noise = front_end("kalman").noise_power(
-        dense(level * np.random.default_rng(0).exponential(1, (1200, 129)))
+        dense(level * np.random.default_rng(0).exponential(1, (3000, 129)))
     )
     assert 0.5e4 < np.median(noise[250]) < 2e4
     assert 0.5e6 < np.median(noise[-1]) < 2e6
@@ -154,6 +155,23 @@ def test_pieces_and_digital_silence_do_not_upset_a_front_end(noisy, gmm_dir, tex
     assert whole.shape == power.shape
     assert np.isfinite(whole).all()
     np.testing.assert_allclose(enhanced(front_end(text, gmm_dir), power, 31), whole, rtol=1e-5)
+
+
+def test_a_held_tone_is_removed_in_any_pieces_and_other_sound_is_kept(speech):
+    def removed(samples, margin, pieces):
+        remover = ToneRemover(2048, margin)
+        return np.concatenate(
+            [
+                *(remover.feed(piece) for piece in np.array_split(dense(samples), pieces)),
+                remover.finish(),
+            ]
+        )
+
+    tone = 3000 * np.sin(2 * np.pi * 440 * np.arange(len(speech)) / 8000)
+    np.testing.assert_allclose(removed(speech + tone, 1e9, 1), speech + tone, atol=0.05)
+    whole = removed(speech + tone, 1.3, 1)
+    assert rms(whole - speech) < 0.4 * rms(tone)
+    np.testing.assert_allclose(removed(speech + tone, 1.3, 57), whole, atol=0.05)
 
 
 def test_enhanced_audio_is_closer_to_the_clean(speech, noisy):

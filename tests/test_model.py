@@ -93,7 +93,7 @@ def test_a_model_of_format_1_still_opens_and_recognises():
 @pytest.mark.parametrize("name", ["model.npz", "model.json", "graph/graph.npz", "graph/graph.json"])
 def test_a_truncated_file_is_named(name, tmp_path):
     folder = shutil.copytree(RELEASED / "plain", tmp_path / "model")
-    (folder / name).write_bytes((folder / name).read_bytes()[:300])
+    (folder / name).write_bytes((folder / name).read_bytes()[:-40])
     with pytest.raises(NoisecompError, match=f"{name} is truncated"):
         Recognizer(folder)
 

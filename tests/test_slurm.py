@@ -105,12 +105,12 @@ def test_an_array_gets_kaldis_options_and_the_sites(cluster, tmp_path):
     (tmp_path / "conf").mkdir()
     (tmp_path / "conf/slurm.yaml").write_text('sbatch_options: ["--comment=ours"]\n')
     options = ["--mem", "100M", "--num-threads", 2, "--max-jobs-run", 1]
-    script = "scontrol show job $SLURM_JOB_ID; echo threads $OMP_NUM_THREADS of JOB"
+    script = "scontrol show job $SLURM_JOB_ID; echo threads $OMP_NUM_THREADS of PART"
     run(
         "utils/run_slurm.sh",
         *options,
-        "JOB=1:2",
-        "a %j log/JOB.log",
+        "PART=1:2",
+        "a %j log/PART.log",
         "bash",
         "-c",
         script,
@@ -135,14 +135,14 @@ def test_an_array_gets_kaldis_options_and_the_sites(cluster, tmp_path):
 
 def test_failed_killed_and_cancelled_tasks_are_reported(cluster, tmp_path):
     (tmp_path / "site.yaml").write_text("file_delay_seconds: 0\npoll_seconds: 0.5\n")
-    script = "case JOB in 2) echo broken; exit 3;; 3) kill -9 $$;; "
+    script = "case PART in 2) echo broken; exit 3;; 3) kill -9 $$;; "
     script += "4) scancel ${SLURM_ARRAY_JOB_ID}_4; sleep 60;; esac"
     error = refused(
         "utils/run_slurm.sh",
         "--config",
         tmp_path / "site.yaml",
-        "JOB=1:4",
-        tmp_path / "JOB.log",
+        "PART=1:4",
+        tmp_path / "PART.log",
         "bash",
         "-c",
         script,

@@ -96,7 +96,8 @@ def test_bad_systems_are_refused_with_the_reason(text, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a: " + "[" * 5000, "nested"),
+        ("a: " + "[" * 30 + "]" * 30, "nested"),
+        pytest.param("a: " + "[" * 50000, "nest", id="huge"),
         ("a: &x [1]\nb: *x", "aliases"),
         ("a: 1\nb: {c: 2}\na: 2", "yaml:3: 'a' is set twice"),
         ("a: [", "not valid"),

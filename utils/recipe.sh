@@ -25,6 +25,10 @@ if [[ -z $cmd ]]; then
   . ./cmd.sh
 fi
 
+if ((stage < 2)); then # a mistyped method should not have to wait for a download
+  "$NOISECOMP_PYTHON" -m noisecomp tool run_stage --work_dir="$work_dir" --methods="$methods" \
+    --method_config="$method_config" --grid="$grid" --split="$split" --nj="$nj" --cmd="$cmd" -- check
+fi
 mkdir -p "$work_dir"
 exec 9>"$work_dir/.run.lock"
 "$NOISECOMP_PYTHON" -m noisecomp tool hold_lock -- 9 "$work_dir"

@@ -2,11 +2,11 @@ default:
   components: 6         # of the learnt noise mixture
   passes: 2             # over each window; all but the last only learn the noise
   window: 600           # frames
-  step: 20              # frames between updates
-  look_ahead: 10        # frames beyond a step that the floor component sees
-  history: 1500         # frames that the mixture is fitted to,
+  step: 30              # frames between updates
+  look_ahead: 6         # frames beyond a step that the floor component sees
+  history: 1200         # frames that the mixture is fitted to,
   memory: 1000          # with weights that fade over this many,
-  recent_memory: 30     # and extra weight for about the last so many
+  recent_memory: 50     # and extra weight for about the last so many
   recent_weight: 3
   prior_frames: 5       # made-up frames that hold a variance near that of steady noise
   split_frames: 30      # a component needs this many to be split
@@ -18,8 +18,8 @@ default:
   phase: 0              # weight of the cross term between speech and noise
   background: 2         # this multiple of the training background is taken off the noise
   gain_spread: 2        # prior standard deviation of the channel's gain, in log power
-  shape_spread: 0.2     # and of its shape
-  lowest_gain: -5       # the lowest gain that quiet audio alone may suggest
+  shape_spread: 0.1     # and of its shape
+  lowest_gain: -4       # the lowest gain that quiet audio alone may suggest
   channel_weight: 0.1   # what a speech frame counts for; frames are not independent
   channel_memory: 2000  # speech frames
   tolerance: 0.1        # drift at which a component's compensated model is remade,

@@ -22,6 +22,7 @@ from noisecomp.model.acoustic import AcousticModel
 _REVISED_FRAMES = 100  # how far back a change of the best path relabels frames
 _FLOOR_SHARE = 0.3  # of the nearby frames, the quietest of which make the floor component
 _TRUST_FRAMES = 10  # of learnt noise, at which the mixture outweighs the floor component
+_UNLIKELY_SPREADS = 2  # standard deviations of C0
 _SAMPLE_ITERATIONS = 20
 _STALE = 10.0  # drift at which a compensated model is remade, whatever the budget
 
@@ -131,8 +132,11 @@ class NoiseMixture(Compensation):
     def _step(self, decoder: Decoder, begin: int, end: int) -> Array:
         """Decode a few frames and learn from them. Return the noise that each was matched with."""
         weights, means, variances = self._components(begin, end)
-        self._refresh(weights, means, variances)
         features = self._frames[begin:end]
+        # Noise only adds power, so a component far above every frame is not worth scoring.
+        lowest = means[:, 0] - _UNLIKELY_SPREADS * np.sqrt(variances[:, 0])
+        weights *= lowest <= max(features[:, 0].max(), lowest[weights > 0].min())
+        self._refresh(weights, means, variances)
         scores = self._models.score(features, weights)
         decoder.accept(scores.loglikes)
         states = decoder.recent_states(min(max(_REVISED_FRAMES, end - begin), end))

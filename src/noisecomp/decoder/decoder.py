@@ -205,7 +205,7 @@ class Decoder:
         guess.close(self.frame)
         return guess.take()
 
-    def finish(self) -> list[Word]:
+    def finish(self, with_words: bool = True) -> list[Word]:
         """End the utterance, at a final node if any token reaches one."""
         self._make_room_if_needed()
         search.expand(self.network, self.beam)
@@ -213,7 +213,11 @@ class Decoder:
         self.beam.best_cost[self.beam.candidates[: count["candidates"]]] = UNREACHED
         self.reached_end = bool(count["final_cost"] < IMPOSSIBLE)
         trace = int(count["final_trace"]) if self.reached_end else self._best_trace()
-        self._extend(search.trace_back(self.beam.records, trace))
+        path = search.trace_back(self.beam.records, trace)
+        if not with_words and self._settled is not None:
+            self._settled.append(path)
+            return []
+        self._extend(path)
         self._transcript.close(self.frame)
         return self._transcript.take()
 

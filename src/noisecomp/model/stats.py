@@ -1,14 +1,15 @@
 """Sufficient statistics of aligned frames."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from noisecomp.arrays import Array, dense, f32
-from noisecomp.compiled import allocating_kernel
+from noisecomp.arrays import Array, dense, f32, zeros
+from noisecomp.compiled import kernel, scalar_kernel
 from noisecomp.model.acoustic import AcousticModel
 from noisecomp.model.gaussians import log_weights
-from noisecomp.vecmath import fast_exp
+from noisecomp.vecmath import fast_exp, fast_log
 
 _QUANTUM = 2.0**-16
 
@@ -32,19 +33,53 @@ class Stats:
         self.loglike += exactly_summable(other.loglike)
 
 
+class ByState(NamedTuple):
+    """The Gaussians with the state first, for work on a few states in each frame."""
+
+    offsets: Array  # (S, M) log weight less the log normaliser
+    means: Array  # (S, M, D)
+    precisions: Array  # (S, M, D)
+    shares: Array  # (M,) each Gaussian's posterior within the state scored last
+
+
+def by_state(model: AcousticModel) -> ByState:
+    offsets = log_weights(model.weights) - 0.5 * np.log(2 * np.pi * model.variances).sum(axis=0)
+    return ByState(
+        dense(offsets.T), dense(model.means.T), dense(1 / model.variances.T), zeros(len(offsets))
+    )
+
+
+@scalar_kernel
+def score_state(gaussians: ByState, frame: Array, state: int) -> float:
+    shares, best, total = gaussians.shares, f32(-1e30), f32(0)
+    for m in range(len(shares)):
+        mean, precision, distance = (
+            gaussians.means[state, m],
+            gaussians.precisions[state, m],
+            f32(0),
+        )
+        for d in range(len(mean)):
+            error = frame[d] - mean[d]
+            distance += error * error * precision[d]
+        shares[m] = gaussians.offsets[state, m] - f32(0.5) * distance
+        best = max(best, shares[m])
+    for m in range(len(shares)):
+        shares[m] = fast_exp(shares[m] - best)
+        total += shares[m]
+    for m in range(len(shares)):
+        shares[m] /= total
+    return best + fast_log(total)
+
+
 class Accumulator:
     """Shares each frame among the Gaussians of its aligned state."""
 
     def __init__(self, model: AcousticModel) -> None:
-        # State first here: only one state is looked at in each frame.
-        self._means = dense(model.means.T)
-        self._precisions = dense(1 / model.variances.T)
-        normalisers = 0.5 * np.log(2 * np.pi * model.variances).sum(axis=0)
-        self._offsets = dense((log_weights(model.weights) - normalisers).T)
+        self._gaussians = by_state(model)
         self._width = len(model.means) + len(model.logmel_means)
 
     def empty(self) -> Stats:
-        states, mixtures = self._offsets.shape
+        states, mixtures = self._gaussians.offsets.shape
         return Stats(
             np.zeros((states, mixtures, 1 + 2 * self._width)), np.zeros(states), np.zeros(1)
         )
@@ -52,48 +87,25 @@ class Accumulator:
     def add(self, stats: Stats, features: Array, logmel: Array, alignment: Array) -> None:
         values = dense(np.concatenate([features, logmel], axis=1))
         stats.loglike += _accumulate(
-            values,
-            alignment,
-            self._offsets,
-            self._means,
-            self._precisions,
-            stats.moments,
-            stats.entries,
+            self._gaussians, values, alignment, stats.moments, stats.entries
         )
 
 
-@allocating_kernel
+@kernel
 def _accumulate(
-    values: Array,
-    alignment: Array,
-    offsets: Array,
-    means: Array,
-    precisions: Array,
-    moments: Array,
-    entries: Array,
+    gaussians: ByState, values: Array, alignment: Array, moments: Array, entries: Array
 ) -> float:
-    shares = np.empty(offsets.shape[1], np.float32)
     width, loglike = values.shape[1], 0.0
     for t in range(len(values)):
-        state, best, total = alignment[t], f32(-1e30), f32(0)
+        state, frame = alignment[t], values[t]
         entries[state] += t == 0 or alignment[t - 1] != state
-        for m in range(len(shares)):
-            distance = f32(0)
-            for d in range(means.shape[2]):
-                error = values[t, d] - means[state, m, d]
-                distance += error * error * precisions[state, m, d]
-            shares[m] = offsets[state, m] - f32(0.5) * distance
-            best = max(best, shares[m])
-        for m in range(len(shares)):
-            shares[m] = fast_exp(shares[m] - best)
-            total += shares[m]
-        loglike += best + np.log(total)
-        for m in range(len(shares)):
-            share = np.float64(shares[m] / total)
+        loglike += score_state(gaussians, frame, state)
+        for m in range(len(gaussians.shares)):
+            share = np.float64(gaussians.shares[m])
             if share > 1e-4:
                 moments[state, m, 0] += share
+                sums, squares = moments[state, m, 1 : 1 + width], moments[state, m, 1 + width :]
                 for v in range(width):
-                    moments[state, m, 1 + v] += share * values[t, v]
-                for v in range(width):
-                    moments[state, m, 1 + width + v] += share * values[t, v] * values[t, v]
+                    sums[v] += share * frame[v]
+                    squares[v] += share * frame[v] * frame[v]
     return loglike

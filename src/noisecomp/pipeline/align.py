@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from noisecomp.arrays import Array
-from noisecomp.decoder.decoder import OPEN_BEAM, Decoder, SearchOptions, Word, ctm_lines
+from noisecomp.decoder.aligner import Aligner
+from noisecomp.decoder.decoder import ctm_lines
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.graph.lang import LANG_FILES, Lang
 from noisecomp.graph.transcript import transcript_graph
@@ -15,14 +15,10 @@ from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove, write_lines
 from noisecomp.io.text import read_lines
 from noisecomp.jobs.runner import LOCAL, Part
-from noisecomp.model.acoustic import AcousticModel
 from noisecomp.model.store import MODEL_FILES, load_model
 from noisecomp.pipeline.lang import lang_for
 from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_tables, run_task
 from noisecomp.recognition.sources import Observations, StoredStatics
-
-FIRST_BEAM = 150.0
-_BEAMS = (FIRST_BEAM, 600.0, OPEN_BEAM)  # each is tried if the last lost the path
 
 
 def known_transcripts(data: DataDir, lang: Lang) -> dict[str, list[str]]:
@@ -42,20 +38,6 @@ def known_transcripts(data: DataDir, lang: Lang) -> dict[str, list[str]]:
     return {
         key: [lang.oov if w in unknown else w for w in words] for key, words in data.text.items()
     }
-
-
-def align(
-    model: AcousticModel, lang: Lang, words: list[str], features: Array
-) -> tuple[Array, list[Word]] | None:
-    """States and word times, or None if there are too few frames for the words."""
-    graph, loglikes = transcript_graph(lang, words), model.mixtures.loglikes(features)
-    for beam in _BEAMS:
-        decoder = Decoder(graph, model, SearchOptions(beam=beam, max_active=2**31))
-        decoder.accept(loglikes)
-        timed = decoder.finish()
-        if decoder.reached_end and len(features):
-            return decoder.alignment(), timed
-    return None
 
 
 def merge_ctm(pieces: list[Path], target: Path) -> Path:
@@ -92,6 +74,7 @@ class Align(Task):
         model = load_model(self.model)
         lang, spec = lang_for(self.lang, model.topology, self.model), model.features
         text = known_transcripts(self.source, lang)
+        aligner = Aligner(model)
         ctm: list[str] = []
         observations = Observations(
             self.source, spec, StoredStatics(self.source, spec.options), model.background
@@ -99,7 +82,7 @@ class Align(Task):
         with write_archive(self.target / f"ali.{part.number}.ark") as add:
             for speaker in self.speakers(part):
                 for key, frames in observations.of_speaker(speaker):
-                    aligned = align(model, lang, text[key], frames.features)
+                    aligned = aligner.align(transcript_graph(lang, text[key]), frames.features)
                     if aligned is None:
                         notice(
                             f"'{key}' is too short for its transcript, so its alignment is empty"

@@ -50,16 +50,16 @@ _TABLES = ("logmel", "feats")  # feats.scp goes last: it says that the features 
 _DERIVED = ("feats.scp", "logmel.scp", "cmvn.scp", "utt2num_frames", "vad.scp", FEATURE_SETTINGS)
 
 
+def _recipe_config(kind: str) -> Path | None:
+    """conf/ of the current directory, unless that is the toolkit's own, which states no rate."""
+    path = Path("conf", f"{kind}.conf")
+    return path if path.exists() and path.parent.resolve() != CONF else None
+
+
 def options_for(data: DataDir, config: Path | None, kind: str = "mfcc") -> FeatureOptions:
     """From `config`, or the recipe's conf/, or else our defaults at the audio's own rate."""
-    local = Path("conf", f"{kind}.conf")
-    if config or local.exists():
-        return read_feature_options(config or local, kind)
-    if not data.has_audio:
-        raise NoisecompError(
-            f"cannot tell how the features of {data.path} were made; give --mfcc-config"
-        )
-    return default_options(data, kind)
+    path = config or _recipe_config(kind)
+    return read_feature_options(path, kind) if path else default_options(data, kind)
 
 
 def default_options(data: DataDir, kind: str = "mfcc") -> FeatureOptions:
@@ -76,7 +76,7 @@ def stored_options(data: DataDir, config: Path | None) -> FeatureOptions:
         raise NoisecompError(f"{data.path} has no feats.scp; run steps/make_mfcc.sh first")
     if record := read_feature_record(data.path):
         return record.options
-    if not (config or Path("conf/mfcc.conf").exists()):
+    if not (config or _recipe_config("mfcc")):
         raise NoisecompError(
             f"cannot tell how the features of {data.path} were made; give --mfcc-config"
         )

@@ -31,7 +31,9 @@ class Task:
         raise NotImplementedError
 
     def settings(self) -> Any:
-        return dataclasses.asdict(self)  # type: ignore[call-overload]
+        fields = dataclasses.asdict(self)  # type: ignore[call-overload]
+        fields.pop("method_config", None)  # what counts is the settings that it gives this task
+        return fields
 
     def inputs(self) -> Files:
         raise NotImplementedError

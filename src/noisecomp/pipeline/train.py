@@ -2,15 +2,20 @@
 
 import dataclasses
 import shutil
-from dataclasses import dataclass
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from noisecomp.decoder.aligner import Aligner
 from noisecomp.errors import NoisecompError, notice, some_of
-from noisecomp.features.frames import FeatureSpec
-from noisecomp.graph.lang import LANG_FILES, load_lang
-from noisecomp.graph.transcript import even_alignment
+from noisecomp.features.frames import FeatureSpec, Frames
+from noisecomp.graph.hmm import Graph
+from noisecomp.graph.lang import LANG_FILES, Lang, load_lang
+from noisecomp.graph.transcript import even_alignment, transcript_graph
 from noisecomp.io.config import fill
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import locked, read_arrays, remove, write_arrays, write_bytes, write_lines
@@ -22,13 +27,27 @@ from noisecomp.model.estimate import TrainOptions, flat_model, reestimate, split
 from noisecomp.model.speech_gmm import SPEECH_GMM_FILES
 from noisecomp.model.stats import Accumulator, Stats
 from noisecomp.model.store import MODEL_FILES, load_model, save_model
-from noisecomp.pipeline.align import align, known_transcripts
+from noisecomp.pipeline.align import known_transcripts
 from noisecomp.pipeline.features import stored_options
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import Task, feature_inputs
 from noisecomp.recognition.sources import Observations, StoredStatics, read_feature_record
 
 _SUMS = ("moments", "entries", "loglike")
+_MOST_KEPT_VALUES = 50_000_000  # 200 MB
+Example = tuple[str, list[str], Graph, Frames]
+
+
+@dataclass
+class _Kept:
+    """What a lasting worker keeps between iterations, to spare reading and graph building."""
+
+    run: str = ""
+    speakers: dict[str, list[Example]] = field(default_factory=dict)
+    values: int = 0
+
+
+_kept = _Kept()
 
 
 @dataclass(frozen=True)
@@ -40,6 +59,7 @@ class Accumulate(Task):
     lang: Path
     work: Path
     flat_start: bool
+    run: str  # names this training, so that what a worker kept from another is not used
 
     @property
     def folder(self) -> Path:
@@ -47,17 +67,15 @@ class Accumulate(Task):
 
     def run_part(self, part: Part) -> None:
         model, lang = load_model(self.work), load_lang(self.lang)
-        text, spec = known_transcripts(self.source, lang), model.features
-        observations = Observations(self.source, spec, StoredStatics(self.source, spec.options))
-        accumulator, unaligned = Accumulator(model), []
+        aligner, accumulator, unaligned = Aligner(model), Accumulator(model), []
         total = accumulator.empty()
         for speaker in self.speakers(part):
             stats = accumulator.empty()
-            for key, frames in observations.of_speaker(speaker):
+            for key, words, graph, frames in self._examples(speaker, lang):
                 if self.flat_start:
-                    states = even_alignment(lang, text[key], frames.logmel.mean(axis=1))
+                    states = even_alignment(lang, words, frames.logmel.mean(axis=1))
                 else:
-                    aligned = align(model, lang, text[key], frames.features)
+                    aligned = aligner.align(graph, frames.features, timed=False)
                     states = aligned[0] if aligned else None
                 if states is None:
                     unaligned.append(key)
@@ -68,6 +86,27 @@ class Accumulate(Task):
             self.work / f"stats.{part.number}.npz",
             vars(total) | {"unaligned": np.array(unaligned, str)},
         )
+
+    @cached_property
+    def _inputs(self) -> tuple[dict[str, list[str]], Observations]:
+        spec = load_model(self.work).features
+        observations = Observations(self.source, spec, StoredStatics(self.source, spec.options))
+        return known_transcripts(self.source, load_lang(self.lang)), observations
+
+    def _examples(self, speaker: str, lang: Lang) -> Iterator[Example]:
+        if _kept.run != self.run:
+            _kept.run, _kept.speakers, _kept.values = self.run, {}, 0
+        if speaker in _kept.speakers:
+            yield from _kept.speakers[speaker]
+            return
+        (text, observations), examples = self._inputs, []
+        for key, frames in observations.of_speaker(speaker):
+            yield (example := (key, text[key], transcript_graph(lang, text[key]), frames))
+            _kept.values += frames.features.size + frames.logmel.size
+            if _kept.values < _MOST_KEPT_VALUES:
+                examples.append(example)
+        if _kept.values < _MOST_KEPT_VALUES:
+            _kept.speakers[speaker] = examples
 
     def total(self, parts: int) -> tuple[Stats, list[str]]:
         """The statistics summed over the jobs, and the utterances that are not in them."""
@@ -142,10 +181,11 @@ def _iterate(
     runner: Runner,
 ) -> AcousticModel:
     work, jobs, history = folder / ".work", min(runner.nj, len(data.speakers)), []
+    run = uuid.uuid4().hex
     with progress_bar(f"train {folder.name}", options.num_iters) as show:
         for iteration in range(options.num_iters):
             save_model(model, work)
-            task = Accumulate(data.path, lang_dir, work, flat_start=iteration == 0)
+            task = Accumulate(data.path, lang_dir, work, flat_start=iteration == 0, run=run)
             runner.run([task], jobs, folder / "log" / "accumulate")
             stats, unaligned = task.total(jobs)
             frames = stats.moments[..., 0].sum()

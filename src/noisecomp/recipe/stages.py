@@ -16,7 +16,15 @@ from noisecomp.recipe.layout import Layout, Row, parse_condition, read_recipe
 from noisecomp.scoring.results import Results, markdown_table
 
 Stage = Literal[
-    "add_noise", "make_features", "train", "compensate", "decode", "report", "papers", "tune"
+    "check",
+    "add_noise",
+    "make_features",
+    "train",
+    "compensate",
+    "decode",
+    "report",
+    "papers",
+    "tune",
 ]
 
 
@@ -49,7 +57,7 @@ def run_stage(
             run_studies(experiment)
         elif stage == "tune":
             _tune(experiment, sweep)
-        else:
+        elif stage != "check":
             getattr(experiment, stage)()
 
 
