@@ -8,6 +8,6 @@ if [[ -z ${NOISECOMP_PYTHON:-} ]]; then
 fi
 export NOISECOMP_ROOT NOISECOMP_PYTHON
 if [[ :$PATH: != *":$NOISECOMP_ROOT/steps:"* ]]; then
-  PATH=$(dirname "$NOISECOMP_PYTHON"):$NOISECOMP_ROOT/steps:$NOISECOMP_ROOT/utils:$NOISECOMP_ROOT/local:$PATH
+  PATH=$(dirname "$(command -v "$NOISECOMP_PYTHON")"):$NOISECOMP_ROOT/steps:$NOISECOMP_ROOT/utils:$NOISECOMP_ROOT/local:$PATH
   export PATH
 fi

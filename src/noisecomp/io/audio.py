@@ -1,7 +1,6 @@
 """Audio from files, pipes and arrays, as mono float32 on the 16-bit scale."""
 
 import contextlib
-import io
 import os
 import shutil
 import subprocess
@@ -16,7 +15,7 @@ import soundfile
 from noisecomp.arrays import Array, dense, zeros
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.io import wav
-from noisecomp.io.files import write_bytes
+from noisecomp.io.files import atomic_write
 from noisecomp.io.resample import Resampler
 
 FULL_SCALE = 32768.0
@@ -201,10 +200,14 @@ def _pipe_output(source: str) -> IO[bytes]:
 
 def write_audio(path: Path, samples: Array, rate: int) -> None:
     """16-bit WAV, or 32-bit float with a notice where 16 bits would clip."""
-    content = io.BytesIO()
     if len(samples) and (samples.max() > FULL_SCALE - 1 or samples.min() < -FULL_SCALE):
         notice(f"audio that would clip in 16 bits is written as 32-bit float in {path.parent}")
-        soundfile.write(content, samples / FULL_SCALE, rate, "FLOAT", format="WAV")
+        encoding, dtype, scale = wav.IEEE_FLOAT, np.dtype("<f4"), 1 / FULL_SCALE
     else:
-        soundfile.write(content, np.rint(samples).astype(np.int16), rate, "PCM_16", format="WAV")
-    write_bytes(path, content.getvalue())
+        encoding, dtype, scale = wav.INTEGER_PCM, np.dtype("<i2"), 1
+    # Written here and not by libsndfile, which would not tell us of a full disk.
+    with atomic_write(path) as stream:
+        stream.write(wav.header(encoding, dtype.itemsize, rate, len(samples)))
+        for first in range(0, len(samples), _BLOCK):
+            block = samples[first : first + _BLOCK] * scale
+            stream.write((np.rint(block) if dtype.kind == "i" else block).astype(dtype).tobytes())

@@ -1,4 +1,4 @@
-"""WAV that arrives through a pipe, where the header's length cannot be trusted."""
+"""WAV headers, and WAV from a pipe, where the header's length cannot be trusted."""
 
 import io
 import struct
@@ -13,7 +13,7 @@ from noisecomp.errors import NoisecompError
 
 _SUBTYPES = {(1, 8): "PCM_U8", (1, 16): "PCM_16", (1, 24): "PCM_24", (1, 32): "PCM_32"}
 _SUBTYPES |= {(3, 32): "FLOAT", (3, 64): "DOUBLE", (6, 8): "ALAW", (7, 8): "ULAW"}
-_EXTENSIBLE = 0xFFFE
+INTEGER_PCM, IEEE_FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _TRAILING_CHUNKS = (b"LIST", b"id3 ", b"ID3 ", b"cue ", b"bext", b"PEAK", b"smpl", b"JUNK", b"iXML")
 _MAX_HEADER_BYTES = 1 << 24
 
@@ -25,6 +25,15 @@ class PcmFormat:
     bits: int = 16
     subtype: str | None = "PCM_16"  # None for an encoding that cannot be read in pieces
     claimed_bytes: int = 0
+
+
+def header(encoding: int, width: int, rate: int, length: int) -> bytes:
+    """For `length` mono samples of `width` bytes."""
+    size = width * length
+    if size >= 2**32 - 36:
+        raise NoisecompError("the audio is over 4 GiB, too long for a WAV file; split it")
+    layout = struct.pack("<IHHIIHH", 16, encoding, 1, rate, rate * width, width, 8 * width)
+    return struct.pack("<4sI8s20s4sI", b"RIFF", 36 + size, b"WAVEfmt ", layout, b"data", size)
 
 
 def read_header(stream: BinaryIO, name: str) -> PcmFormat:

@@ -101,23 +101,30 @@ class AddNoise(Task):
                 level = self._speaker_rms(keys, rate)
             sample = noise.play(position - SAMPLE_SECONDS * rate, SAMPLE_SECONDS * rate)
             for key in keys:
-                speech = self.source.audio(key, rate)
-                piece = noise.play(position, len(speech))
-                position += len(speech)
-                gain = self._gain(
-                    key,
-                    level or rms(speech),
-                    rms(piece) if self.gain == "utterance" else noise.level,
-                )
-                piece = self._channel(gain * piece, rate)
-                write_audio(self._path("wav.scp", key), self._channel(speech, rate) + piece, rate)
-                write_audio(self._path("true_noise.scp", key), piece, rate)
+                length, gain = self._mix(key, rate, noise, position, level)
+                position += length
                 if key == keys[0]:
                     write_audio(
                         self._path("noise_sample.scp", speaker),
                         self._channel(gain * sample, rate),
                         rate,
                     )
+
+    def _mix(
+        self, key: str, rate: int, noise: Noise, position: int, level: float | None
+    ) -> tuple[int, np.float32]:
+        """Write one utterance and its true noise. In place, as a recording may last hours."""
+        speech = self.source.audio(key, rate)
+        piece = noise.play(position, len(speech))
+        gain = self._gain(
+            key, level or rms(speech), rms(piece) if self.gain == "utterance" else noise.level
+        )
+        piece *= gain
+        speech, piece = self._channel(speech, rate), self._channel(piece, rate)
+        speech += piece
+        write_audio(self._path("wav.scp", key), speech, rate)
+        write_audio(self._path("true_noise.scp", key), piece, rate)
+        return len(speech), gain
 
     def _gain(self, key: str, speech: float, noise: float) -> np.float32:
         if not (speech and noise) and self.noise != NO_NOISE:

@@ -21,10 +21,11 @@ class Noise:
 
     def play(self, start: int, length: int) -> Array:
         """`start` may be negative, for what comes before the stream."""
+        if length > len(self.loop):
+            return np.resize(np.roll(self.loop, -start), length)
         start %= len(self.loop)
         head = self.loop[start : start + length]
-        rest = length - len(head)
-        return np.concatenate([head, np.resize(self.loop, rest)]) if rest else head
+        return np.concatenate([head, self.loop[: length - len(head)]])
 
 
 def tilted_noise(length: int, exponent: float, random: np.random.Generator) -> Array:
