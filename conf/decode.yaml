@@ -11,5 +11,15 @@ words:
   noise-mixture: {word_penalty: 35}
   vts: {word_penalty: 50}
   noise-mixture:live: {word_penalty: 55}
+  none: {word_penalty: 70}
+  cms: {word_penalty: 15}
+  log-add:oracle: {word_penalty: 30}
+  spectral-subtraction: {word_penalty: -5}
+  spectral-subtraction+cms: {word_penalty: -10}
+  tgsc: {word_penalty: 0}
+  tgsc+cms: {word_penalty: -10}
+  kalman: {word_penalty: 70}
+  kalman+cms+mllr: {word_penalty: 35}
+  mllr: {word_penalty: 70}
 phones:
   default: {beam: 200, lm_weight: 10, word_penalty: -10, transition_weight: 1}

@@ -11,6 +11,9 @@ gain: recording
 speech_rms: 1500
 baseline: log-add
 multi_condition: clean white_20 white_10 white_5 babble_20 babble_10 babble_5 street_20 street_10 street_5
+weights:  # chosen on dev, like those of the toolkit's conf/decode.yaml
+  multi/none: {word_penalty: 70}
+  multi/cms: {word_penalty: 70}
 grids:
   quick:
     conditions: >-

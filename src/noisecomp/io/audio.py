@@ -200,6 +200,7 @@ def _pipe_output(source: str) -> IO[bytes]:
 
 def write_audio(path: Path, samples: Array, rate: int) -> None:
     """16-bit WAV, or 32-bit float with a notice where 16 bits would clip."""
+    dtype: np.dtype
     if len(samples) and (samples.max() > FULL_SCALE - 1 or samples.min() < -FULL_SCALE):
         notice(f"audio that would clip in 16 bits is written as 32-bit float in {path.parent}")
         encoding, dtype, scale = wav.IEEE_FLOAT, np.dtype("<f4"), 1 / FULL_SCALE
