@@ -1,6 +1,6 @@
 # Search weights by system, for whole-word and for phone models. They were chosen with tune.sh's
 # method on the dev sets of egs/fsdd and egs/an4, one value for all conditions. A system takes
-# `default`, then the entry for its methods' names, then the entry for its exact text.
+# `default`, then the entry for its methods' names, then the entry for those with their presets.
 words:
   default: {beam: 250, lm_weight: 1, word_penalty: 40, transition_weight: 1}
   log-add: {word_penalty: 60}
@@ -14,9 +14,9 @@ words:
   none: {word_penalty: 70}
   cms: {word_penalty: 15}
   log-add:oracle: {word_penalty: 30}
-  spectral-subtraction: {word_penalty: -5}
+  spectral-subtraction: {word_penalty: 0}
   spectral-subtraction+cms: {word_penalty: -10}
-  tgsc: {word_penalty: 0}
+  tgsc: {word_penalty: 5}
   tgsc+cms: {word_penalty: -10}
   kalman: {word_penalty: 70}
   kalman+cms+mllr: {word_penalty: 35}

@@ -2,7 +2,7 @@ title: Continuous speech from CMU AN4
 about: >-
   Real speech from speakers who are not in the training set, with monophones and the corpus's flat
   language model. A condition is a noise and its SNR in dB, set for each utterance; `mean` leaves
-  clean speech out. All weights were chosen on nine held-out training speakers. Log-add hears four
+  clean speech out. The weights were chosen on nine held-out training speakers. Log-add hears four
   seconds of the noise beforehand, and the other methods do not.
 corpora: [an4, music]
 gain: utterance

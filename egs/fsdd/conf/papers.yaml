@@ -31,6 +31,7 @@ residual-em-machinegun:
     Γ(0) = 1: residual-em:paper:initial_gamma=1
     Γ(0) = 2: residual-em:paper
     Γ(0) = 120: residual-em:paper:initial_gamma=120
+    Γ(0) = 2, posteriors within a state: residual-em:paper:posterior=state
     default: residual-em
 
 kullback-convergence:
@@ -91,6 +92,49 @@ particle-machinegun:
     particle-filter: particle-filter
     sequential-em:paper: sequential-em:paper
     kullback-proximal: kullback-proximal
+
+level-quieter:
+  title: "Beyond the papers: the quick grid 20 dB quieter"
+  grid:
+    conditions: >-
+      clean_vol-20 white_10_vol-20 babble_10_vol-20 restaurant_5_vol-20 airport_5_vol-20
+      street_5_vol-20 machinegun_0_vol-20 piano_5_vol-20 chirp_10.2_vol-20 rect_10.2_vol-20
+  systems: {log-add: log-add, "noise-mixture:live": "noise-mixture:live", noise-mixture: noise-mixture}
+
+level-louder:
+  title: "Beyond the papers: the quick grid 10 dB louder"
+  grid:
+    conditions: >-
+      clean_vol10 white_10_vol10 babble_10_vol10 restaurant_5_vol10 airport_5_vol10
+      street_5_vol10 machinegun_0_vol10 piano_5_vol10 chirp_10.2_vol10 rect_10.2_vol10
+  systems: {log-add: log-add, "noise-mixture:live": "noise-mixture:live", noise-mixture: noise-mixture}
+
+no-sample:
+  title: "Beyond the papers: the quick grid with no noise sample"
+  grid:
+    conditions: >-
+      clean white_10 babble_10 restaurant_5 airport_5 street_5 machinegun_0 piano_5 chirp_10.2
+      rect_10.2
+  systems:
+    log-add: nosample/log-add
+    residual-em: nosample/residual-em
+    kullback-proximal: nosample/kullback-proximal
+    particle-filter: nosample/particle-filter
+
+presets:
+  title: The paper presets, and what single changes gain, on the quick grid
+  grid:
+    conditions: >-
+      clean white_10 babble_10 restaurant_5 airport_5 street_5 machinegun_0 piano_5 chirp_10.2
+      rect_10.2
+  systems:
+    residual-em:paper: residual-em:paper
+    residual-em, steady noise fixed: residual-em:steady_frames=0
+    kullback-proximal:paper: kullback-proximal:paper
+    kullback-proximal, no level: kullback-proximal:track_level=false
+    particle-filter:paper: particle-filter:paper
+    particle-filter, no jumps or returns: particle-filter:jump_probability=0:return_probability=0
+    noise-mixture:live, no doubt: noise-mixture:live:doubt_weight=0
 
 tgsc-snr:
   title: "TGSC, table 1: street and babble through a telephone channel"

@@ -1,10 +1,19 @@
 """Sample-rate conversion of audio that comes in pieces."""
 
+import functools
 import math
 
 import numpy as np
 
 from noisecomp.arrays import Array, dense, zeros
+
+
+@functools.cache
+def _low_pass(widest: int) -> Array:
+    """Longer than scipy's default filter, whose slope would dull the top mel bands."""
+    from scipy import signal
+
+    return signal.firwin(80 * widest + 1, 1 / widest, window=("kaiser", 7.0))
 
 
 class Resampler:
@@ -15,10 +24,8 @@ class Resampler:
 
         divisor = math.gcd(source_rate, target_rate)
         self._up, self._down = target_rate // divisor, source_rate // divisor
-        widest = max(self._up, self._down)
-        # Longer than scipy's default filter, whose slope would dull the top mel bands.
-        half_length = 40 * widest
-        self._filter = signal.firwin(2 * half_length + 1, 1 / widest, window=("kaiser", 7.0))
+        self._filter = _low_pass(max(self._up, self._down))
+        half_length = len(self._filter) // 2
         self._resample_poly = signal.resample_poly
         # Context is a whole number of periods, so that output samples keep their phase.
         self._context = self._down * math.ceil(half_length / self._up / self._down)

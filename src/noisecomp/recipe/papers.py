@@ -132,7 +132,7 @@ def _table(study: Study, results: Results) -> list[list[str]]:
     columns = {name: [name] for name in results.conditions} | results.groups
     labels = {system: label for label, system in study.systems.items()}
     for row in rows:
-        system, comma, rest = row[0].partition(", ")
+        system, comma, rest = row[0].partition(", pass")
         row[0] = labels[system] + comma + rest
         if other := study.against.get(row[0]):
             for index, names in enumerate(columns.values(), 1):

@@ -1,6 +1,7 @@
 """A model, a graph and a system, checked against each other and ready to decode."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,7 @@ def search_options(system: System, whole_word: bool, given: Mapping[str, Any]) -
     path = CONF / "decode.yaml"
     table = read_yaml(path)["words" if whole_word else "phones"]
     values: dict[str, Any] = {}
-    for name in ("default", system.name, system.text):
+    for name in ("default", system.name, re.sub(r":[^:+]*=[^:+]*", "", system.text)):
         values |= mapping(table.get(name), f"{path}: {name}")
     values |= {name: value for name, value in given.items() if value is not None}
     return fill(SearchOptions, values, "search options")
