@@ -60,37 +60,31 @@ def bars(
 
 
 def wer_against_snr(results: Results) -> bytes | None:
-    """A panel for each noise that comes at several SNRs, or else one for all noises together."""
-    points: dict[str, dict[float, list[str]]] = {}
+    """A panel for each noise, with clean speech at its right end."""
+    panels: dict[str, dict[float, str]] = {}
     for name in results.conditions:
         if match := re.fullmatch(r"([^_]+)_(-?[\d.]+)(.*)", name):
-            points.setdefault(match[1] + match[3], {}).setdefault(float(match[2]), []).append(name)
-    panels = {noise: by_snr for noise, by_snr in points.items() if len(by_snr) > 1}
-    if not panels and points:
-        pooled: dict[float, list[str]] = {}
-        for by_snr in points.values():
-            for snr, names in by_snr.items():
-                pooled.setdefault(round(snr), []).extend(names)
-        panels = {"all noises (each SNR has different ones; the full grid crosses them)": pooled}
+            panels.setdefault(match[1] + match[3], {})[float(match[2])] = name
     if not panels:
         return None
     columns = min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     figure = Figure(
-        (10, max(2.6 * rows, 1 + 0.2 * len(results.systems), 3.6)), layout="constrained"
+        (10, max(2.3 * rows, 1 + 0.2 * len(results.systems), 3.6)), layout="constrained"
     )
     for place, (noise, by_snr) in enumerate(panels.items(), 1):
-        axes, snrs = figure.add_subplot(rows, columns, place), sorted(by_snr)
+        axes, labels = (
+            figure.add_subplot(rows, columns, place),
+            {snr: f"{snr:g}" for snr in sorted(by_snr)},
+        )
+        if "clean" in results.conditions:
+            beyond = max(by_snr) + 10
+            by_snr[beyond] = labels[beyond] = "clean"
         for index, system in enumerate(results.systems):
-            axes.plot(
-                snrs,
-                [results.mean(system, by_snr[snr]) for snr in snrs],
-                marker="o",
-                markersize=3,
-                label=system,
-                **_style(index),
-            )
-        axes.set(title=noise, xlabel="SNR (dB)", ylabel="WER (%)", xticks=snrs, ylim=(0, None))
+            wers = [results.mean(system, [by_snr[snr]]) for snr in labels]
+            axes.plot(list(labels), wers, marker="o", markersize=3, label=system, **_style(index))
+        axes.set(title=noise, xlabel="SNR (dB)", ylabel="WER (%)", ylim=(0, None))
+        axes.set_xticks(list(labels), list(labels.values()))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False)
     return _png(figure)
 

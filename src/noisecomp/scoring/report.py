@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
@@ -66,11 +67,12 @@ def write_report(
         system: _cost([results.cells[system, name] for name in results.conditions])
         for system in means
     }
+    about = re.sub("`(.*?)`", r"<code>\1</code>", escape(about))
     by_snr = plots.wer_against_snr(results)
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width">',
-        f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1><p>{escape(about)}</p>",
+        f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1><p>{about}</p>",
         "<h2>Word error rate</h2>",
         _image(chart, "Mean word error rate of each system"),
         "<p>Percent, with 95% bootstrap intervals over utterances. "
