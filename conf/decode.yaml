@@ -4,7 +4,7 @@
 words:
   default: {beam: 250, lm_weight: 1, word_penalty: 40, transition_weight: 1}
   log-add: {word_penalty: 60}
-  residual-em: {word_penalty: 65}
+  residual-em: {word_penalty: 70}
   sequential-em: {word_penalty: 55}
   kullback-proximal: {word_penalty: 55}
   particle-filter: {word_penalty: 45}

@@ -9,7 +9,7 @@ from noisecomp.features.stream import compute_power, compute_statics
 from noisecomp.frontends.noise_power import fit_predictor
 from noisecomp.frontends.resynthesis import Resynthesiser
 from noisecomp.frontends.tgsc import Objective, ascend, gmm_features
-from noisecomp.frontends.tones import ToneRemover
+from noisecomp.frontends.tones import MusicFilter, ToneRemover
 from noisecomp.methods import parse_system
 from noisecomp.model.speech_gmm import load_speech_gmm, save_speech_gmm, train_speech_gmm
 from noisecomp.recognition.sources import new_front_end
@@ -172,6 +172,18 @@ def test_a_held_tone_is_removed_in_any_pieces_and_other_sound_is_kept(speech):
     whole = removed(speech + tone, 1.3, 1)
     assert rms(whole - speech) < 0.4 * rms(tone)
     np.testing.assert_allclose(removed(speech + tone, 1.3, 57), whole, atol=0.05)
+
+
+def test_the_music_filter_acts_only_while_music_plays(noisy):
+    def filtered(samples):
+        music = MusicFilter(8000, parse_system("noise-mixture").music_settings)
+        return np.concatenate(list(music.for_utterance().clean([dense(samples)])))
+
+    chord = sum(
+        2000 * np.sin(2 * np.pi * hertz * np.arange(len(noisy)) / 8000) for hertz in (262, 523, 784)
+    )
+    np.testing.assert_allclose(filtered(noisy), noisy, atol=0.05)
+    assert rms((filtered(noisy + chord) - noisy)[20000:]) < 0.4 * rms(chord)
 
 
 def test_enhanced_audio_is_closer_to_the_clean(speech, noisy):

@@ -10,6 +10,7 @@ from noisecomp.arrays import dense, zeros
 from noisecomp.compensation import kullback_proximal, particles
 from noisecomp.compensation.initial_noise import background_frames, noise_moments
 from noisecomp.compensation.log_add import TrackScorer, log_add_mixtures
+from noisecomp.compensation.moving_means import MovingScorer, score_frame
 from noisecomp.recognition.session import Session
 
 LANG = toy_lang("abc")
@@ -34,6 +35,20 @@ def test_log_add_matches_its_equation_for_fixed_and_moving_noise():
     np.testing.assert_allclose(
         log_add_mixtures(MODEL, noise[0]).loglikes(frames.features)[0], expected[0], rtol=1e-4
     )
+
+
+def test_compensated_deltas_shrink_where_the_noise_masks_them():
+    noise = np.random.default_rng(0).uniform(8, 14, 26)
+    scorer, frame = MovingScorer(MODEL, noise), draw_frames(MODEL, noise[None])[0].features
+    scorer.compensate_deltas()
+    (weights, _, variances, _), (means, share) = twins.flat(MODEL), twins.log_add(MODEL, noise)
+    means[:, 13:] = (
+        (1 - share) * (means[:, 13:] @ MODEL.analyser.inverse_dct.T) @ MODEL.analyser.dct.T
+    )
+    loglikes = zeros(MODEL.topology.num_states)
+    score_frame(scorer.arrays, scorer.block(frame), 0, loglikes)
+    expected = twins.by_state(MODEL, np.log(weights) + twins.log_gaussian(frame, means, variances))
+    np.testing.assert_allclose(loglikes, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("gaussian", [0, 4, 15])
@@ -66,10 +81,10 @@ def test_the_residual_score_is_the_slope_of_log_add():
     [
         ("kullback-proximal:paper:beta=0.9", twins.KullbackProximal),
         ("kullback-proximal:paper:beta=10", twins.KullbackProximal),
-        ("kullback-proximal:tolerance=0", twins.KullbackProximal),
+        ("kullback-proximal:tolerance=0:delta_frames=0", twins.KullbackProximal),
         ("residual-em:paper:initial_gamma=120", twins.ResidualEm),
         ("residual-em:paper:initial_gamma=120:posterior=state", twins.ResidualEm),
-        ("residual-em:steady_frames=0:min_gamma=30", twins.ResidualEm),
+        ("residual-em:steady_frames=0:deltas=false:min_gamma=30", twins.ResidualEm),
     ],
 )
 def test_compiled_methods_agree_with_their_twins(text, twin):

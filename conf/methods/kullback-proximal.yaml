@@ -11,6 +11,7 @@ default:
   level_min_curvature: 0.3
   level_max_rise: 1
   level_max_fall: 0.1       # slow, so that the next burst still finds the estimate high
+  delta_frames: 40          # also compensate the delta means, this often; 0: never
   posterior_scale: 0.3      # below 1 flattens the decoder's posteriors
   tolerance: 0.25           # RMS change of the estimate at which the means are compensated again
 paper:
@@ -19,5 +20,6 @@ paper:
   max_rise: 5
   max_fall: 5
   track_level: false
+  delta_frames: 0
   posterior_scale: 1
   tolerance: 0

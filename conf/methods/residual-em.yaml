@@ -7,8 +7,9 @@ default:
   cross_terms: true        # keep the products of different bands that equation 11 leaves out
   steady_frames: 20        # move the steady noise by the states' pooled step this often; 0: never
   steady_forgetting: 0.99  # for each frame
-  steady_min_gamma: 150
-  steady_max_fall: 1       # in one such move, in log power
+  steady_min_gamma: 300
+  steady_max_fall: 0.1     # in one such move, in log power
+  deltas: true             # also compensate the delta means for the steady noise
   posterior_scale: 1       # below 1 flattens the decoder's posteriors
 paper:
   initial_gamma: 2
@@ -16,3 +17,4 @@ paper:
   max_residual: 20
   cross_terms: false
   steady_frames: 0
+  deltas: false

@@ -25,6 +25,9 @@ default:
   channel_memory: 2000
   tolerance: 0.1
   refreshes: 2
+  remove_music: false
+  music_threshold: 0.45
+  tone_margin: 1.6
 live:
   passes: 1
 paper:  # none of the five papers has this method

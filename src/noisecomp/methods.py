@@ -67,6 +67,12 @@ class System:
     def settings(self) -> dict[str, Any]:
         return {method.name: method.settings for method in self.methods}
 
+    @property
+    def music_settings(self) -> Any:
+        """Those of a compensation that wants music taken out, unless there is a front end."""
+        config = self.compensation.config if self.compensation and not self.front_end else None
+        return config if getattr(config, "remove_music", False) else None
+
 
 @functools.cache
 def _plug_ins() -> dict[str, str]:

@@ -99,7 +99,7 @@ level-quieter:
     conditions: >-
       clean_vol-20 white_10_vol-20 babble_10_vol-20 restaurant_5_vol-20 airport_5_vol-20
       street_5_vol-20 machinegun_0_vol-20 piano_5_vol-20 chirp_10.2_vol-20 rect_10.2_vol-20
-  systems: {log-add: log-add, "noise-mixture:live": "noise-mixture:live", noise-mixture: noise-mixture}
+  systems: {"noise-mixture:live": "noise-mixture:live", noise-mixture: noise-mixture}
 
 level-louder:
   title: "Beyond the papers: the quick grid 10 dB louder"
@@ -107,7 +107,7 @@ level-louder:
     conditions: >-
       clean_vol10 white_10_vol10 babble_10_vol10 restaurant_5_vol10 airport_5_vol10
       street_5_vol10 machinegun_0_vol10 piano_5_vol10 chirp_10.2_vol10 rect_10.2_vol10
-  systems: {log-add: log-add, "noise-mixture:live": "noise-mixture:live", noise-mixture: noise-mixture}
+  systems: {"noise-mixture:live": "noise-mixture:live", noise-mixture: noise-mixture}
 
 no-sample:
   title: "Beyond the papers: the quick grid with no noise sample"
@@ -130,8 +130,10 @@ presets:
   systems:
     residual-em:paper: residual-em:paper
     residual-em, steady noise fixed: residual-em:steady_frames=0
+    residual-em, deltas as trained: residual-em:deltas=false
     kullback-proximal:paper: kullback-proximal:paper
     kullback-proximal, no level: kullback-proximal:track_level=false
+    kullback-proximal, deltas as trained: kullback-proximal:delta_frames=0
     particle-filter:paper: particle-filter:paper
     particle-filter, no jumps or returns: particle-filter:jump_probability=0:return_probability=0
     noise-mixture:live, no doubt: noise-mixture:live:doubt_weight=0
@@ -187,7 +189,6 @@ tgsc-gaussians:
   grid: {conditions: street_10_tel babble_10_tel}
   systems:
     spectral subtraction: spectral-subtraction:paper
-    1: tgsc:paper:gaussians=1
     2: tgsc:paper:gaussians=2
     32: tgsc:paper:gaussians=32
     422: tgsc:paper

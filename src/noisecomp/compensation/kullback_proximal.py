@@ -45,6 +45,7 @@ class SequentialEmConfig:
     level_min_curvature: float = within(1e-6)
     level_max_rise: float = within(0)
     level_max_fall: float = within(0)
+    delta_frames: int = within(0, 2000)
     posterior_scale: float = within(1e-3, 10)
     tolerance: float = within(0)
 
@@ -149,7 +150,7 @@ class KullbackProximal(Compensation):
         def each(band: float | Array, level: float) -> Array:
             return dense([*np.broadcast_to(band, mean.shape), *[level] * config.track_level])
 
-        self.noise = mean
+        self.noise, self.block_frames = mean, config.delta_frames
         self.scorer = MovingScorer(self.model, mean)
         self.state = Proximal(
             moving=self.scorer.arrays,
@@ -168,6 +169,8 @@ class KullbackProximal(Compensation):
         )
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        if self.config.delta_frames:
+            self.scorer.compensate_deltas()
         block = self.scorer.block(frames.features)
         decoder.run(_run, frames.length, self.state, block)
         return block.noise

@@ -1,7 +1,7 @@
 """Scoring with static means that may change at every frame, for the papers' methods.
 
-G is Gaussians, B mel bands and K static cepstra. The deltas are not compensated, so their part
-of every score comes from one matrix product for a whole block.
+G is Gaussians, B mel bands and K static cepstra. The deltas stay the same for a block, so their
+part of every score comes from one matrix product.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from noisecomp.arrays import Array, dense, f32, zeros
 from noisecomp.compiled import kernel
 from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.gaussians import Mixtures, sum_mixtures
+from noisecomp.model.gaussians import Mixtures, fill_coefficients, log_weights, sum_mixtures
 from noisecomp.vecmath import copy_into, fast_exp, fast_log, matmul_into
 
 NOISE_RANGE = (-20.0, 40.0)  # log-mel values that audio can have; estimates stay inside
@@ -43,9 +43,12 @@ class MovingScorer:
     def __init__(self, model: AcousticModel, noise: Array) -> None:
         ceps, size = len(model.analyser.dct), model.weights.size
         variances = model.variances[:ceps].reshape(ceps, size)
-        self._ceps = ceps
+        self._model, self._ceps = model, ceps
+        self._delta_logmel: Array | None = None
         self._deltas = Mixtures(model.weights, model.means[ceps:], model.variances[ceps:])
-        self._deltas.coefficients[-1] -= 0.5 * np.log(2 * np.pi * variances).sum(axis=0)
+        normalisers = 0.5 * np.log(2 * np.pi * variances).sum(axis=0)
+        self._deltas.coefficients[-1] -= normalisers
+        self._offsets = dense(log_weights(model.weights).ravel() - normalisers)
         self.arrays = MovingMeans(
             clean_power=np.exp(model.clean_logmel),
             dct=model.analyser.dct,
@@ -64,6 +67,19 @@ class MovingScorer:
         statics, deltas = features[:, : self._ceps], features[:, self._ceps :]
         track = zeros(len(features), len(self.arrays.noise_used))
         return Block(dense(statics), self._deltas.gaussian_loglikes(deltas), track)
+
+    def compensate_deltas(self) -> None:
+        """Shrink the delta means in the bands that the current noise masks: C·(1 − F)·C⁺·μ_Δ."""
+        model, power = self._model, self.arrays.clean_power
+        if self._delta_logmel is None:
+            streams = model.means[self._ceps :].reshape(-1, self._ceps, model.weights.size)
+            self._delta_logmel = model.analyser.inverse_dct @ streams
+        heard = power / (power + np.exp(self.arrays.noise_used)[:, None])
+        means = (self.arrays.dct @ (heard * self._delta_logmel)).reshape(-1, model.weights.size)
+        variances = model.variances[self._ceps :].reshape(means.shape)
+        fill_coefficients(
+            self._offsets, means, variances, self._deltas.centre, self._deltas.coefficients
+        )
 
     def band_information(self) -> Array:
         """(G, B): Σ_k C²_kj / σ²_k, the curvature of a Gaussian's score along each band."""

@@ -52,6 +52,9 @@ class NoiseMixtureConfig:
     shape_spread: float = within(0, 10)
     channel_weight: float = within(0, 1)
     channel_memory: float = within(1)
+    remove_music: bool
+    music_threshold: float = within(0, 1)
+    tone_margin: float = within(0.1, 100)
     tolerance: float = within(0)
     refreshes: int = within(1)
 

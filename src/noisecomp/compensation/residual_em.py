@@ -43,6 +43,7 @@ class ResidualEmConfig:
     steady_forgetting: float = within(0, 1)
     steady_min_gamma: float = within(1e-6)
     steady_max_fall: float = within(0)
+    deltas: bool
     posterior_scale: float = within(1e-3, 10)
 
 
@@ -169,6 +170,8 @@ class ResidualEm(Compensation):
         np.multiply(method.share**2, self._information, out=method.stiffness)
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        if self.config.deltas:
+            self.scorer.compensate_deltas()
         block = self.scorer.block(frames.features)
         decoder.run(_run, frames.length, self.state, block)
         if self.config.steady_frames:

@@ -4,6 +4,10 @@ In a window of a quarter second a held note is a narrow peak, while a voice, who
 moving, is smeared. So each bin is capped at a multiple of its neighbours' geometric mean.
 """
 
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import Any
+
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32, zeros
@@ -12,12 +16,37 @@ from noisecomp.vecmath import fast_exp, fast_log
 
 _OVERLAP = 4
 _NEIGHBOURS = 7  # bins on each side
+WINDOW_SECONDS = 0.256
+_PEAK = 2.3  # how far a peak stands above its neighbours, in log power
+_BAND = (25, 700)  # the bins where peaks are counted: about 100 to 2700 Hz
+_MEMORY, _DOUBT = 128, 6  # in frames: of the count, and of silence that it starts from
+
+
+class ToneGate:
+    """Says whether music is playing: many frames hold peaks that were there a window ago.
+
+    Vowels have such peaks too, but speech does not keep them up.
+    """
+
+    def __init__(self, threshold: float) -> None:
+        self._threshold, self._tonal, self._heard = threshold, 0.0, float(_DOUBT)
+        self._earlier: deque[Array] = deque(maxlen=_OVERLAP - 1)
+
+    def is_open(self, rise: Array) -> bool:
+        """Take one frame's log power above its neighbours'."""
+        peaks = rise[slice(*_BAND)] > _PEAK
+        held = np.count_nonzero(peaks & self._earlier[0]) if self._earlier else 0
+        self._earlier.append(peaks)
+        self._tonal = self._tonal * (1 - 1 / _MEMORY) + (held >= 2)
+        self._heard = self._heard * (1 - 1 / _MEMORY) + 1
+        return bool(self._tonal > self._threshold * self._heard)
 
 
 class ToneRemover:
     """Returns as many samples as it is given, at most `size` samples late."""
 
-    def __init__(self, size: int, margin: float) -> None:
+    def __init__(self, size: int, margin: float, gate: ToneGate | None = None) -> None:
+        self._gate = gate
         self._hop, self._margin = size // _OVERLAP, f32(margin)
         self.size = self._hop * _OVERLAP
         self._window = dense(np.hanning(self.size + 1)[:-1])
@@ -32,6 +61,10 @@ class ToneRemover:
     def finish(self) -> Array:
         return self._convert(zeros(self.size))
 
+    def clean(self, audio: Iterable[Array]) -> Iterator[Array]:
+        yield from map(self.feed, audio)
+        yield self.finish()
+
     def _convert(self, samples: Array) -> Array:
         pending = self._pending = np.concatenate([self._pending, samples], dtype=np.float32)
         count = (len(pending) - self.size) // self._hop + 1
@@ -39,9 +72,11 @@ class ToneRemover:
             return zeros(0)
         frames = np.lib.stride_tricks.sliding_window_view(pending, self.size)[:: self._hop]
         spectra = np.fft.rfft(frames * self._window, norm="ortho")
-        _cap_peaks(
-            spectra.view(np.float32), self._margin, zeros(3, spectra.shape[1] + 2 * _NEIGHBOURS)
-        )
+        rise = np.empty(spectra.shape, np.float32)
+        _find_rise(spectra.view(np.float32), zeros(spectra.shape[1] + 2 * _NEIGHBOURS), rise)
+        if self._gate:
+            rise[[not self._gate.is_open(frame) for frame in rise]] = -100
+        _cap_peaks(spectra.view(np.float32).reshape(-1), rise.reshape(-1), self._margin)
         pieces = (np.fft.irfft(spectra, norm="ortho") * self._synthesis).reshape(
             count, _OVERLAP, -1
         )
@@ -57,14 +92,24 @@ class ToneRemover:
         return output
 
 
+class MusicFilter:
+    """Removes tones from a speaker's utterances, but only while music seems to be playing."""
+
+    def __init__(self, rate: int, config: Any) -> None:
+        self._size, self._margin = round(WINDOW_SECONDS * rate), config.tone_margin
+        self._gate = ToneGate(config.music_threshold)
+
+    def for_utterance(self) -> ToneRemover:
+        return ToneRemover(self._size, self._margin, self._gate)
+
+
 @kernel
-def _cap_peaks(spectra: Array, margin: float, scratch: Array) -> None:
-    """In place, on (frames, 2·bins) real and imaginary parts."""
-    bins, width = spectra.shape[1] // 2, 2 * _NEIGHBOURS + 1
-    padded, gain = scratch[0], scratch[1, :bins]
+def _find_rise(spectra: Array, padded: Array, rise: Array) -> None:
+    """Each bin's log power less its neighbours' mean, from (frames, 2·bins) real and imaginary."""
+    bins, width = rise.shape[1], 2 * _NEIGHBOURS + 1
     logs = padded[_NEIGHBOURS:-_NEIGHBOURS]
     for frame in range(len(spectra)):
-        pairs = spectra[frame]
+        pairs, out = spectra[frame], rise[frame]
         for b in range(bins):
             logs[b] = fast_log(
                 pairs[2 * b] * pairs[2 * b] + pairs[2 * b + 1] * pairs[2 * b + 1] + f32(1e-8)
@@ -75,9 +120,12 @@ def _cap_peaks(spectra: Array, margin: float, scratch: Array) -> None:
             total = f32(0)
             for offset in range(width):
                 total += padded[b + offset]
-            gain[b] = total / f32(width) - logs[b]
-        for b in range(bins):
-            gain[b] = min(margin * fast_exp(f32(0.5) * gain[b]), f32(1))
-        for b in range(bins):
-            pairs[2 * b] *= gain[b]
-            pairs[2 * b + 1] *= gain[b]
+            out[b] = logs[b] - total / f32(width)
+
+
+@kernel
+def _cap_peaks(pairs: Array, rise: Array, margin: float) -> None:
+    for b in range(len(rise)):
+        gain = min(margin * fast_exp(f32(-0.5) * rise[b]), f32(1))
+        pairs[2 * b] *= gain
+        pairs[2 * b + 1] *= gain

@@ -43,6 +43,8 @@ def system_for_data(
 
 def uses_stored_features(data: DataDir, system: System) -> bool:
     record = read_feature_record(data.path)
+    if system.music_settings and data.has_audio and record:
+        return False  # our features, so the same ones come from the audio once it is filtered
     return data.has_features and (not system.front_end or bool(record and record.front_end))
 
 
@@ -59,6 +61,8 @@ class Corpus:
     ) -> None:
         system, options = engine.system, engine.spec.options
         stored = uses_stored_features(data, system)
+        if not stored and data.has_features and system.music_settings:
+            StoredStatics(data, options)  # unfit features are an error, whichever is read
         self._method = system.compensation
         self._takes_track = bool(self._method and hasattr(self._method.config, "true_noise"))
         enhances = system.front_end and not stored
@@ -70,7 +74,9 @@ class Corpus:
         source = (
             StoredStatics(data, options)
             if stored
-            else AudioStatics(data, options, self.noise, system.front_end, model_dir)
+            else AudioStatics(
+                data, options, self.noise, system.front_end, model_dir, system.music_settings
+            )
         )
         self._observations = Observations(data, engine.spec, source, engine.model.background)
 

@@ -16,6 +16,7 @@ from noisecomp.features.frames import FrameStream
 from noisecomp.features.mel import analyser
 from noisecomp.features.stream import FeatureStream, Statics, join_statics
 from noisecomp.frontends.base import FrontEnd
+from noisecomp.frontends.tones import MusicFilter
 from noisecomp.graph.store import load_graph
 from noisecomp.io.audio import Converter, audio_blocks
 from noisecomp.io.datadir import DataDir
@@ -128,6 +129,8 @@ class Stream:
         self._front_end: FrontEnd | None = None
         if system.front_end:
             self._front_end = new_front_end(system.front_end, spec.options, folder, sample)
+        music = system.music_settings
+        self._tones = MusicFilter(spec.options.rate, music).for_utterance() if music else None
         self._statics = FeatureStream(spec.options, self._front_end, _LIVE_FRAMES)
         self._frames = FrameStream(spec, engine.model.background)
         self._session = self._engine.session("", sample)
@@ -149,6 +152,8 @@ class Stream:
         """End the audio and return the final words."""
         self._hear(self._converter.finish())
         self._finished = True
+        if self._tones:
+            self._decode(self._statics.feed(self._tones.finish()))
         self._decode(self._statics.finish())
         if self._held is None:
             self._note(self._session.feed(self._frames.finish(), last=True))
@@ -162,7 +167,7 @@ class Stream:
     def _hear(self, samples: Array) -> None:
         if self._finished:
             raise NoisecompError("this stream has finished; get another from Recognizer.stream()")
-        self._decode(self._statics.feed(samples))
+        self._decode(self._statics.feed(self._tones.feed(samples) if self._tones else samples))
 
     def _decode(self, blocks: Iterable[Statics]) -> None:
         for statics in blocks:

@@ -16,6 +16,7 @@ from noisecomp.features.options import FeatureOptions
 from noisecomp.features.stream import Statics, compute_power, compute_statics
 from noisecomp.frontends.base import FrontEnd
 from noisecomp.frontends.noise_power import EstimatingFrontEnd, spread_over_bins
+from noisecomp.frontends.tones import MusicFilter
 from noisecomp.io.archive import Table
 from noisecomp.io.audio import audio_blocks, read_audio
 from noisecomp.io.config import convert
@@ -123,7 +124,9 @@ class AudioStatics:
         noise: NoiseInputs | None = None,
         front_end: Method | None = None,
         model_dir: Path | None = None,
+        music_settings: Any = None,
     ) -> None:
+        self._music_settings = music_settings
         self._data, self._options, self._method, self._model_dir = (
             data,
             options,
@@ -144,8 +147,11 @@ class AudioStatics:
             yield key, front_end
 
     def of_speaker(self, speaker: str) -> Iterator[tuple[str, Statics]]:
+        music = self._music_settings and MusicFilter(self._options.rate, self._music_settings)
         for key, front_end in self.prepared(speaker):
             audio = self._data.audio_blocks(key, self._options.rate)
+            if music:
+                audio = music.for_utterance().clean(audio)
             yield key, compute_statics(audio, self._options, front_end)
 
 
