@@ -22,4 +22,5 @@ words:
   kalman+cms+mllr: {word_penalty: 35}
   mllr: {word_penalty: 70}
 phones:
-  default: {beam: 200, lm_weight: 10, word_penalty: -10, transition_weight: 1}
+  default: {beam: 200, lm_weight: 10, word_penalty: -10, transition_weight: 3}
+  noise-mixture: {word_penalty: -25}

@@ -13,7 +13,7 @@ from noisecomp.decoder.decoder import OPEN_BEAM, Decoder, SearchOptions
 from noisecomp.graph.arpa import estimate_ngrams, read_arpa, write_arpa
 from noisecomp.graph.compose import compose_graph, read_grammar, write_grammar
 from noisecomp.graph.lang import LangOptions, make_lang
-from noisecomp.graph.transcript import transcript_graph
+from noisecomp.graph.transcript import even_alignment, transcript_graph
 
 # Homophones, a prefix, and two pronunciations of one word.
 LEXICON = {
@@ -119,6 +119,20 @@ def test_an_open_beam_equals_exhaustive_search(order, tmp_path):
         assert exhaustive(lang, model, loglikes, [words], cost)[0] == pytest.approx(
             best_cost, abs=0.02
         )
+
+
+def test_separate_positions_mark_every_phone_but_silence():
+    lexicon = {"a": {("a",): 1.0}, "tat": {("t", "a", "t"): 0.5}, "<noise>": {("SIL",): 1.0}}
+    lang = make_lang(lexicon, LangOptions(separate_positions=True))
+    assert lang.topology.units == ["SIL", "a_I", "a_S", "t_B", "t_E"]
+    assert lang.lexicon["tat"] == {("t_B", "a_I", "t_E"): 0.5}
+
+
+def test_a_flat_start_gives_inner_quiet_to_silence_for_words_but_not_for_phones():
+    energy = np.repeat([0.0, 9, 0, 9, 0], 2)
+    phones, words = make_lang(LEXICON, LangOptions(1, 1)), toy_lang(states=1)
+    assert even_alignment(phones, ["to"], energy).tolist() == [0, 0, 2, 2, 2, 3, 3, 3, 0, 0]
+    assert even_alignment(words, ["a", "b"], energy).tolist() == [0, 0, 1, 1, 0, 0, 2, 2, 0, 0]
 
 
 def test_alignment_equals_exhaustive_search():

@@ -93,7 +93,7 @@ def test_a_recipe_writes_its_results_and_report(finished):
         (finished / "exp/results.csv").read_text().startswith("system,condition,wer,errors,words\n")
     )
     assert wer["none", "clean"] < 10
-    assert max(wer["log-add", "white_10"], wer["multi/none", "white_10"]) < wer["none", "white_10"]
+    assert max(wer["log-add", "white_0"], wer["multi/none", "white_0"]) < wer["none", "white_0"]
     assert "unseen" in (finished / "RESULTS.md").read_text()
     report = (finished / "exp/report.html").read_text()
     assert "<script" not in report

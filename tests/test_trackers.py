@@ -170,7 +170,8 @@ def test_residual_resampling_gives_each_its_whole_share_and_is_unbiased():
 def test_each_tracker_recovers_a_step_in_the_noise(text):
     frames, states = draw_frames(MODEL, np.repeat([8.0, 10.0], [500, 2500])[:, None] * np.ones(26))
     track, pause = track_of(text, frames), states == 0
-    assert track[300:500][pause[300:500]].mean() == pytest.approx(8, abs=0.35)
+    # Well before the step, which a second pass sees coming.
+    assert track[150:350][pause[150:350]].mean() == pytest.approx(8, abs=0.35)
     assert track[-300:][pause[-300:]].mean() == pytest.approx(10, abs=0.35)
 
 

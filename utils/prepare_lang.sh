@@ -10,6 +10,7 @@ num_sil_states=3
 num_nonsil_states=3        # for each phone, or each word of a whole-word lexicon
 num_pause_states=0         # of a short-pause model between words; 0 to use the silence model
 sil_prob=0.5               # of a pause between two words
+separate_positions=false   # give a phone one model for each place in a word: first, inner, last, alone
 position_dependent_phones=true # this and the next are accepted, and mean nothing for monophones
 share_silence_phones=false
 

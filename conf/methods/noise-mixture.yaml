@@ -18,7 +18,7 @@ default:
   phase: 0              # weight of the cross term between speech and noise
   background: 2         # this multiple of the training background is taken off the noise
   gain_spread: 2        # prior standard deviation of the channel's gain, in log power
-  shape_spread: 0.1     # and of its shape
+  shape_spread: 0.7     # and of its shape
   lowest_gain: -4       # the lowest gain that quiet audio alone may suggest
   channel_weight: 0.1   # what a speech frame counts for; frames are not independent
   channel_memory: 2000  # speech frames

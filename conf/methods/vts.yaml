@@ -19,7 +19,7 @@ default:
   phase: 0
   background: 2
   gain_spread: 2
-  shape_spread: 0.1
+  shape_spread: 0.7
   lowest_gain: -4
   channel_weight: 0.1
   channel_memory: 2000

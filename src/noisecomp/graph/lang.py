@@ -26,6 +26,7 @@ class LangOptions:
     num_nonsil_states: int = within(1, 100, default=3)
     num_pause_states: int = within(0, 100, default=0)  # of a separate model between words
     sil_prob: float = within(0, 0.999, default=0.5)
+    separate_positions: bool = False  # a phone has a model for each place in a word
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +83,26 @@ def whole_word_lexicon(words: set[str]) -> Lexicon:
     return {word: {(f"w_{word}",): 1.0} for word in sorted(words)}
 
 
+def mark_positions(phones: tuple[str, ...], silences: tuple[str, ...]) -> tuple[str, ...]:
+    """With Kaldi's suffixes for a word's beginning, inside and end, and for a single phone."""
+    places = "S" if len(phones) == 1 else f"B{'I' * (len(phones) - 2)}E"
+    return tuple(
+        phone if phone in silences else f"{phone}_{place}"
+        for phone, place in zip(phones, places, strict=True)
+    )
+
+
 def make_lang(
     lexicon: Lexicon, options: LangOptions, oov: str = "", silences: tuple[str, ...] = (SILENCE,)
 ) -> Lang:
     """The first of `silences` is the optional silence."""
     if oov and oov not in lexicon:
         raise NoisecompError(f"the OOV word '{oov}' is not in the lexicon; add it, or give ''")
+    if options.separate_positions:
+        lexicon = {
+            word: {mark_positions(phones, silences): chance for phones, chance in prons.items()}
+            for word, prons in lexicon.items()
+        }
     spoken = [p for prons in lexicon.values() for p in prons if not set(p) <= set(silences)]
     used = {phone for prons in lexicon.values() for phones in prons for phone in phones}
     lengths = {unit: options.num_sil_states for unit in silences if unit in used | {silences[0]}}

@@ -57,7 +57,8 @@ def transcript_graph(lang: Lang, words: list[str]) -> Graph:
 def even_alignment(lang: Lang, words: list[str], energy: Array) -> Array | None:
     """A flat start's first guess from log energy (T,), or None if there are too few frames.
 
-    Quiet frames go to silence, and the rest are shared equally among the words' states.
+    Quiet frames go to silence, and the rest are shared equally among the words' states. For
+    phones only the quiet ends do: a silence that starts with the stops' closures keeps them.
     """
 
     def states_of(units: list[str]) -> Array:
@@ -73,6 +74,8 @@ def even_alignment(lang: Lang, words: list[str], energy: Array) -> Array | None:
         return None
     low, high = np.percentile(energy, [5, 95])
     loud = (energy > low + 0.2 * (high - low)) & bool(words)
+    if not lang.topology.whole_word:
+        loud = np.logical_or.accumulate(loud) & np.logical_or.accumulate(loud[::-1])[::-1]
     if loud.sum() < len(spoken):
         loud[:] = True
     alignment = np.empty(len(energy), np.int32)

@@ -45,6 +45,7 @@ def prepare_lang(
     num_nonsil_states: int = 3,
     num_pause_states: int = 0,
     sil_prob: float = 0.5,
+    separate_positions: bool = False,
     position_dependent_phones: bool = True,
     share_silence_phones: bool = False,
 ) -> None:
@@ -53,6 +54,7 @@ def prepare_lang(
         "num_nonsil_states": num_nonsil_states,
         "num_pause_states": num_pause_states,
         "sil_prob": sil_prob,
+        "separate_positions": separate_positions,
     }
     write_lang(read_dict_dir(dict_dir, oov, fill(LangOptions, given, "prepare_lang")), lang_dir)
 
