@@ -27,7 +27,7 @@ WORDS, SENTENCES = 20_000, 100_000
 def main() -> None:
     options = common.parse_options(__doc__)
     an4, work = (
-        common.run_recipe("an4", options, "--stop-stage", "4", "--methods", "none"),
+        common.run_recipe("an4", options, "--stop-stage", "3", "--methods", "none"),
         options.work_dir / "vocabulary",
     )
     lexicon, random = read_lexicon(an4 / "data/local/dict/lexicon.txt"), seeded("vocabulary")
@@ -52,7 +52,8 @@ def main() -> None:
         work / "text", (f"s{number} {' '.join(words)}" for number, words in enumerate(sentences))
     )
 
-    utils, model = common.ROOT / "utils", an4 / "exp/mono"
+    # Plain monophones: the recipe's model lacks some of the word positions that these words need.
+    utils, model = common.ROOT / "utils", work / "mono"
     for stamp in work.glob("*/.done.*"):
         stamp.unlink()
     steps = {
@@ -65,6 +66,14 @@ def main() -> None:
         ],
         "lexicon": [utils / "prepare_lang.sh", work / "dict", "", "", work / "lang"],
         "grammar": [utils / "format_lm.sh", work / "lang", work / "lm.gz", work / "lang_test"],
+        "train": [
+            common.ROOT / "steps/train_mono.sh",
+            "--config",
+            common.ROOT / "egs/an4/conf/train.conf",
+            an4 / "data/train",
+            work / "lang",
+            model,
+        ],
         "graph": [utils / "mkgraph.sh", work / "lang_test", model, work / "graph"],
         "decode": [
             common.ROOT / "steps/decode.sh",

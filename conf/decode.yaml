@@ -24,3 +24,9 @@ words:
 phones:
   default: {beam: 200, lm_weight: 10, word_penalty: -10, transition_weight: 3}
   noise-mixture: {word_penalty: -25}
+  noise-mixture:live: {word_penalty: -10}
+  none: {word_penalty: 30}
+  cms: {word_penalty: 30}
+  cms+mllr: {word_penalty: 5}
+  log-add: {word_penalty: 5}
+  vts: {word_penalty: 5}
