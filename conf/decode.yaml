@@ -7,7 +7,7 @@ words:
   residual-em: {word_penalty: 70}
   sequential-em: {word_penalty: 55}
   kullback-proximal: {word_penalty: 55}
-  particle-filter: {word_penalty: 45}
+  particle-filter: {word_penalty: 35}
   noise-mixture: {word_penalty: 35}
   vts: {word_penalty: 50}
   noise-mixture:live: {word_penalty: 55}

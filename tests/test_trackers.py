@@ -40,7 +40,7 @@ def test_log_add_matches_its_equation_for_fixed_and_moving_noise():
 def test_compensated_deltas_shrink_where_the_noise_masks_them():
     noise = np.random.default_rng(0).uniform(8, 14, 26)
     scorer, frame = MovingScorer(MODEL, noise), draw_frames(MODEL, noise[None])[0].features
-    scorer.compensate_deltas()
+    scorer.compensate_deltas(scorer.arrays.noise_used)
     (weights, _, variances, _), (means, share) = twins.flat(MODEL), twins.log_add(MODEL, noise)
     means[:, 13:] = (
         (1 - share) * (means[:, 13:] @ MODEL.analyser.inverse_dct.T) @ MODEL.analyser.dct.T

@@ -8,12 +8,15 @@ default:
   far_offset_low: -1
   far_offset_high: 1
   sample_speech: false     # draw the speech vector, or integrate it out
-  max_noise_variance: 1    # limit on a noise frame's variance, when integrating
+  max_noise_variance: 2    # limit on a noise frame's variance, when integrating
   guidance: 0.2            # share of particles that take their state from the decoder
   jump_probability: 0.1    # that all of a particle's bands jump together,
   jump_size: 1.5           # with this standard deviation in log power
   return_probability: 0.1  # that a particle goes back to the anchor, a running median
-  anchor_rate: 0.001       # how far the anchor moves in a frame
+  anchor_rate: 0.002       # how far the anchor moves in a frame
+  anchor_start: 0.5        # in standard deviations of the first noise estimate, above its mean
+  delta_frames: 40         # also compensate the delta means this often (0: never),
+  delta_margin: 1.5        # for a noise this far below the anchor, in log power
   likelihood_scale: 0.5    # neighbouring bands are not independent evidence
   posterior_scale: 0.1     # below 1 flattens the decoder's posteriors
   tolerance: 0.25          # RMS change of the estimate at which the means are compensated again
@@ -25,5 +28,6 @@ paper:
   guidance: 0
   jump_probability: 0
   return_probability: 0
+  delta_frames: 0
   likelihood_scale: 1
   tolerance: 0

@@ -12,15 +12,14 @@ default:
   initialisation: noise  # b² starts at the noise estimate, or at `constant`
   constant: 100          # on the 16-bit scale
   iterations: 5
-  block_frames: 25
+  block_frames: 100
   gaussians: 422         # of the speech GMM, when `noisecomp train` or a recipe trains it
-  step: 0.02             # RMS length of a step, halved until the likelihood rises
+  step: 0.03             # RMS length of a step, halved until the likelihood rises
   gain_step: 10          # weight of a's gradient against b's
   carry: 0               # share of a block's solution that the next block starts from
 paper:
   opening_frames: 10
   block_frames: 50
-  step: 0.03
   gain_step: 1
 oracle:                  # the true noise of every frame, from steps/add_noise.sh
   true_noise: true

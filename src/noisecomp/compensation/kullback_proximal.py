@@ -170,7 +170,7 @@ class KullbackProximal(Compensation):
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
         if self.config.delta_frames:
-            self.scorer.compensate_deltas()
+            self.scorer.compensate_deltas(self.scorer.arrays.noise_used)
         block = self.scorer.block(frames.features)
         decoder.run(_run, frames.length, self.state, block)
         return block.noise

@@ -68,13 +68,13 @@ class MovingScorer:
         track = zeros(len(features), len(self.arrays.noise_used))
         return Block(dense(statics), self._deltas.gaussian_loglikes(deltas), track)
 
-    def compensate_deltas(self) -> None:
-        """Shrink the delta means in the bands that the current noise masks: C·(1 − F)·C⁺·μ_Δ."""
+    def compensate_deltas(self, noise: Array) -> None:
+        """Shrink the delta means in the bands that this noise masks: C·(1 − F)·C⁺·μ_Δ."""
         model, power = self._model, self.arrays.clean_power
         if self._delta_logmel is None:
             streams = model.means[self._ceps :].reshape(-1, self._ceps, model.weights.size)
             self._delta_logmel = model.analyser.inverse_dct @ streams
-        heard = power / (power + np.exp(self.arrays.noise_used)[:, None])
+        heard = power / (power + np.exp(noise)[:, None])
         means = (self.arrays.dct @ (heard * self._delta_logmel)).reshape(-1, model.weights.size)
         variances = model.variances[self._ceps :].reshape(means.shape)
         fill_coefficients(

@@ -49,6 +49,9 @@ class ParticleFilterConfig:
     jump_size: float = within(0, 20)
     return_probability: float = within(0, 0.5)
     anchor_rate: float = within(0, 1)
+    anchor_start: float = within(-10, 10)
+    delta_frames: int = within(0, 2000)
+    delta_margin: float = within(-10, 10)
     likelihood_scale: float = within(1e-3, 10)
     posterior_scale: float = within(1e-3, 10)
     tolerance: float = within(0)
@@ -129,7 +132,7 @@ class ParticleFilter(Compensation):
             likelihood_scale=f32(config.likelihood_scale),
             move=config.move,
         )
-        self.scorer = MovingScorer(model, mean)
+        self.scorer, self.block_frames = MovingScorer(model, mean), config.delta_frames
         scale, tolerance = f32(config.posterior_scale), f32(config.tolerance)
         self.state = Filter(
             self.scorer.arrays, prior, self._first_swarm(mean, variance), scale, tolerance
@@ -159,11 +162,13 @@ class ParticleFilter(Compensation):
             parents,
             zeros(count),
             dense(silent.cumsum()),
-            mean.copy(),
+            dense(mean + config.anchor_start * np.sqrt(variance)),
             work,
         )
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        if self.config.delta_frames:  # for the anchor: a burst is over before the block is
+            self.scorer.compensate_deltas(self.state.swarm.anchor - f32(self.config.delta_margin))
         draws = self.random.random((frames.length, 2, self.config.particles, DRAWS), np.float32)
         block = FilterBlock(self.scorer.block(frames.features), dense(frames.logmel), draws)
         decoder.run(_run, frames.length, self.state, block)

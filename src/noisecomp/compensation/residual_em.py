@@ -171,7 +171,7 @@ class ResidualEm(Compensation):
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
         if self.config.deltas:
-            self.scorer.compensate_deltas()
+            self.scorer.compensate_deltas(self.scorer.arrays.noise_used)
         block = self.scorer.block(frames.features)
         decoder.run(_run, frames.length, self.state, block)
         if self.config.steady_frames:
