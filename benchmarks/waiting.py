@@ -94,7 +94,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=options.work_dir) as scratch:
         figures |= growth(work, Path(scratch))
     for jobs in (1, 2):
-        for folder in (*work.glob("exp/*/decode_*"), *work.glob("data/compensated/*/test*")):
+        for folder in (*work.glob("exp/mono*/decode_*"), *work.glob("data/compensated/*/test*")):
             shutil.rmtree(folder)
         started = time.perf_counter()
         common.run_recipe("fsdd", options, "--stage", "5", "--nj", str(jobs), *GRID)

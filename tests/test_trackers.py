@@ -175,6 +175,14 @@ def test_each_tracker_recovers_a_step_in_the_noise(text):
     assert track[-300:][pause[-300:]].mean() == pytest.approx(10, abs=0.35)
 
 
+@pytest.mark.parametrize("text", ["residual-em", "kullback-proximal", "particle-filter"])
+@pytest.mark.parametrize(("before", "after"), [(-10.0, 9.0), (18.0, 9.0)])
+def test_trackers_come_back_from_far_below_or_above_the_noise(text, before, after):
+    frames, states = draw_frames(MODEL, np.full((1000, 26), after))
+    track = track_of(text, frames, level=before)
+    assert track[-200:][states[-200:] == 0].mean() == pytest.approx(after, abs=1)
+
+
 def test_a_smaller_beta_converges_faster_and_jitters_more():
     frames, _ = draw_frames(MODEL, np.full((3000, 26), 8.0))
     tracks = [

@@ -15,6 +15,7 @@ default:
   return_probability: 0.1  # that a particle goes back to the anchor, a running median
   anchor_rate: 0.002       # how far the anchor moves in a frame
   anchor_start: 0.5        # in standard deviations of the first noise estimate, above its mean
+  bound_frames: 300        # keep its level above the quietest of the last so many; 0: off
   delta_frames: 40         # also compensate the delta means this often (0: never),
   delta_margin: 1.5        # for a noise this far below the anchor, in log power
   likelihood_scale: 0.5    # neighbouring bands are not independent evidence
@@ -28,6 +29,7 @@ paper:
   guidance: 0
   jump_probability: 0
   return_probability: 0
+  bound_frames: 0
   delta_frames: 0
   likelihood_scale: 1
   tolerance: 0

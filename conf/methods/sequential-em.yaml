@@ -11,6 +11,7 @@ default:
   level_max_rise: 1
   level_max_fall: 0.1       # slow, so that the next burst still finds the estimate high
   delta_frames: 40          # also compensate the delta means, this often; 0: never
+  bound_frames: 300         # keep the level above the quietest of the last so many; 0: off
   posterior_scale: 0.3      # below 1 flattens the decoder's posteriors
   tolerance: 0.25           # RMS change of the estimate at which the means are compensated again
 paper:
@@ -20,5 +21,6 @@ paper:
   max_fall: 5
   track_level: false
   delta_frames: 0
+  bound_frames: 0
   posterior_scale: 1
   tolerance: 0

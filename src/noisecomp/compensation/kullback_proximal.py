@@ -24,6 +24,7 @@ from noisecomp.compensation.moving_means import (
     compensate,
     score_frame,
 )
+from noisecomp.compensation.noise_bounds import NoiseBounds
 from noisecomp.compiled import kernel
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.search import Beam, Network, drive
@@ -46,6 +47,7 @@ class SequentialEmConfig:
     level_max_rise: float = within(0)
     level_max_fall: float = within(0)
     delta_frames: int = within(0, 2000)
+    bound_frames: int = within(0, 2000)
     posterior_scale: float = within(1e-3, 10)
     tolerance: float = within(0)
 
@@ -150,7 +152,8 @@ class KullbackProximal(Compensation):
         def each(band: float | Array, level: float) -> Array:
             return dense([*np.broadcast_to(band, mean.shape), *[level] * config.track_level])
 
-        self.noise, self.block_frames = mean, config.delta_frames
+        self.noise, self.block_frames = mean, config.delta_frames or config.bound_frames
+        self._bounds = NoiseBounds(config.bound_frames, len(mean))
         self.scorer = MovingScorer(self.model, mean)
         self.state = Proximal(
             moving=self.scorer.arrays,
@@ -173,6 +176,9 @@ class KullbackProximal(Compensation):
             self.scorer.compensate_deltas(self.scorer.arrays.noise_used)
         block = self.scorer.block(frames.features)
         decoder.run(_run, frames.length, self.state, block)
+        # Only the level is lifted, which keeps a burst's shape for the next one. It falls unaided.
+        lowest, _ = self._bounds.hear(frames.logmel)
+        self.state.noise[:] += max(np.mean(lowest - self.state.noise), 0)
         return block.noise
 
 

@@ -15,6 +15,7 @@ from noisecomp.compensation.moving_means import (
     compensate,
     score_frame,
 )
+from noisecomp.compensation.noise_bounds import NoiseBounds
 from noisecomp.compensation.particles import (
     DRAWS,
     NOISE_VARIANCE,
@@ -50,6 +51,7 @@ class ParticleFilterConfig:
     return_probability: float = within(0, 0.5)
     anchor_rate: float = within(0, 1)
     anchor_start: float = within(-10, 10)
+    bound_frames: int = within(0, 2000)
     delta_frames: int = within(0, 2000)
     delta_margin: float = within(-10, 10)
     likelihood_scale: float = within(1e-3, 10)
@@ -132,7 +134,9 @@ class ParticleFilter(Compensation):
             likelihood_scale=f32(config.likelihood_scale),
             move=config.move,
         )
-        self.scorer, self.block_frames = MovingScorer(model, mean), config.delta_frames
+        self.scorer = MovingScorer(model, mean)
+        self.block_frames = config.delta_frames or config.bound_frames
+        self._bounds = NoiseBounds(config.bound_frames, len(mean))
         scale, tolerance = f32(config.posterior_scale), f32(config.tolerance)
         self.state = Filter(
             self.scorer.arrays, prior, self._first_swarm(mean, variance), scale, tolerance
@@ -167,9 +171,12 @@ class ParticleFilter(Compensation):
         )
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        anchor = self.state.swarm.anchor
         if self.config.delta_frames:  # for the anchor: a burst is over before the block is
-            self.scorer.compensate_deltas(self.state.swarm.anchor - f32(self.config.delta_margin))
+            self.scorer.compensate_deltas(anchor - f32(self.config.delta_margin))
         draws = self.random.random((frames.length, 2, self.config.particles, DRAWS), np.float32)
         block = FilterBlock(self.scorer.block(frames.features), dense(frames.logmel), draws)
         decoder.run(_run, frames.length, self.state, block)
+        lowest, _ = self._bounds.hear(frames.logmel)
+        anchor += max(np.mean(lowest - anchor), 0)
         return block.scoring.noise

@@ -23,6 +23,7 @@ from noisecomp.compensation.moving_means import (
     compensate,
     score_frame,
 )
+from noisecomp.compensation.noise_bounds import NoiseBounds
 from noisecomp.compiled import kernel
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.search import Beam, Network, drive
@@ -43,6 +44,7 @@ class ResidualEmConfig:
     steady_forgetting: float = within(0, 1)
     steady_min_gamma: float = within(1e-6)
     steady_max_fall: float = within(0)
+    bound_frames: int = within(0, 2000)
     deltas: bool
     posterior_scale: float = within(1e-3, 10)
 
@@ -146,6 +148,7 @@ class ResidualEm(Compensation):
             self.scorer.band_information(),
         )
         self.block_frames = config.steady_frames
+        self._bounds = NoiseBounds(config.bound_frames, len(steady))
         self.state = Residuals(
             moving=self.scorer.arrays,
             steady_means=self.scorer.arrays.means.copy(),
@@ -175,10 +178,10 @@ class ResidualEm(Compensation):
         block = self.scorer.block(frames.features)
         decoder.run(_run, frames.length, self.state, block)
         if self.config.steady_frames:
-            self._move_steady_noise(frames.length)
+            self._move_steady_noise(frames)
         return block.noise
 
-    def _move_steady_noise(self, frames: int) -> None:
+    def _move_steady_noise(self, frames: Frames) -> None:
         """What all states' residuals have in common, by (17) on their pooled S and Γ."""
         config, method, moving = self.config, self.state, self.state.moving
         slope, gamma = method.pooled
@@ -186,11 +189,9 @@ class ResidualEm(Compensation):
             slope / np.maximum(gamma, config.steady_min_gamma), -config.steady_max_fall, 1
         )
         slope[:] = 0
-        gamma *= config.steady_forgetting**frames
-        steady, shifts = (
-            np.clip(moving.noise_used + step, *NOISE_RANGE),
-            moving.means - method.steady_means,
-        )
+        gamma *= config.steady_forgetting**frames.length
+        steady = np.clip(moving.noise_used + step, *self._bounds.hear(frames.logmel))
+        steady, shifts = np.clip(steady, *NOISE_RANGE), moving.means - method.steady_means
         compensate(moving, steady, f32(-1))
         method.steady_means[:] = moving.means
         moving.means[:] += shifts
