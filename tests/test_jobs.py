@@ -194,9 +194,9 @@ def test_lhotse_imports_a_compensated_directory(corpus, kaldi_recipe, write_audi
     recordings, supervisions, features = kaldi.load_kaldi_data_dir(folder, 8000, frame_shift=0.01)
     data = DataDir(folder)
     assert {s.id: s.text.split() for s in supervisions} == data.text
-    assert recordings[data.keys[0]].load_audio().shape[1] == len(
-        DataDir(corpus / "noisy").audio(data.keys[0], 8000)
-    )
+    samples = len(DataDir(corpus / "noisy").audio(data.keys[0], 8000))
+    # Lhotse rounds durations down to a millisecond.
+    assert samples - 8 <= recordings[data.keys[0]].load_audio().shape[1] <= samples
     np.testing.assert_array_equal(
         features[0].load(), Table(folder / "feats.scp")[features[0].recording_id]
     )
