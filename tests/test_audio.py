@@ -1,6 +1,9 @@
 import io
 import shlex
 import struct
+import subprocess
+import sys
+import time
 
 import numpy as np
 import pytest
@@ -139,3 +142,13 @@ def test_loud_audio_is_not_clipped(path, caplog):
 def test_headerless_audio_in_either_byte_order(path, order):
     path.write_bytes(tone().astype(order).tobytes())
     np.testing.assert_array_equal(read_headerless(path), tone())
+
+
+def test_synthetic_voices_do_not_depend_on_the_clock():
+    code = (
+        "import sys; from noisecomp.simulate.voices import Synthesiser; s = Synthesiser(8000)\n"
+        "for voice in s.voices[:30]: sys.stdout.buffer.write(s.say('six', voice, 150, 50).data)"
+    )
+    first = subprocess.check_output([sys.executable, "-c", code])
+    time.sleep(1)  # the library's own seed is the time in seconds
+    assert subprocess.check_output([sys.executable, "-c", code]) == first

@@ -38,6 +38,7 @@ class Synthesiser:
         self._native_rate = self._library.espeak_Initialize(
             _SYNCHRONOUS_OUTPUT, 0, self._link.name.encode(), 0
         )
+        self._library.espeak_ng_SetRandSeed(ctypes.c_long(1))  # or the clock seeds its hiss
         self._rate = rate
         self._pieces: list[Array] = []
         self._callback = _CALLBACK(self._collect)
