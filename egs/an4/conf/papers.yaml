@@ -4,7 +4,8 @@ sweep:
   title: Clean speech, scored Kaldi's way
   note: >-
     The best of a sweep of weights on the test set itself, for comparison with Kaldi's published
-    10.61% for monophones. It flatters; the result is the one in RESULTS.md, with dev-chosen weights.
+    10.61% for monophones, which have no separate word positions. It flatters; the result is the one
+    in RESULTS.md, with dev-chosen weights.
   kind: sweep
   sweep: lm_weight=7,9,11,13,15,17 word_penalty=-20,-10,0,10
   grid: {conditions: clean}
