@@ -127,7 +127,7 @@ def test_log_add_decodes_from_a_trackers_track(corpus, model_dir, tmp_path):
 
 
 def test_mllr_reports_each_pass_and_stores_its_transforms(corpus, model_dir, tmp_path):
-    run("steps/add_noise.sh", "--noise", "white", "--snr", 12, corpus / "test", tmp_path / "data")
+    run("steps/add_noise.sh", "--noise", "white", "--snr", 9, corpus / "test", tmp_path / "data")
     result = run(
         "steps/decode_mllr.sh", "--iterations", 2, model_dir / "graph", tmp_path / "data", tmp_path
     )
