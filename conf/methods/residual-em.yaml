@@ -9,7 +9,7 @@ default:
   steady_forgetting: 0.99  # for each frame
   steady_min_gamma: 300
   steady_max_fall: 0.1     # in one such move, in log power
-  bound_frames: 300        # it stays between the minimum and mean of the last so many; 0: off
+  bound_frames: 300        # it stays between the last so many's minimum and mean + 3; 0: off
   deltas: true             # also compensate the delta means for the steady noise
   posterior_scale: 1       # below 1 flattens the decoder's posteriors
 paper:

@@ -176,9 +176,7 @@ class KullbackProximal(Compensation):
             self.scorer.compensate_deltas(self.scorer.arrays.noise_used)
         block = self.scorer.block(frames.features)
         decoder.run(_run, frames.length, self.state, block)
-        # Only the level is lifted, which keeps a burst's shape for the next one. It falls unaided.
-        lowest, _ = self._bounds.hear(frames.logmel)
-        self.state.noise[:] += max(np.mean(lowest - self.state.noise), 0)
+        self._bounds.lift(self.state.noise, frames.logmel)
         return block.noise
 
 

@@ -177,6 +177,5 @@ class ParticleFilter(Compensation):
         draws = self.random.random((frames.length, 2, self.config.particles, DRAWS), np.float32)
         block = FilterBlock(self.scorer.block(frames.features), dense(frames.logmel), draws)
         decoder.run(_run, frames.length, self.state, block)
-        lowest, _ = self._bounds.hear(frames.logmel)
-        anchor += max(np.mean(lowest - anchor), 0)
+        self._bounds.lift(anchor, frames.logmel)
         return block.scoring.noise

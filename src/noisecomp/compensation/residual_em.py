@@ -190,7 +190,8 @@ class ResidualEm(Compensation):
         )
         slope[:] = 0
         gamma *= config.steady_forgetting**frames.length
-        steady = np.clip(moving.noise_used + step, *self._bounds.hear(frames.logmel))
+        steady = moving.noise_used + step
+        self._bounds.clip(steady, frames.logmel)
         steady, shifts = np.clip(steady, *NOISE_RANGE), moving.means - method.steady_means
         compensate(moving, steady, f32(-1))
         method.steady_means[:] = moving.means
