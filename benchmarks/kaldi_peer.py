@@ -9,7 +9,8 @@ import kaldifst
 import numpy as np
 
 from noisecomp.arrays import Array
-from noisecomp.decoder.search import IMPOSSIBLE, Network
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.network import IMPOSSIBLE
 from noisecomp.features.options import FeatureOptions
 from noisecomp.model.acoustic import AcousticModel
 from noisecomp.model.estimate import TrainOptions
@@ -27,33 +28,29 @@ def mfcc(waveforms: list[list[float]], options: FeatureOptions) -> None:
 
 
 def gaussians(model: AcousticModel) -> Any:
-    pdfs = khg.AmDiagGmm()
-    for state, weights in enumerate(model.weights.T):
-        used = weights > 0
-        gmm = khg.DiagGmm(int(used.sum()), len(model.means))
-        gmm.set_weights(weights[used])
-        gmm.set_invvars_and_means(
-            1 / model.variances[:, used, state].T, model.means[:, used, state].T
-        )
+    pdfs, ours = khg.AmDiagGmm(), model.gaussians
+    for pdf, size in enumerate(ours.sizes):
+        gmm, own = khg.DiagGmm(int(size), model.features.dim), ours.pdf == pdf
+        gmm.set_weights(ours.weights[own])
+        gmm.set_invvars_and_means(1 / ours.variances[own], ours.means[own])
         gmm.compute_gconsts()
         pdfs.add_pdf(gmm)
     return pdfs
 
 
-def transducer(network: Network) -> Any:
-    """The same nodes, arcs and weights. An arc into an emitting node reads its state plus one."""
-    labels = np.where(network.level == 0, network.state + 1, 0)
-    lines = []
-    for node, label in enumerate(labels):
-        for arc in range(network.first_arc[node], network.first_arc[node + 1]):
-            target = network.target[arc]
-            lines.append(
-                f"{node} {target} {labels[target]} {network.word[arc]} {network.cost[arc]}"
-            )
-        if network.stay[node] < IMPOSSIBLE:
-            lines.append(f"{node} {node} {label} 0 {network.stay[node]}")
-        if network.final[node] < IMPOSSIBLE:
-            lines.append(f"{node} {network.final[node]}")
+def transducer(decoder: Decoder, lm_weight: float) -> Any:
+    """The same nodes, arcs and weights. An arc into an emitting node reads its pdf plus one."""
+    network, final, lines = decoder.network, decoder.graph.arrays.final, []
+    for number in range(len(final)):
+        cell = number + network.first_arc[number]
+        node = network.nodes[cell]
+        for arc in network.arcs[cell + 1 : cell + 1 + node["arcs"]]:
+            label = max(network.nodes[arc["cell"]]["pdf"] + 1, 0)
+            lines.append(f"{number} {arc['node']} {label} {arc['word']} {arc['cost']}")
+        if node["stay"] < IMPOSSIBLE:
+            lines.append(f"{number} {number} {node['pdf'] + 1} 0 {node['stay']}")
+        if final[number] < IMPOSSIBLE:
+            lines.append(f"{number} {lm_weight * final[number]}")
     return kaldifst.compile("\n".join(lines) + "\n")
 
 

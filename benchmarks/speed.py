@@ -15,18 +15,23 @@ import kaldi_peer
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.aligner import FIRST_BEAM
-from noisecomp.decoder.decoder import SearchOptions, build_network
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.network import SearchOptions
 from noisecomp.features.stream import compute_statics
+from noisecomp.graph.expand import Expander
 from noisecomp.graph.lang import load_lang
 from noisecomp.graph.store import load_graph
 from noisecomp.graph.transcript import even_alignment, transcript_graph
-from noisecomp.io.config import fill, read_options, read_yaml
+from noisecomp.io.config import fill, from_script, read_options, read_yaml
 from noisecomp.io.datadir import DataDir
 from noisecomp.model.estimate import TrainOptions, flat_model
 from noisecomp.model.store import load_model
 from noisecomp.recipe.layout import Layout, Recipe
-from noisecomp.recognition.engine import Engine, search_options, system_for
-from noisecomp.recognition.sources import NoiseInputs, StoredStatics, new_front_end
+from noisecomp.recognition.engine import Engine, system_for
+from noisecomp.recognition.front_ends import FrontEnds
+from noisecomp.recognition.noise_inputs import NoiseInputs
+from noisecomp.recognition.statics import StoredStatics
+from noisecomp.recognition.weights import search_options
 from noisecomp.scoring.results import markdown_table
 from noisecomp.scoring.wer import score_transcripts
 
@@ -65,9 +70,9 @@ class Workload:
     def engine(self, method: str) -> Engine:
         folder = self.work / "exp" / (f"mono_{method}" if method in ("kalman", "tgsc") else "mono")
         model = load_model(folder)
-        system = system_for(model.features, method, None, folder, live=True)
-        search = search_options(system, model.topology.whole_word, {})
-        return Engine(model, load_graph(folder / "graph", model.topology), system, search)
+        system = system_for(model, method, None, folder, live=True)
+        search = search_options(system, model, folder, {})
+        return Engine(model, load_graph(folder / "graph", model), system, search)
 
     def ours(self, method: str) -> Callable[[], Hypotheses]:
         engine = self.engine(method)
@@ -79,15 +84,13 @@ class Workload:
             for audio, sample in self.streams:
                 session = engine.session("", sample if gets_sample else None)
                 if system.front_end:
-                    front_end = new_front_end(
-                        system.front_end, self.options, self.work / "exp" / f"mono_{method}", None
-                    )
+                    folder = self.work / "exp" / f"mono_{method}"
+                    front_ends = FrontEnds(system, self.options, folder, None)
                 for name in audio:
                     frames = self.frames[name]
                     if system.front_end:
-                        frames = engine.spec.observe(
-                            compute_statics([audio[name]], self.options, front_end)
-                        )
+                        statics = front_ends.for_utterance().whole([audio[name]])
+                        frames = engine.spec.observe(statics)
                     hypotheses[name] = [word.text for word in session.decode(frames).words]
             return hypotheses
 
@@ -96,7 +99,10 @@ class Workload:
     def kaldi(self) -> tuple[Callable[[], Hypotheses], int]:
         """Kaldi's decoder at the narrowest beam that is as accurate as ours, to 0.1 points."""
         engine, wanted = self.engine("none"), self.wer(self.ours("none")())
-        pdfs, fst = kaldi_peer.gaussians(self.model), kaldi_peer.transducer(engine.decoder.network)
+        pdfs, fst = (
+            kaldi_peer.gaussians(self.model),
+            kaldi_peer.transducer(engine.decoder, engine.options.lm_weight),
+        )
 
         def run(beam: int) -> Hypotheses:
             decoder = kaldi_peer.new_decoder(fst, beam, engine.options.max_active)
@@ -130,14 +136,14 @@ def training(work: Path) -> tuple[float, float, int]:
         ours = sum(os.times()[2:4]) - before
     model, words, utterances = load_model(work / "exp/mono"), load_lang(lang), []
     flat, stored = (
-        flat_model(model.features, model.topology),
+        flat_model(model.features, model.topology, model.tree),
         StoredStatics(data, model.features.options),
     )
+    expand = Expander(model.topology, model.tree)
     for key in data.keys:
         frames = model.features.observe(stored.read(key))
-        fst = kaldi_peer.transducer(
-            build_network(transcript_graph(words, data.text[key]), flat, SearchOptions())
-        )
+        graph = expand(transcript_graph(words, data.text[key]), words.words)
+        fst = kaldi_peer.transducer(Decoder(graph, flat, SearchOptions()), 1)
         utterances.append(
             (
                 frames.features,
@@ -145,7 +151,7 @@ def training(work: Path) -> tuple[float, float, int]:
                 even_alignment(words, data.text[key], frames.logmel.mean(axis=1)),
             )
         )
-    schedule = fill(TrainOptions, read_options(config), str(config))
+    schedule = from_script(TrainOptions, "steps/train_mono.sh", read_options(config), str(config))
     frames_done = schedule.num_iters * sum(len(features) for features, _, _ in utterances)
     return ours, kaldi_peer.training_seconds(flat, utterances, schedule, FIRST_BEAM), frames_done
 

@@ -30,3 +30,5 @@ phones:
   cms+mllr: {word_penalty: 5}
   log-add: {word_penalty: 5}
   vts: {word_penalty: 5}
+triphones:
+  default: {beam: 200, max_active: 3000, lm_weight: 14, word_penalty: 0, transition_weight: 1.5}

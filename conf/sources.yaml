@@ -1,4 +1,4 @@
-# Where stage 0 finds each corpus on GitHub. docs/recipes.md gives their credits and terms.
+# Where stage 0 finds each corpus: at its publisher, or on GitHub. docs/recipes.md gives their credits and terms.
 # sha256 is that of the lines `<sha256 of a file>  <its path>`, in path order.
 fsdd:
   repository: Jakobovski/free-spoken-digit-dataset
@@ -29,3 +29,35 @@ music:
   commit: 450cdd8a002c98e7bdbfebb309fc1ed024001f77
   files: {piano.ogg: audio/442789__lena-orsa__happy-music-pistachio-ice-cream-ragtime.ogg}
   sha256: 743014f831a9cb0ca8c369020308676548798233ca6c8ac3c0cfb231cd50cade
+LibriSpeech/train-clean-5:
+  url: https://www.openslr.org/resources/31/train-clean-5.tar.gz
+  root: train-clean-5/
+  patterns: ["*.flac", "*.trans.txt"]
+  sha256: 19a6d97f5e6bc88159bfb5e278092066690cc1475c45865fc33bcd0a3efa851b
+LibriSpeech/dev-clean:
+  url: https://www.openslr.org/resources/12/dev-clean.tar.gz
+  root: dev-clean/
+  patterns: [84/*, 174/*, 251/*, 422/*, 652/*, 777/*, 1272/*, 1462/*, 1673/*, 1919/*, 1988/*,
+             1993/*, 2035/*, 2078/*, 2086/*, 2277/*, 2412/*, 2428/*, 2803/*, 3081/*]
+  sha256: 20ad9d68cd57238f6afc7179b9740542a32be9cb3913543775f598004c9aee4e
+esc10:
+  repository: karolpiczak/ESC-10
+  commit: 553c8f1743b9dba6b282e1323c3ca8fa76923448
+  patterns: ["0*/*.ogg", README.txt]
+  sha256: 7693fb54c591a0f5b213e580b9cbf7789a970142a90dcced2c9c260b83f68f65
+rooms:
+  repository: IoSR-Surrey/RealRoomBRIRs
+  commit: b41d237c03d1fe535810954ac4a8496f4e88f8fc
+  files: {surrey-a.sofa: UniS_Room_A_BRIR_16k.sofa}
+  sha256: d45101c2682eb0594fdefe16191e15f7999c8b1bd43d15cfc2651ccaac775f61
+cmudict:
+  repository: cmusphinx/cmudict
+  commit: 0f8072f814306c5ee4fbf992ed853601b12c01f9
+  files: {cmudict.dict: cmudict.dict}
+  sha256: 29375dd647e64e4f044d16deb745de5eb5373492dacdcc56497801e583bff15f
+novels:
+  repository: computationalstylistics/100_english_novels
+  commit: 143e601875d70e195f2cc5ebd8b034609271194d
+  root: corpus/
+  patterns: ["*.txt"]
+  sha256: 840089de2d93b0750b34f73a5cd7805b96affa0255ea50b57bb8e2cde882d412

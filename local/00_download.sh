@@ -7,6 +7,7 @@ set -euo pipefail
 
 work_dir=.
 corpora=   # a directory that already holds the corpora
+without=   # corpora that this run can do without, separated by spaces
 
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"

@@ -4,7 +4,6 @@
 # may follow any other.
 #
 # Usage: local/01_prepare_data.sh [options]
-# shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
 work_dir=.
@@ -13,18 +12,19 @@ corpora=   # a directory that already holds the corpora
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
 expect_arguments 0 0 "$@"
+# shellcheck source=utils/calls.sh
+. "$NOISECOMP_ROOT/utils/calls.sh"
 
-data=$work_dir/data
-utils=$NOISECOMP_ROOT/utils
+data=${here}data
 "$NOISECOMP_PYTHON" local/prepare.py "${corpora:-$work_dir/download}" "$data"
 dict=$data/local/dict
 if [[ ! -d $dict ]]; then
   dict=$data/local/word_dict
-  "$utils/prepare_word_dict.sh" "$data/train/text" "$dict"
+  call utils/prepare_word_dict.sh "$data/train/text" "$dict"
 fi
 if [[ -f $data/local/lm.arpa ]]; then
-  "$utils/prepare_lang.sh" --config conf/lang.conf "$dict" "" "" "$data/local/lang"
-  "$utils/format_lm.sh" "$data/local/lang" "$data/local/lm.arpa" "$data/lang"
+  call utils/prepare_lang.sh --config conf/lang.conf "$dict" "" "" "$data/local/lang"
+  call utils/format_lm.sh "$data/local/lang" "$data/local/lm.arpa" "$data/lang"
 else
-  "$utils/prepare_lang.sh" --config conf/lang.conf "$dict" "" "" "$data/lang"
+  call utils/prepare_lang.sh --config conf/lang.conf "$dict" "" "" "$data/lang"
 fi

@@ -1,19 +1,19 @@
 #!/usr/bin/env bash
-# Stage 3: compute MFCCs for every set, as steps/make_mfcc.sh does.
+# Stage 3: compute MFCCs for every set.
 #
 # Usage: local/03_features.sh [options]
-# shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
 work_dir=.
 methods=none     # systems, separated by spaces
 method_config=   # YAML with settings under each method's name
-grid=quick       # a grid of conf/recipe.yaml
+grid=quick       # a grid of conf/recipe.yaml, or study:NAME for one of conf/papers.yaml
 split="test"     # or dev
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 
-# shellcheck source=utils/step.sh
-. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
-expect_arguments 0 0 "$@"
-run_tool run_stage make_features
+# shellcheck source=utils/stage.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/stage.sh"
+
+compute() { call_beside steps/make_mfcc.sh --mfcc-config conf/mfcc.conf "${jobs[@]}" "$1"; }
+for_each sets compute

@@ -1,20 +1,48 @@
 #!/usr/bin/env bash
-# Stage 4: train the model that each system needs, and build its graph, as steps/train_mono.sh and
-# utils/mkgraph.sh do. A front end's model learns from speech that went through that front end.
+# Stage 4: train the model that each system needs, and build its graph. A front end's model learns
+# from speech that went through that front end.
 #
 # Usage: local/04_train.sh [options]
-# shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
 work_dir=.
 methods=none     # systems, separated by spaces
 method_config=   # YAML with settings under each method's name
-grid=quick       # a grid of conf/recipe.yaml
+grid=quick       # a grid of conf/recipe.yaml, or study:NAME for one of conf/papers.yaml
 split="test"     # or dev
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 
-# shellcheck source=utils/step.sh
-. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
-expect_arguments 0 0 "$@"
-run_tool run_stage train
+# shellcheck source=utils/stage.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/stage.sh"
+
+train_gmm() {
+  local gaussians=$1 data=$2 gmm=$3
+  call_beside steps/train_speech_gmm.sh --num-gauss "$gaussians" --mfcc-config conf/mfcc.conf \
+    "${jobs[@]}" "$data" "$gmm"
+}
+for_each speech_gmms train_gmm
+
+enhance() {
+  local front_end=$1 gmm=$2 source=$3 target=$4
+  call_beside steps/compensate_feats.sh --method "$front_end" ${gmm:+--model "$gmm"} \
+    --mfcc-config conf/mfcc.conf "${settings[@]}" "$source" "$target"
+}
+for_each enhanced_training_sets enhance
+
+train() {
+  local kind=$1 system=$2 data=$3 earlier=$4 model=$5 size=("$6" "$7") decodes=$8
+  local lang=${here}data/lang
+  local from=("${settings[@]}" "${size[@]}" "$data" "$lang" "$earlier" "$model")
+  case $kind in
+    mono)
+      call steps/train_mono.sh --config conf/train.conf --method "$system" "${settings[@]}" \
+        "$data" "$lang" "$model"
+      ;;
+    tri) call steps/train_deltas.sh --method "$system" "${from[@]}" ;;
+    lda) call steps/train_lda_mllt.sh --method "$system" "${from[@]}" ;;
+    sat) call steps/train_sat.sh "${from[@]}" ;;
+  esac
+  if [[ -n $decodes ]]; then call utils/mkgraph.sh "$lang" "$model" "$model/graph"; fi
+}
+for_each models train

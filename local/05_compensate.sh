@@ -1,19 +1,23 @@
 #!/usr/bin/env bash
-# Stage 5: run the front ends on every condition, as steps/compensate_feats.sh does.
+# Stage 5: run the front ends on every condition.
 #
 # Usage: local/05_compensate.sh [options]
-# shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
 work_dir=.
 methods=none     # systems, separated by spaces
 method_config=   # YAML with settings under each method's name
-grid=quick       # a grid of conf/recipe.yaml
+grid=quick       # a grid of conf/recipe.yaml, or study:NAME for one of conf/papers.yaml
 split="test"     # or dev
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 
-# shellcheck source=utils/step.sh
-. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
-expect_arguments 0 0 "$@"
-run_tool run_stage compensate
+# shellcheck source=utils/stage.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/stage.sh"
+
+enhance() {
+  local front_end=$1 gmm=$2 source=$3 target=$4
+  call_beside steps/compensate_feats.sh --method "$front_end" ${gmm:+--model "$gmm"} \
+    --mfcc-config conf/mfcc.conf "${settings[@]}" "$source" "$target"
+}
+for_each enhanced_test_sets enhance

@@ -2,18 +2,23 @@
 # Stage 7: score, print the table, and write RESULTS.md, exp/results.csv and exp/report.html.
 #
 # Usage: local/07_report.sh [options]
-# shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
 work_dir=.
 methods=none     # systems, separated by spaces
 method_config=   # YAML with settings under each method's name
-grid=quick       # a grid of conf/recipe.yaml
+grid=quick       # a grid of conf/recipe.yaml, or study:NAME for one of conf/papers.yaml
 split="test"     # or dev
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 
-# shellcheck source=utils/step.sh
-. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
-expect_arguments 0 0 "$@"
-run_tool run_stage report
+# shellcheck source=utils/stage.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/stage.sh"
+
+mkdir -p "${here}exp"
+list_work results >"${here}exp/decodes.tsv"
+read -r -d '' -a systems <<<"$methods" || true
+command=$(quoted ./run.sh --grid "$grid" --split "$split" --methods "${systems[*]}" \
+  ${method_config:+--method-config "${method_config##*/}"})
+call utils/report.sh --split "$split" --command "$command" \
+  "${here}exp/decodes.tsv" "${here}exp" "${here}RESULTS.md"

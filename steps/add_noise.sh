@@ -13,6 +13,7 @@ gain=utterance   # set the SNR for each utterance, or once against the whole noi
 speech_rms=      # speech level on the 16-bit scale; measured if not given
 telephone=false  # pass the mixture through a telephone-band filter
 volume=0         # gain of the mixture in dB
+start=random     # of each speaker's noise; or `continuous`, where the last speaker's ended
 seed=0
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's

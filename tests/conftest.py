@@ -63,6 +63,7 @@ def model_dir(corpus):
     run(
         "noisecomp",
         "train",
+        "--no-tune",
         "--num-gauss",
         3,
         "--num-iters",

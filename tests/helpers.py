@@ -8,14 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from noisecomp.arrays import dense, seeded, zeros
-from noisecomp.decoder.decoder import OPEN_BEAM, Decoder, SearchOptions
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.network import OPEN_BEAM, SearchOptions
 from noisecomp.features.frames import FeatureSpec, Frames
 from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
-from noisecomp.graph.compose import compose_graph, word_loop
+from noisecomp.graph.compose import compose_units, word_loop
+from noisecomp.graph.expand import Expander
 from noisecomp.graph.lang import LangOptions, make_lang, whole_word_lexicon
+from noisecomp.io.config import from_script
 from noisecomp.methods import parse_system
 from noisecomp.model.acoustic import AcousticModel
+from noisecomp.model.estimate import TrainOptions
+from noisecomp.model.gaussians import Gaussians, offsets
+from noisecomp.model.tiles import new_tiles, score_active
+from noisecomp.model.tree import untied
 
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = os.environ | {"NOISECOMP_PYTHON": sys.executable}
@@ -55,78 +62,96 @@ def write_files(folder, **files):
     return folder
 
 
+def lang_options(silence=1, states=3, **options):
+    given = {"num_sil_states": silence, "num_nonsil_states": states, **options}
+    return from_script(LangOptions, "utils/prepare_lang.sh", given, "test")
+
+
+def train_options(**options):
+    return from_script(TrainOptions, "steps/train_mono.sh", options, "test")
+
+
 def toy_lang(words="ab", states=3, **options):
-    return make_lang(whole_word_lexicon(set(words)), LangOptions(1, states, **options))
+    return make_lang(whole_word_lexicon(set(words)), lang_options(1, states, **options))
 
 
-def toy_model(lang, seed=0, mixtures=2, order=1):
-    """Smooth random spectra: about 12 for speech and 4 for silence, in log-mel."""
+def toy_model(lang, seed=0, mixtures=2, order=1, tree=None):
+    """Smooth random spectra: about 12 for speech and 4 for silence, in log-mel.
+
+    `mixtures` is every pdf's size, or a list of sizes that repeats.
+    """
     random, transform = np.random.default_rng(seed), analyser(OPTIONS)
-    states = lang.topology.num_states
-    level = np.where(lang.topology.is_silence, 4.0, 12.0)
-    logmel = (
-        level
-        + random.normal(0, 3, (26, 1, states)) * (level > 5)
-        + random.normal(0, 0.4, (26, mixtures, states))
+    tree = tree or untied(lang.topology)
+    sizes = np.resize(mixtures, tree.num_pdfs)
+    pdf = np.repeat(np.arange(tree.num_pdfs), sizes)
+    spoken = np.bincount(tree.pdf, lang.topology.is_silence[tree.state])[:, None] == 0
+    centres = 4 + spoken * random.normal(8, 3, (tree.num_pdfs, 26))
+    statics = (centres[pdf] + random.normal(0, 0.4, (len(pdf), 26))) @ transform.dct.T
+    scale = np.tile((transform.dct**2).sum(axis=1), order + 1)
+    gaussians = Gaussians(
+        first=offsets(sizes),
+        weights=dense(np.concatenate([random.dirichlet([5] * size) for size in sizes])),
+        means=dense(np.column_stack([statics, random.normal(0, 0.3, (len(pdf), 13 * order))])),
+        variances=dense(scale * random.uniform(0.15, 0.4, (len(pdf), len(scale)))),
+        logmel_means=dense(statics @ transform.inverse_dct.T),
+        logmel_variances=dense(random.uniform(0.15, 0.4, (len(pdf), 26))),
     )
-    statics = np.einsum("kb,bms->kms", transform.dct, logmel)
-    scale = np.tile((transform.dct**2).sum(axis=1), order + 1)[:, None, None]
+    self_loops, visits = random.uniform(0.6, 0.85, len(tree.pdf)), np.full(len(tree.pdf), 100)
     return AcousticModel(
         FeatureSpec(OPTIONS, order),
         lang.topology,
-        self_loops=dense(random.uniform(0.6, 0.85, states)),
-        weights=dense(random.dirichlet([5] * mixtures, states).T),
-        means=dense(
-            np.concatenate([statics, random.normal(0, 0.3, (13 * order, mixtures, states))])
-        ),
-        variances=dense(scale * random.uniform(0.15, 0.4, (len(scale), mixtures, states))),
-        logmel_means=dense(np.einsum("bk,kms->bms", transform.inverse_dct, statics)),
-        logmel_variances=dense(random.uniform(0.15, 0.4, logmel.shape)),
-        occupancy=dense(np.full(states, 100)),
+        tree,
+        gaussians,
+        dense(self_loops),
+        dense(visits),
     )
 
 
+def graph_of(units, lang, model):
+    return Expander(model.topology, model.tree)(units, lang.words)
+
+
 def toy_decoder(lang, model, **options):
-    options = {"beam": OPEN_BEAM} | options
-    return Decoder(compose_graph(lang, word_loop(lang)), model, SearchOptions(**options))
+    graph = graph_of(compose_units(lang, word_loop(lang)), lang, model)
+    return Decoder(graph, model, SearchOptions(**{"beam": OPEN_BEAM} | options))
+
+
+def every_pdf(model):
+    return np.arange(model.gaussians.num_pdfs, dtype=np.uint32)
+
+
+def loglikes_of(model, features):
+    tiles, loglikes = new_tiles(model.gaussians), zeros(len(features), model.gaussians.num_pdfs)
+    for t, row in enumerate(loglikes):
+        score_active(tiles, dense(features), t, every_pdf(model), row)
+    return loglikes
+
+
+def draw_gaussians(model, pdfs, random):
+    own = (np.arange(*model.gaussians.first[pdf : pdf + 2]) for pdf in pdfs)
+    weights = model.gaussians.weights.astype(float)
+    return np.array([random.choice(g, p=weights[g] / weights[g].sum()) for g in own])
 
 
 def draw_frames(model, noise, seed=0):
     """Frames from the model's own log-add form in the noise track (T, 26), and their states."""
-    random, transform, first = (
-        np.random.default_rng(seed),
-        model.analyser,
-        model.topology.first_state,
-    )
-    states = []
+    random, first, states = np.random.default_rng(seed), model.topology.first_state, []
     while len(states) < len(noise):
         unit = random.integers(1, len(first) - 1)
         states += [0] * 12 + [
             state for state in range(first[unit], first[unit + 1]) for _ in range(4)
         ]
-    states = np.array(states[: len(noise)])
-    mixtures = np.array(
-        [
-            random.choice(len(model.weights), p=model.weights[:, s] / model.weights[:, s].sum())
-            for s in states
-        ]
-    )
-    logmel = np.logaddexp(model.logmel_means[:, mixtures, states].T, noise) + random.normal(
-        0, 0.5, noise.shape
-    )
-    deltas = random.normal(
-        model.means[13:, mixtures, states].T, np.sqrt(model.variances[13:, mixtures, states].T)
-    )
-    return Frames(
-        dense(np.column_stack([logmel @ transform.dct.T, deltas])),
-        dense(logmel),
-        zeros(len(noise), 0),
-    ), states
+    states, gaussians = np.array(states[: len(noise)]), model.gaussians
+    chosen = draw_gaussians(model, states, random)
+    logmel = random.normal(np.logaddexp(gaussians.logmel_means[chosen], noise), 0.5)
+    deltas = random.normal(gaussians.means[chosen, 13:], np.sqrt(gaussians.variances[chosen, 13:]))
+    features = np.column_stack([logmel @ model.analyser.dct.T, deltas])
+    return Frames(dense(features), dense(logmel), zeros(len(noise), 0)), states
 
 
 def noise_sample(model, level, frames=200):
     logmel = dense(level + np.random.default_rng(1).normal(0, 0.5, (frames, 26)))
-    deltas = np.random.default_rng(2).normal(0, 0.5, (frames, len(model.means) - 13))
+    deltas = np.random.default_rng(2).normal(0, 0.5, (frames, model.features.dim - 13))
     return Frames(
         dense(np.column_stack([logmel @ model.analyser.dct.T, deltas])), logmel, zeros(frames, 0)
     )
@@ -134,4 +159,4 @@ def noise_sample(model, level, frames=200):
 
 def compensation(text, model):
     method = parse_system(text).compensation
-    return method.implementation(model, method.config, seeded(0))
+    return method.implementation.for_model(model, method.config, seeded(0))

@@ -1,5 +1,7 @@
 """The Python API, `noisecomp recognize`, and methods from other packages."""
 
+import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -37,6 +39,16 @@ def test_the_public_names_exist_and_help_loads_nothing_heavy():
     ).stderr
     assert "argparse" in imported
     assert not re.search("numpy|numba|scipy|yaml", imported)
+
+
+def test_the_package_has_no_import_cycle():
+    imports = {}
+    for path in (ROOT / "src").rglob("*.py"):
+        name = ".".join(path.relative_to(ROOT / "src").with_suffix("").parts)
+        nodes = ast.walk(ast.parse(path.read_text()))  # those inside functions too
+        imports[name] = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    assert "noisecomp.errors" in imports["noisecomp.methods"]
+    graphlib.TopologicalSorter(imports).prepare()
 
 
 def test_arrays_and_files_give_the_same_words(corpus, model_dir, tmp_path):

@@ -1,19 +1,23 @@
 """The graph and the search together, against enumeration of every path."""
 
-import gzip
 import itertools
 import math
 
 import numpy as np
 import pytest
-from helpers import toy_decoder, toy_lang, toy_model
+from helpers import graph_of, lang_options, toy_decoder, toy_lang, toy_model
 
-from noisecomp import NoisecompError, Word
-from noisecomp.decoder.decoder import OPEN_BEAM, Decoder, SearchOptions
-from noisecomp.graph.arpa import estimate_ngrams, read_arpa, write_arpa
-from noisecomp.graph.compose import compose_graph, read_grammar, write_grammar
-from noisecomp.graph.lang import LangOptions, make_lang
+from noisecomp import Word
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.network import OPEN_BEAM, SearchOptions
+from noisecomp.decoder.search import find_posteriors
+from noisecomp.graph.arpa import read_arpa, write_arpa
+from noisecomp.graph.compose import compose_units, read_grammar, write_grammar
+from noisecomp.graph.lang import make_lang
+from noisecomp.graph.ngrams import NgramModel
 from noisecomp.graph.transcript import even_alignment, transcript_graph
+from noisecomp.model.clustering import grow_tree
+from noisecomp.model.tree import frame_contexts
 
 # Homophones, a prefix, and two pronunciations of one word.
 LEXICON = {
@@ -25,11 +29,32 @@ LEXICON = {
 SENTENCES = [s.split() for s in ("to a", "two t", "a to a", "two two", "t a to", "a")]
 
 
-def lm_log10(ngrams, history, word):
-    history = history[max(len(history) - len(ngrams) + 1, 0) :]
-    if (*history, word) in ngrams[len(history)]:
-        return ngrams[len(history)][(*history, word)][0]
-    return ngrams[len(history) - 1].get(history, (0, 0))[1] + lm_log10(ngrams, history[1:], word)
+def random_tree(lang):
+    """Grown on noise, so that it asks about every kind of context."""
+    random, topology = np.random.default_rng(0), lang.topology
+    units = range(len(topology.units))
+    events = np.array(list(itertools.product(units, units, range(4), range(topology.num_states))))
+    means = random.normal(0, 1, (len(events), 2))
+    moments = 50 * np.column_stack([np.ones(len(means)), means, means**2 + 1])
+    tree = grow_tree(events, moments, topology, 40, 1)
+    assert set(tree.asks) == {0, 1, 2}
+    return tree
+
+
+def transitions_of(lang, tree, groups):
+    """Walk the tree for each state of each unit. `groups` are words' phones, and pauses."""
+    places = [
+        (lang.unit_ids[unit], 2 * (index == 0) + (index == len(group) - 1))
+        for group in groups
+        for index, unit in enumerate(group)
+    ]
+    beside, first = [0, *(unit for unit, _ in places), 0], lang.topology.first_state
+    for position, (unit, place) in enumerate(places):
+        context = beside[position], beside[position + 2], place
+        for link in tree.roots[first[unit] : first[unit + 1]]:
+            while link >= 0:
+                link = tree.links[link, int(tree.members[link, context[tree.asks[link]]])]
+            yield ~link
 
 
 def best_segmentation(states, loglikes, self_loops):
@@ -52,23 +77,13 @@ def best_segmentation(states, loglikes, self_loops):
 
 def exhaustive(lang, model, loglikes, sentences, sentence_cost):
     """(cost, words) of the best sentence, with every pronunciation and every choice of pauses."""
-    first, results = lang.topology.first_state, []
+    results, loglikes = [], loglikes[:, model.tree.pdf]
     for words in sentences:
         for prons in itertools.product(*(lang.lexicon[word].items() for word in words)):
             for pauses in itertools.product([(), ("SIL",)], repeat=len(words) + 1):
-                units = [
-                    *pauses[0],
-                    *(
-                        u
-                        for (phones, _), pause in zip(prons, pauses[1:], strict=True)
-                        for u in (*phones, *pause)
-                    ),
-                ]
-                states = [
-                    s
-                    for u in units
-                    for s in range(first[lang.unit_ids[u]], first[lang.unit_ids[u] + 1])
-                ]
+                spoken = zip((phones for phones, _ in prons), pauses[1:], strict=True)
+                groups = [pauses[0], *itertools.chain(*spoken)]
+                states = list(transitions_of(lang, model.tree, groups))
                 if 0 < len(states) <= len(loglikes):
                     lexical = len(pauses) * math.log(2) - sum(math.log(p) for _, p in prons)
                     results.append(
@@ -81,12 +96,14 @@ def exhaustive(lang, model, loglikes, sentences, sentence_cost):
     return min(results)
 
 
+@pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize("order", [1, 2, 3])
-def test_an_open_beam_equals_exhaustive_search(order, tmp_path):
-    lang, ngrams = make_lang(LEXICON, LangOptions(1, 2)), estimate_ngrams(SENTENCES, order)
-    model = toy_model(lang)
+def test_an_open_beam_equals_exhaustive_search(order, tied, tmp_path):
+    lang = make_lang(LEXICON, lang_options(1, 2))
+    write_arpa(tmp_path / "lm", NgramModel(SENTENCES, order).arpa_lines())
+    ngrams, model = read_arpa(tmp_path / "lm"), toy_model(lang, tree=tied and random_tree(lang))
     write_grammar(lang, ngrams, tmp_path / "G.fst")
-    graph = compose_graph(lang, read_grammar(tmp_path / "G.fst"))
+    graph = graph_of(compose_units(lang, read_grammar(tmp_path / "G.fst")), lang, model)
     decoder = Decoder(graph, model, SearchOptions(beam=OPEN_BEAM, lm_weight=2, word_penalty=-3))
 
     def cost(words, lexical):
@@ -109,8 +126,8 @@ def test_an_open_beam_equals_exhaustive_search(order, tmp_path):
     sentences = [
         words for length in range(5) for words in itertools.product(LEXICON, repeat=length)
     ]
-    for seed in range(8):
-        loglikes = np.random.default_rng(seed).normal(0, 6, (8, lang.topology.num_states))
+    for seed in range(5):
+        loglikes = np.random.default_rng(seed).normal(0, 6, (8, model.tree.num_pdfs))
         decoder.restart()
         decoder.accept(loglikes)
         words = [word.text for word in decoder.finish()]
@@ -123,30 +140,44 @@ def test_an_open_beam_equals_exhaustive_search(order, tmp_path):
 
 def test_separate_positions_mark_every_phone_but_silence():
     lexicon = {"a": {("a",): 1.0}, "tat": {("t", "a", "t"): 0.5}, "<noise>": {("SIL",): 1.0}}
-    lang = make_lang(lexicon, LangOptions(separate_positions=True))
+    lang = make_lang(lexicon, lang_options(3, separate_positions=True))
     assert lang.topology.units == ["SIL", "a_I", "a_S", "t_B", "t_E"]
     assert lang.lexicon["tat"] == {("t_B", "a_I", "t_E"): 0.5}
 
 
 def test_a_flat_start_gives_inner_quiet_to_silence_for_words_but_not_for_phones():
     energy = np.repeat([0.0, 9, 0, 9, 0], 2)
-    phones, words = make_lang(LEXICON, LangOptions(1, 1)), toy_lang(states=1)
+    phones, words = make_lang(LEXICON, lang_options(1, 1)), toy_lang(states=1)
     assert even_alignment(phones, ["to"], energy).tolist() == [0, 0, 2, 2, 2, 3, 3, 3, 0, 0]
     assert even_alignment(words, ["a", "b"], energy).tolist() == [0, 0, 1, 1, 0, 0, 2, 2, 0, 0]
 
 
-def test_alignment_equals_exhaustive_search():
-    lang = make_lang(LEXICON, LangOptions(1, 2))
-    model, loglikes = (
-        toy_model(lang),
-        np.random.default_rng(0).normal(0, 4, (11, lang.topology.num_states)),
-    )
-    decoder = Decoder(transcript_graph(lang, ["a", "to"]), model, SearchOptions(beam=OPEN_BEAM))
+@pytest.mark.parametrize("tied", [False, True])
+def test_alignment_equals_exhaustive_search(tied):
+    lang = make_lang(LEXICON, lang_options(1, 2))
+    model = toy_model(lang, tree=tied and random_tree(lang))
+    loglikes = np.random.default_rng(0).normal(0, 4, (11, model.tree.num_pdfs))
+    graph = graph_of(transcript_graph(lang, ["a", "to"]), lang, model)
+    decoder = Decoder(graph, model, SearchOptions(beam=OPEN_BEAM))
     decoder.accept(loglikes)
     assert [word.text for word in decoder.finish()] == ["a", "to"]
     assert decoder.cost == pytest.approx(
         exhaustive(lang, model, loglikes, [["a", "to"]], lambda _, c: c)[0], abs=1e-3
     )
+    # What an alignment directory keeps is enough to find the same transitions again.
+    states, contexts = model.tree.state[decoder.alignment()], frame_contexts(decoder.unit_starts())
+    np.testing.assert_array_equal(model.tree.transitions(states, contexts), decoder.alignment())
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_a_long_pause_may_go_through_silence_twice(tied):
+    lang = make_lang(LEXICON, lang_options(2, 2))
+    model = toy_model(lang, tree=tied and random_tree(lang))
+    path = list(transitions_of(lang, model.tree, ["t", ["SIL"], ["SIL"], "ua", "tu"]))
+    decoder = toy_decoder(lang, model)
+    decoder.accept(100 * np.eye(model.tree.num_pdfs)[model.tree.pdf[path]])
+    assert [(word.start, word.end) for word in decoder.finish()][:2] == [(0, 0.02), (0.06, 0.1)]
+    assert decoder.alignment().tolist() == path
 
 
 def test_times_and_alignment_follow_a_forced_path_with_a_short_pause():
@@ -154,7 +185,7 @@ def test_times_and_alignment_follow_a_forced_path_with_a_short_pause():
     path = [0, 0, 2, 3, 3, 2, 3, 1, 1, 4, 4, 5, 0]
     decoder = toy_decoder(lang, toy_model(lang))
     decoder.accept(100 * np.eye(6)[path])
-    assert decoder.recent_states(4).tolist() == path[-4:]
+    assert decoder.recent_pdfs(4).tolist() == path[-4:]
     assert decoder.finish() == [Word("a", 0.02, 0.05), Word("a", 0.05, 0.07), Word("b", 0.09, 0.12)]
     assert decoder.alignment().tolist() == path
 
@@ -187,32 +218,29 @@ def test_pruning_limits_the_tokens():
     assert 5 <= counts[2] <= 7
 
 
-@pytest.mark.parametrize("order", [1, 2, 3, 4])
-def test_estimated_models_sum_to_one_and_survive_a_file(order, tmp_path):
-    write_arpa(tmp_path / "lm.gz", estimate_ngrams(SENTENCES, order, ["unseen"]))
-    ngrams = read_arpa(tmp_path / "lm.gz")
-    for history in [("<s>",), ("<s>", "a", "to"), ("two", "t"), ("unseen",), ("t", "t")]:
-        total = sum(10 ** lm_log10(ngrams, history, word) for word in (*LEXICON, "unseen", "</s>"))
-        assert total == pytest.approx(1, abs=1e-4)
+def test_an_open_beam_still_keeps_to_max_active():
+    lang = toy_lang("abcdefghij")
+    decoder = toy_decoder(lang, toy_model(lang), max_active=5)
+    decoder.accept(np.random.default_rng(0).normal(0, 3, (50, 31)))
+    assert 5 <= decoder.beam.counters["tokens"][0] <= 7
 
 
-def test_arpa_files_may_have_a_preamble_and_are_checked(tmp_path):
-    path = tmp_path / "lm"
-    write_arpa(path, estimate_ngrams(SENTENCES, 2))
-    text, expected = path.read_text(), read_arpa(path)
-    path.write_bytes(
-        gzip.compress(
-            f"It starts at \\data\\\nngram 1=n\n\\1-grams:\n{text}".replace("\n", "\r\n").encode(
-                "utf-16"
-            )
-        )
-    )
-    assert read_arpa(path) == expected
-    for broken, message in (
-        (text[:-8], "truncated"),
-        (text.replace("\t", "x\t", 1), "lm:6: expected"),
-        ("hello", "ARPA format"),
-    ):
-        path.write_text(broken)
-        with pytest.raises(NoisecompError, match=message):
-            read_arpa(path)
+@pytest.mark.parametrize(("scale", "penalty"), [(1, 0), (0.3, 0), (1, 7)])
+def test_posteriors_are_those_of_the_best_path_into_each_state(scale, penalty):
+    """Against a dense Viterbi recursion over a silence and two words of two states."""
+    lang = toy_lang(states=2)
+    model, loglikes = toy_model(lang), np.random.default_rng(0).normal(0, 1, (9, 5))
+    decoder = toy_decoder(lang, model, lm_weight=0, word_penalty=penalty)
+    decoder.accept(loglikes)
+    find_posteriors(decoder.network, decoder.beam, np.float32(scale))
+    stay, leave = np.log(model.self_loops), np.log(1 - model.self_loops)
+    moves = np.full((5, 5), -np.inf)
+    moves[[1, 3], [2, 4]] = leave[[1, 3]]
+    moves[[2, 4], 0] = leave[[2, 4]]
+    moves[np.ix_([0, 2, 4], [1, 3])] = leave[[0, 2, 4], None] - penalty
+    np.fill_diagonal(moves, stay)
+    best = np.array([0, -penalty, -np.inf, -penalty, -np.inf]) + loglikes[0]
+    for frame in loglikes[1:]:
+        best = (best[:, None] + moves).max(axis=0) + frame
+    expected = np.exp(scale * (best + penalty * (np.arange(5) > 0)))  # a word pays when it ends
+    np.testing.assert_allclose(decoder.beam.posteriors, expected / expected.sum(), atol=1e-4)

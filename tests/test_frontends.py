@@ -12,7 +12,7 @@ from noisecomp.frontends.tgsc import Objective, ascend, gmm_features
 from noisecomp.frontends.tones import MusicFilter, ToneRemover
 from noisecomp.methods import parse_system
 from noisecomp.model.speech_gmm import load_speech_gmm, save_speech_gmm, train_speech_gmm
-from noisecomp.recognition.sources import new_front_end
+from noisecomp.recognition.front_ends import FrontEnds
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +37,7 @@ def gmm_dir(speech, tmp_path_factory):
 
 
 def front_end(text, folder=None):
-    return new_front_end(parse_system(text).front_end, OPTIONS, folder, None)
+    return FrontEnds(parse_system(text), OPTIONS, folder, None).spectral
 
 
 def enhanced(method, power, pieces=1):
@@ -176,7 +176,7 @@ def test_a_held_tone_is_removed_in_any_pieces_and_other_sound_is_kept(speech):
 
 def test_the_music_filter_acts_only_while_music_plays(noisy):
     def filtered(samples):
-        music = MusicFilter(8000, parse_system("noise-mixture").music_settings)
+        music = MusicFilter(8000, parse_system("noise-mixture").audio_filter.config)
         return np.concatenate(list(music.for_utterance().clean([dense(samples)])))
 
     chord = sum(

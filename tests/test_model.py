@@ -5,77 +5,73 @@ from pathlib import Path
 import numpy as np
 import pytest
 import twins
-from helpers import toy_lang, toy_model
+from helpers import loglikes_of, toy_lang, toy_model, train_options
+from scipy.special import logsumexp
 
 from noisecomp import NoisecompError, Recognizer
 from noisecomp.arrays import dense, zeros
-from noisecomp.methods import parse_system
-from noisecomp.model.estimate import TrainOptions, flat_model, reestimate, split_mixtures
-from noisecomp.model.mllr import Mllr
-from noisecomp.model.stats import Accumulator
-from noisecomp.model.store import load_model
+from noisecomp.model.estimate import flat_model, reestimate, share_out, split_mixtures
+from noisecomp.model.padded import PaddedModel
+from noisecomp.model.stats import Sharer, Stats
+from noisecomp.model.store import load_model, save_model
 
 LANG = toy_lang()
 RELEASED = Path(__file__).parent / "data" / "format1"
 
 
 def test_likelihoods_match_the_definition():
-    model = toy_model(LANG, mixtures=3)
+    model = toy_model(LANG, mixtures=[3, 1, 21, 4, 6])
     weights, means, variances, _ = twins.flat(model)
     frames = np.random.default_rng(0).normal(means[5], 2, (300, 26))
     expected = [
         twins.by_state(model, np.log(weights) + twins.log_gaussian(x, means, variances))
         for x in frames
     ]
-    np.testing.assert_allclose(model.mixtures.loglikes(frames), expected, rtol=1e-4)
+    np.testing.assert_allclose(loglikes_of(model, frames), expected, rtol=1e-4)
 
 
 def test_splitting_and_em_recover_a_known_mixture_and_floor_its_variance():
-    random, model = np.random.default_rng(0), flat_model(toy_model(LANG).features, LANG.topology)
+    random, toy, options = np.random.default_rng(0), toy_model(LANG), train_options(num_gauss=2)
+    model = flat_model(toy.features, toy.topology, toy.tree)
     frames = dense(random.normal(0, 1, (4000, 26)) + np.where(np.arange(4000) % 4, 3, -3)[:, None])
     frames[:, 25] = np.repeat([0, 10], 2000)  # constant within a state
     alignment, loglikes = np.repeat([1, 2], 2000).astype(np.int32), []
     for _ in range(8):
-        accumulator = Accumulator(model)
-        accumulator.add(stats := accumulator.empty(), frames, frames, alignment)
-        model = split_mixtures(reestimate(model, stats, 0.01), TrainOptions(num_gauss=2), 1)
+        stats = Stats.empty(model.gaussians, len(model.visits))
+        stats.add(Sharer(model.gaussians)(frames, alignment), frames, frames, alignment)
+        model = split_mixtures(reestimate(model, stats, options), options, 1)
         loglikes.append(stats.loglike[0])
     assert np.all(np.diff(loglikes[1:]) > -1)
-    np.testing.assert_allclose(model.weights[:, 1], [0.75, 0.25], atol=1e-3)
-    np.testing.assert_allclose(model.means[:25, :, 1].mean(axis=0), [3, -3], atol=0.05)
-    np.testing.assert_allclose(model.logmel_variances[:25, :, 1].mean(), 1, atol=0.05)
-    np.testing.assert_allclose(model.variances[25, :, 1], 0.25, rtol=1e-3)
-    assert np.isfinite(model.mixtures.loglikes(frames)).all()  # also in states that saw no frame
+    gaussians, own = model.gaussians, slice(1, 3)
+    assert gaussians.sizes.tolist() == [1, 2, 2, 1, 1, 1, 1]
+    np.testing.assert_allclose(gaussians.weights[own], [0.75, 0.25], atol=1e-3)
+    np.testing.assert_allclose(gaussians.means[own, :25].mean(axis=1), [3, -3], atol=0.05)
+    np.testing.assert_allclose(gaussians.logmel_variances[own, :25].mean(), 1, atol=0.05)
+    np.testing.assert_allclose(gaussians.variances[own, 25], 0.25, rtol=1e-3)
+    assert np.isfinite(loglikes_of(model, frames)).all()  # also in states that saw no frame
 
 
-def exact_stats(model, means, count, scale=1):
-    variances = twins.flat(model)[2]
-    return count * np.column_stack([np.ones(len(means)), means, means**2 + scale * variances])
+def test_the_budget_is_shared_by_a_power_of_occupancy_and_never_starves_a_gaussian():
+    occupancy = np.array([160000.0, 10000, 625, 45, 0])
+    assert share_out(occupancy, 73, 0.25, 20).tolist() == [40, 20, 10, 2, 1]
+    assert share_out(occupancy[2:], 1000, 0.25, 20).tolist() == [31, 2, 1]
 
 
-def test_mllr_recovers_a_known_transform():
-    model, random = toy_model(toy_lang("abcdefgh", states=5), mixtures=4), np.random.default_rng(0)
-    target = twins.flat(model)[1] @ (np.eye(26) + random.normal(0, 0.05, (26, 26))) + random.normal(
-        0, 2, 26
+def test_format_1_gives_the_likelihoods_of_its_padded_arrays_and_saves_as_format_2(tmp_path):
+    old, model = np.load(RELEASED / "plain/model.npz"), load_model(RELEASED / "plain")
+    frames = np.random.default_rng(0).normal(old["means"][:, 0, 5], 3, (20, 26))
+    densities = twins.log_gaussian(frames[:, None, None], old["means"].T, old["variances"].T)
+    expected = logsumexp(densities, axis=2, b=old["weights"].T)
+    np.testing.assert_allclose(loglikes_of(model, frames), expected, rtol=1e-4)
+    save_model(model, tmp_path)
+    assert json.loads((tmp_path / "model.json").read_text())["format_version"] == 2
+    np.testing.assert_array_equal(
+        loglikes_of(load_model(tmp_path), frames), loglikes_of(model, frames)
     )
-    for text, scale in (("mllr:paper", 1), ("mllr:classes=4", 2)):
-        mllr = Mllr(model, parse_system(text).mllr.config)
-        adapted = mllr.adapt(mllr.estimate(exact_stats(model, target, 1e4, scale)))
-        np.testing.assert_allclose(twins.flat(adapted)[1], target, atol=0.05)
-        np.testing.assert_allclose(adapted.variances, scale * model.variances, rtol=0.02)
-
-
-def test_mllr_classes_differ_with_data_and_back_off_without():
-    model = toy_model(toy_lang("abcdefgh", states=5), mixtures=4)
-    means, silent = twins.flat(model)[1], np.tile(model.topology.is_silence, 4)
-    target = means + np.where(silent, 5, -1)[:, None]
-    mllr = Mllr(model, parse_system("mllr:classes=2:min_frames=100").mllr.config)
-    np.testing.assert_allclose(
-        twins.flat(mllr.adapt(mllr.estimate(exact_stats(model, target, 1e5))))[1], target, atol=0.05
-    )
-    np.testing.assert_allclose(
-        mllr.adapt(mllr.estimate(exact_stats(model, target, 0.1))).means, model.means, atol=1e-5
-    )
+    for name in ("weights", "means", "variances", "logmel_means", "logmel_variances"):
+        used = old["weights"] > 0
+        padded = getattr(PaddedModel(model), name)
+        np.testing.assert_array_equal(padded[..., used], old[name][..., used])
 
 
 def test_a_model_of_format_1_still_opens_and_recognises():

@@ -2,7 +2,10 @@
 
 import csv
 import os
+import re
 import resource
+import shlex
+import shutil
 import signal
 import subprocess
 import time
@@ -99,6 +102,44 @@ def test_a_recipe_writes_its_results_and_report(finished):
     assert "<script" not in report
     assert report.count('src="data:image/png') >= 4
     assert report.count("src=") == report.count('src="data:')
+
+
+def test_printed_calls_can_be_pasted_and_the_documented_step_replaces_ours(
+    recipe, finished, tmp_path
+):
+    folder = shutil.copytree(recipe[0].parent, tmp_path / "my-recipe", symlinks=True)
+    page = (ROOT / "docs/new-method.md").read_text()
+    swap = re.findall(r"```sh\n(.*?)```", page.partition("## A step of your own")[2], re.DOTALL)[0]
+    subprocess.run(["bash", "-euc", swap], cwd=folder, env=ENVIRONMENT, check=True)
+    printed = run(folder / "run.sh", *recipe[1:3], "--methods", "none").stdout.splitlines()
+    calls = [line for line in printed if line.startswith(("steps/", "utils/"))]
+    steps = ["add_noise", "make_mfcc", "train_mono", "decode"]
+    assert {f"steps/{name}.sh" for name in steps} < {line.split()[0] for line in calls}
+    ours, theirs = results(finished), results(folder)
+    assert theirs["none", "white_0"] < ours["none", "white_0"] / 2
+
+    decode = next(line for line in calls if line.startswith("steps/decode") and "white_0" in line)
+    text = folder / shlex.split(decode)[-1] / "text"
+    words = text.read_text()
+    shutil.rmtree(text.parent)
+    subprocess.run(["bash", "-c", decode], cwd=folder, env=ENVIRONMENT, check=True)
+    assert text.read_text() == words
+
+
+def test_studies_and_sweeps_run_through_the_stages(recipe, finished, tmp_path):
+    folder = shutil.copytree(recipe[0].parent, tmp_path / "recipe", symlinks=True)
+    (folder / "conf/papers.yaml").write_text(
+        "a: {title: Passes, kind: passes, grid: {conditions: white_10}, systems: {it: mllr}}\n"
+        "b: {title: Sweep, kind: sweep, sweep: 'word_penalty=40,9000', grid: {conditions: clean},"
+        " systems: {plain: none}}\n"
+    )
+    run(folder / "run.sh", *recipe[1:3], "--stop-stage", 1)
+    run("local/08_paper_experiments.sh", cwd=folder)
+    papers = (folder / "PAPERS.md").read_text()
+    assert "it, pass 3" in papers
+    assert "word_penalty=40 |" in papers
+    table = run("local/tune.sh", "--sweep", "word_penalty=9000", "--split", "test", cwd=folder)
+    assert re.search(r"word_penalty=9000 \| +100.00", table.stdout)
 
 
 def test_a_rerun_redoes_only_what_changed(recipe, finished, tmp_path):
@@ -214,17 +255,16 @@ def test_licensed_corpora_and_bad_options_are_explained(tmp_path):
 @pytest.mark.skipif(not CORPORA.is_dir(), reason="the real corpora are not beside the checkout")
 def test_real_speech_meets_its_targets(tmp_path):
     run(
-        "egs/fsdd/run.sh", "--corpora", CORPORA, "--work-dir", tmp_path, "--methods", "none log-add"
+        "egs/fsdd/run.sh",
+        "--corpora",
+        CORPORA,
+        "--work-dir",
+        tmp_path,
+        "--methods",
+        "none log-add noise-mixture",
     )
     wer = results(tmp_path)
     assert wer["none", "clean"] <= 1
-    assert (
-        np.mean(
-            [
-                value
-                for (system, name), value in wer.items()
-                if system == "log-add" and name != "clean"
-            ]
-        )
-        <= 22
-    )
+    for system, target in (("log-add", 15), ("noise-mixture", 4.5)):
+        noisy = [wer[system, name] for label, name in wer if label == system and name != "clean"]
+        assert np.mean(noisy) <= target

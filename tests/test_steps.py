@@ -297,3 +297,29 @@ def test_a_missing_file_and_unfit_features_are_explained(corpus, model_dir, tmp_
     )
     (data / "feats.json").unlink()
     assert "needs 13 mfcc columns" in decode(model_dir, data, tmp_path / "decode", ok=False).stderr
+
+
+def test_reverberation_keeps_timing_length_and_level(corpus, tmp_path):
+    response = np.zeros(900)
+    response[[100, 500]] = 20000, 10000
+    write_audio(tmp_path / "rir.wav", response, 8000)
+    run("steps/add_reverb.sh", "--rir", tmp_path / "rir.wav", corpus / "test", tmp_path / "room")
+    dry, wet = DataDir(corpus / "test"), DataDir(tmp_path / "room")
+    assert wet.text == dry.text
+    direct = dry.audio(dry.keys[0], 8000)
+    expected = direct + 0.5 * np.pad(direct, (400, 0))[: len(direct)]
+    expected *= np.linalg.norm(direct) / np.linalg.norm(expected)
+    np.testing.assert_allclose(wet.audio(dry.keys[0], 8000), expected, atol=0.6)
+
+
+def test_a_continuous_noise_runs_on_from_one_speaker_to_the_next(corpus, tmp_path):
+    noise = np.random.default_rng(0).normal(0, 1000, 50000).round()
+    write_audio(tmp_path / "noise.wav", noise, 8000)
+    options = ["--noise", tmp_path / "noise.wav", "--snr", 0, "--speech-rms", 1000, "--nj", 3]
+    options += ["--gain", "recording", "--start", "continuous"]
+    run("steps/add_noise.sh", *options, corpus / "test", tmp_path / "out")
+    clean, noisy = DataDir(corpus / "test"), DataDir(tmp_path / "out")
+    added = np.concatenate([noisy.audio(key, 8000) - clean.audio(key, 8000) for key in clean.keys])
+    np.testing.assert_allclose(
+        added, np.resize(1000 * (noise - noise.mean()) / noise.std(), len(added)), atol=1
+    )

@@ -3,18 +3,33 @@
 import numpy as np
 import pytest
 import twins
-from helpers import compensation, draw_frames, noise_sample, toy_decoder, toy_lang, toy_model
+from helpers import (
+    compensation,
+    draw_frames,
+    every_pdf,
+    loglikes_of,
+    noise_sample,
+    toy_decoder,
+    toy_lang,
+    toy_model,
+)
 
 from noisecomp import Compensation
 from noisecomp.arrays import dense, zeros
-from noisecomp.compensation import kullback_proximal, particles
+from noisecomp.compensation import kullback_proximal
 from noisecomp.compensation.initial_noise import background_frames, noise_moments
-from noisecomp.compensation.log_add import TrackScorer, log_add_mixtures
-from noisecomp.compensation.moving_means import MovingScorer, score_frame
+from noisecomp.compensation.log_add import log_add_model
+from noisecomp.compensation.moving_means import (
+    compensate,
+    compensate_deltas,
+    new_block,
+    new_moving_means,
+    score_frame,
+)
 from noisecomp.recognition.session import Session
 
 LANG = toy_lang("abc")
-MODEL = toy_model(LANG)
+MODEL = toy_model(LANG, mixtures=[2, 1, 19, 3])
 
 
 def track_of(text, frames, level=8.0):
@@ -29,24 +44,34 @@ def test_log_add_matches_its_equation_for_fixed_and_moving_noise():
         twins.by_state(MODEL, twins.log_add_scores(MODEL, *pair))
         for pair in zip(noise, frames.features, strict=True)
     ]
-    np.testing.assert_allclose(
-        TrackScorer(MODEL).loglikes(frames.features, noise), expected, rtol=1e-4
-    )
-    np.testing.assert_allclose(
-        log_add_mixtures(MODEL, noise[0]).loglikes(frames.features)[0], expected[0], rtol=1e-4
-    )
+    moving, loglikes = new_moving_means(MODEL, noise[0]), zeros(5, len(expected[0]))
+    for t, row in enumerate(loglikes):
+        compensate(moving, dense(noise[t]), np.float32(0))
+        score_frame(moving, new_block(moving, frames.features), t, every_pdf(MODEL), row)
+    np.testing.assert_allclose(loglikes, expected, rtol=1e-4)
+    fixed = loglikes_of(log_add_model(MODEL, noise[0]), frames.features)
+    np.testing.assert_allclose(fixed[0], expected[0], rtol=1e-4)
+
+
+def test_only_the_gaussians_of_active_pdfs_are_compensated():
+    model = toy_model(toy_lang("abcdefgh"), mixtures=16)
+    moving, loglikes = new_moving_means(model, np.full(26, 9.0)), zeros(25)
+    block = new_block(moving, zeros(1, 26))
+    score_frame(moving, block, 0, np.array([3, 20], np.uint32), loglikes)
+    assert np.flatnonzero(moving.steady.any(axis=(1, 2))).tolist() == [3, 20]
+    assert np.flatnonzero(loglikes).tolist() == [3, 20]
 
 
 def test_compensated_deltas_shrink_where_the_noise_masks_them():
     noise = np.random.default_rng(0).uniform(8, 14, 26)
-    scorer, frame = MovingScorer(MODEL, noise), draw_frames(MODEL, noise[None])[0].features
-    scorer.compensate_deltas(scorer.arrays.noise_used)
+    moving, frame = new_moving_means(MODEL, noise), draw_frames(MODEL, noise[None])[0].features
+    compensate_deltas(moving, noise)
     (weights, _, variances, _), (means, share) = twins.flat(MODEL), twins.log_add(MODEL, noise)
     means[:, 13:] = (
         (1 - share) * (means[:, 13:] @ MODEL.analyser.inverse_dct.T) @ MODEL.analyser.dct.T
     )
     loglikes = zeros(MODEL.topology.num_states)
-    score_frame(scorer.arrays, scorer.block(frame), 0, loglikes)
+    score_frame(moving, new_block(moving, frame), 0, every_pdf(MODEL), loglikes)
     expected = twins.by_state(MODEL, np.log(weights) + twins.log_gaussian(frame, means, variances))
     np.testing.assert_allclose(loglikes, expected, rtol=1e-4)
 
@@ -57,6 +82,8 @@ def test_derivatives_match_finite_differences(gaussian):
     method.start(noise_sample(MODEL, 11.0), True)
     frame = draw_frames(MODEL, np.full((20, 26), 10.0))[0].features[14]
     first, second = zeros(2, 27)
+    moving = method.state.moving
+    score_frame(moving, new_block(moving, frame[None]), 0, every_pdf(MODEL), zeros(10))
     kullback_proximal.derivatives(method.state, frame[:13].copy(), gaussian, first, second)
     for index, direction in enumerate([*np.eye(26), np.ones(26)]):
         below, at, above = (
@@ -107,51 +134,6 @@ def test_sequential_em_is_beta_one():
     np.testing.assert_array_equal(
         track_of("sequential-em:paper", frames), track_of("kullback-proximal:paper:beta=1", frames)
     )
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "particle-filter:paper:log_driving_variance=1",
-        "particle-filter",
-        "particle-filter:move=false",
-    ],
-)
-def test_the_particle_filter_agrees_with_its_twin(text):
-    method = compensation(f"{text}:particles=16", MODEL)
-    method.start(noise_sample(MODEL, 9.0), True)
-    prior, swarm = method.state.prior, method.state.swarm
-    random, estimate = np.random.default_rng(0), zeros(26)
-    for observed in draw_frames(MODEL, np.full((30, 26), 10.0))[0].logmel:
-        cloud = swarm.cloud
-        before = list(
-            zip(
-                cloud.state.copy(),
-                *(part.reshape(16, 26).astype(float) for part in (cloud.noise, cloud.spread)),
-                strict=True,
-            )
-        )
-        draws = random.random((2, 16, particles.DRAWS), np.float32)
-        variance = swarm.work[particles.NOISE_VARIANCE, :26]
-        after, expected = twins.particle_frame(
-            prior, before, swarm.posteriors, swarm.anchor, variance, observed, draws
-        )
-        particles.filter_frame(prior, swarm, observed, draws, estimate)
-        np.testing.assert_allclose(estimate, expected, atol=2e-3)
-        assert (
-            sum(particle[0] == state for particle, state in zip(after, cloud.state, strict=True))
-            >= 15
-        )
-
-
-def test_residual_resampling_gives_each_its_whole_share_and_is_unbiased():
-    random, weights = np.random.default_rng(0), np.array([0.43, 0.27, 0.2, 0.07, 0.03])
-    parents, counts = np.zeros(5, np.int64), []
-    for _ in range(2000):
-        particles.resample(dense(weights), random.random((5, particles.DRAWS), np.float32), parents)
-        counts.append(np.bincount(parents, minlength=5))
-    assert np.all(np.min(counts, axis=0) >= [2, 1, 1, 0, 0])
-    np.testing.assert_allclose(np.mean(counts, axis=0), 5 * weights, atol=0.04)
 
 
 @pytest.mark.parametrize(

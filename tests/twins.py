@@ -6,16 +6,9 @@ from scipy.special import expit, logsumexp
 
 def flat(model):
     """Weights (G,), means and variances (G, D), and each Gaussian's state."""
-    dim = len(model.means)
-    means, variances = (
-        part.reshape(dim, -1).T.astype(float) for part in (model.means, model.variances)
-    )
-    return (
-        model.weights.ravel(),
-        means,
-        variances,
-        np.arange(model.weights.size) % model.topology.num_states,
-    )
+    gaussians = model.gaussians
+    means, variances = gaussians.means.astype(float), gaussians.variances.astype(float)
+    return gaussians.weights, means, variances, gaussians.pdf
 
 
 def log_gaussian(x, means, variances):
@@ -23,7 +16,7 @@ def log_gaussian(x, means, variances):
 
 
 def by_state(model, scores):
-    return logsumexp(scores.reshape(model.weights.shape), axis=0)
+    return np.array([logsumexp(own) for own in np.split(scores, model.gaussians.first[1:-1])])
 
 
 def log_add(model, noise):
@@ -105,68 +98,17 @@ class ResidualEm:
         return by_state(self.model, self.scores)
 
     def update(self, frame, posteriors):
-        config, shape = self.config, (*self.model.weights.shape, 26)
+        config, by_pdf = self.config, self.model.gaussians.sum_by_pdf
         p = mixture_posteriors(
             self.model,
             self.scores,
             posteriors if config.posterior == "joint" else np.ones_like(posteriors),
         )[:, None]
-        self.gamma = np.maximum(config.forgetting * self.gamma, config.min_gamma) - (
+        self.gamma = np.maximum(config.forgetting * self.gamma, config.min_gamma) - by_pdf(
             p * self.zeta_prime
-        ).reshape(shape).sum(axis=0)
-        self.residual += (p * self.eta).reshape(shape).sum(axis=0) / self.gamma  # (17)
+        )
+        self.residual += by_pdf(p * self.eta) / self.gamma  # (17)
         self.residual = np.clip(self.residual, -config.max_residual, config.max_residual)
-
-
-def particle_frame(prior, particles, posteriors, anchor, noise_variance, observed, draws):
-    """One frame on a list of (state, noise, spread). Returns the new list and the estimate."""
-
-    def pick(cumulative, uniform):
-        return min(
-            np.searchsorted(cumulative, uniform * cumulative[-1], "right"), len(cumulative) - 1
-        )
-
-    def propose(particle, draw):
-        (state, noise, spread), (guide, for_state, for_mixture, for_normals, jump, _) = (
-            particle,
-            draw,
-        )
-        state = pick(posteriors, guide / prior.guidance) if guide < prior.guidance else state
-        state = pick(prior.transitions[state], for_state)
-        mixture = pick(prior.mixtures[state], for_mixture)
-        normals = prior.normals[int(float(for_normals) * (len(prior.normals) - 28)) :].astype(float)
-        speech, variance = (
-            prior.speech_means[state, mixture],
-            prior.speech_variances[state, mixture],
-        )
-        speech = speech + prior.sample_speech * np.sqrt(variance) * normals[:26]
-        noise = anchor if jump > 1 - prior.return_probability else noise
-        noise = noise + (jump < prior.jump_probability) * prior.jump_size * normals[27]
-        spread = spread + prior.driving_variance * np.exp(prior.driving_spread * normals[26])
-        slope, error = expit(noise - speech), observed - np.logaddexp(speech, noise)
-        if not prior.sample_speech:
-            variance = (1 - slope) * variance + slope * noise_variance
-        predicted = slope**2 * spread + variance
-        gain = spread * slope / predicted
-        loglike = prior.likelihood_scale * log_gaussian(error, 0, predicted)
-        return (state, noise + gain * error, (1 - gain * slope) * spread), loglike
-
-    def normalised(proposals):
-        loglikes = np.array([loglike for _, loglike in proposals])
-        return np.exp(loglikes - logsumexp(loglikes))
-
-    drawn = [propose(*pair) for pair in zip(particles, draws[0], strict=True)]
-    expected = len(drawn) * normalised(drawn)
-    parents = list(np.repeat(np.arange(len(drawn)), expected.astype(int)))
-    parents += [pick(np.cumsum(expected % 1), draw[-1]) for draw in draws[0][len(parents) :]]
-    kept = []
-    for parent, draw in zip(parents, draws[1], strict=True):
-        candidate = propose(particles[parent], draw)
-        accepted = prior.move and np.log(draw[-1]) < candidate[1] - drawn[parent][1]
-        kept.append(candidate if accepted else drawn[parent])
-    return [particle for particle, _ in kept], normalised(kept) @ [
-        particle[1] for particle, _ in kept
-    ]
 
 
 def kalman(power, noise, subtraction, noise_spread, floor):

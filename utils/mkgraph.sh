@@ -5,7 +5,7 @@
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
-mono=true # accepted as in older Kaldi recipes; all models here are of that kind
+mono=false # accepted as in older Kaldi recipes; the model's tree decides
 
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"

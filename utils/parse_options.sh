@@ -27,6 +27,12 @@ die() {
   exit 1
 }
 
+# choose_python: set "${python[@]}" to what runs noisecomp; within a run, its warm interpreter.
+choose_python() {
+  python=("$NOISECOMP_PYTHON" -m noisecomp)
+  if [[ -n ${NOISECOMP_SERVER:-} ]]; then python=("$NOISECOMP_PYTHON" "$_root/utils/warm_client.py"); fi
+}
+
 # _set_option WHERE --NAME VALUE
 _set_option() {
   local _name=${2#--}
@@ -65,7 +71,8 @@ for ((_i = 0; _i < ${#_given[@]}; _i += 2)); do
   if [[ ${_given[_i]} == --config && -n ${_given[_i + 1]} ]]; then
     # shellcheck source=path.sh
     . "$_root/path.sh"
-    _lines=$("$NOISECOMP_PYTHON" -m noisecomp tool print_options -- "${_given[_i + 1]}") || exit 1
+    choose_python
+    _lines=$("${python[@]}" tool print_options -- "${_given[_i + 1]}") || exit 1
     while IFS= read -r _line; do
       if [[ -n $_line ]]; then _set_option "${_given[_i + 1]}" "${_line%%=*}" "${_line#*=}"; fi
     done <<<"$_lines"

@@ -11,7 +11,7 @@ num_nonsil_states=3        # for each phone, or each word of a whole-word lexico
 num_pause_states=0         # of a short-pause model between words; 0 to use the silence model
 sil_prob=0.5               # of a pause between two words
 separate_positions=false   # give a phone one model for each place in a word: first, inner, last, alone
-position_dependent_phones=true # this and the next are accepted, and mean nothing for monophones
+position_dependent_phones=true # this and the next are accepted; a tree always asks about positions
 share_silence_phones=false
 
 # shellcheck source=utils/step.sh

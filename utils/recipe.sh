@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # What every run.sh sources after its defaults. It reads the options, moves to the recipe's
-# directory, sets up the environment and locks the work directory. It gives run.sh `want N` and
-# "${options[@]}", the options that stages 2 and later take.
+# directory, sets up the environment and locks the work directory. It gives run.sh `want N`,
+# "${options[@]}", which stages 2 and later take, and the functions of calls.sh.
 # shellcheck disable=SC2154  # run.sh declares the options
 
 # shellcheck source=utils/parse_options.sh
@@ -10,8 +10,8 @@
 [[ $stage$stop_stage =~ ^[0-9]+$ && -n $stage ]] || die "--stage and --stop-stage take a number"
 
 # Paths on the command line are relative to where the user is.
-for _name in corpora work_dir method_config; do
-  if [[ -n ${!_name} && ${!_name} != /* ]]; then printf -v "$_name" %s "$PWD/${!_name}"; fi
+for _name in corpora work_dir method_config lexicon lm; do
+  if [[ " ${option_names[*]} " == *" $_name "* && -n ${!_name} && ${!_name} != /* ]]; then printf -v "$_name" %s "$PWD/${!_name}"; fi
 done
 if [[ $cmd == [!/]* && -f ${cmd%% *} ]]; then cmd="$(printf %q "$PWD")/$cmd"; fi
 cd "$(dirname "$0")" || exit 1
@@ -25,9 +25,10 @@ if [[ -z $cmd ]]; then
   . ./cmd.sh
 fi
 
+# shellcheck source=utils/calls.sh
+. "$NOISECOMP_ROOT/utils/calls.sh"
 if ((stage < 2)); then # a mistyped method should not have to wait for a download
-  "$NOISECOMP_PYTHON" -m noisecomp tool run_stage --work_dir="$work_dir" --methods="$methods" \
-    --method_config="$method_config" --grid="$grid" --split="$split" --nj="$nj" --cmd="$cmd" -- check
+  list_work systems >/dev/null
 fi
 mkdir -p "$work_dir"
 exec 9>"$work_dir/.run.lock"

@@ -17,9 +17,10 @@ expect_arguments() {
 
 # run_tool NAME ARGUMENT...: become the Python tool, and give it every option that has a value.
 run_tool() {
-  local name given=()
+  local name python given=()
   for name in ${option_names[@]+"${option_names[@]}"}; do
     if [[ -n ${!name} ]]; then given+=("--$name=${!name}"); fi
   done
-  exec "$NOISECOMP_PYTHON" -m noisecomp tool "$1" ${given[@]+"${given[@]}"} -- "${@:2}"
+  choose_python
+  exec "${python[@]}" tool "$1" ${given[@]+"${given[@]}"} -- "${@:2}"
 }

@@ -7,6 +7,7 @@ set -euo pipefail
 
 first=false   # the first <count>
 last=false    # the last <count>
+shortest=false # the shortest <count>
 per_spk=false # <count> of each speaker's
 utt_list=     # a file of utterance keys, in place of <count>
 spk_list=     # a file of speakers, in place of <count>

@@ -24,9 +24,7 @@ default:
   channel_memory: 2000  # speech frames
   tolerance: 0.1        # drift at which a component's compensated model is remade,
   refreshes: 2          # for at most this many in a step
-  remove_music: true    # take held tones out of the audio first, while music seems to play:
-  music_threshold: 0.45 # that is, while this share of recent frames has them
-  tone_margin: 1.6      # how far above its neighbours a bin's magnitude may then stand
+  remove_music: true    # put music-filter in front, unless the system has a front end
 live:                   # one pass, for streams
   passes: 1
   remove_music: false   # it would add a quarter of a second of delay

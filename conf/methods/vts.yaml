@@ -26,8 +26,6 @@ default:
   tolerance: 0.1
   refreshes: 2
   remove_music: false
-  music_threshold: 0.45
-  tone_margin: 1.6
 live:
   passes: 1
 paper:  # none of the five papers has this method

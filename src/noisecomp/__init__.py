@@ -4,20 +4,33 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from noisecomp.adaptation.base import Adaptation, Adapted
     from noisecomp.compensation.base import Compensation
-    from noisecomp.decoder.decoder import Word
+    from noisecomp.decoder.words import Word
     from noisecomp.errors import NoisecompError
     from noisecomp.frontends.base import FrontEnd
     from noisecomp.recognition.recognizer import Recognizer, Result, Stream
 
-__all__ = ["Compensation", "FrontEnd", "NoisecompError", "Recognizer", "Result", "Stream", "Word"]
+__all__ = [
+    "Adaptation",
+    "Adapted",
+    "Compensation",
+    "FrontEnd",
+    "NoisecompError",
+    "Recognizer",
+    "Result",
+    "Stream",
+    "Word",
+]
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Adaptation": "adaptation.base",
+    "Adapted": "adaptation.base",
     "Compensation": "compensation.base",
     "FrontEnd": "frontends.base",
     "NoisecompError": "errors",
-    "Word": "decoder.decoder",
+    "Word": "decoder.words",
 } | dict.fromkeys(("Recognizer", "Result", "Stream"), "recognition.recognizer")
 
 

@@ -13,10 +13,12 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 
+from noisecomp import lanes
 from noisecomp.errors import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_kernels: list[Any] = []
 _njit: Any = numba.njit  # its stubs lack the switch for reference counting
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -50,7 +52,16 @@ def _cached(dispatcher: Any) -> Any:
     except RuntimeError:  # neither the installation nor the home directory is writable
         if os.path.exists(dispatcher.py_func.__code__.co_filename) and _use_temporary_cache():
             dispatcher._cache = _SharedCache(dispatcher.py_func)
+    _kernels.append(dispatcher)
     return dispatcher
+
+
+def load_compiled() -> None:
+    """Load each kernel that has reached the disk since the last call, and compile nothing."""
+    for dispatcher in _kernels:
+        if isinstance(cache := dispatcher._cache, _SharedCache):
+            for signature in cache.new_signatures(dispatcher.targetctx):
+                dispatcher.compile(signature)
 
 
 def _use_temporary_cache() -> bool:
@@ -87,8 +98,20 @@ class _SharedCache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._lock: int | None = None
-        files = sorted(_source_files(function, {__file__}))
+        self._index_time = 0
+        files = sorted(_source_files(function, {__file__, lanes.__file__}))
         self._cache_file._source_stamp = b"".join(map(_digest, files))
+
+    def new_signatures(self, target_context: Any) -> list[Any]:
+        try:
+            changed = os.stat(self._cache_file._index_path).st_mtime_ns
+        except OSError:
+            return []
+        if changed == self._index_time:
+            return []
+        self._index_time, codegen = changed, target_context.codegen()
+        keys = self._cache_file._load_index()
+        return [key[0] for key in keys if key == self._index_key(key[0], codegen)]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         found = super().load_overload(sig, target_context)

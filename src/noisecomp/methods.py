@@ -5,18 +5,20 @@ import functools
 import importlib
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from noisecomp.errors import NoisecompError, nearest
+from noisecomp.interface import Pluggable
 from noisecomp.io.config import fill, mapping, read_yaml
 from noisecomp.resources import CONF
 
 BUILT_IN = {
     "none": "noisecomp.compensation.base:Uncompensated",
     "cms": "noisecomp.features.cmvn:Cms",
+    "music-filter": "noisecomp.frontends.tones:MusicFilter",
     "spectral-subtraction": "noisecomp.frontends.subtraction:SpectralSubtraction",
     "tgsc": "noisecomp.frontends.tgsc:Tgsc",
     "kalman": "noisecomp.frontends.kalman:Kalman",
@@ -27,51 +29,91 @@ BUILT_IN = {
     "particle-filter": "noisecomp.compensation.particle_filter:ParticleFilter",
     "vts": "noisecomp.compensation.noise_mixture:NoiseMixture",
     "noise-mixture": "noisecomp.compensation.noise_mixture:NoiseMixture",
-    "mllr": "noisecomp.model.mllr:Mllr",
+    "mllr": "noisecomp.adaptation.mllr:Mllr",
+    "fmllr": "noisecomp.adaptation.fmllr:Fmllr",
 }
-KINDS = ("front_end", "cms", "compensation", "mllr")  # in the order that they apply
+KINDS = ("audio_filter", "front_end", "cms", "compensation", "adaptation")  # as they apply
 
 
 @dataclass(frozen=True)
 class Method:
     name: str
-    text: str  # as written, with its preset and settings
+    extras: tuple[str, ...]  # its presets and settings, as written
     implementation: Any
     config: Any
+    implied: bool = False  # not written, but brought along by another's name
+
+    @property
+    def text(self) -> str:
+        return ":".join([self.name, *self.extras])
 
     @property
     def settings(self) -> dict[str, Any]:
         return dataclasses.asdict(self.config)
 
+    @property
+    def is_oracle(self) -> bool:
+        return bool(self.implementation.is_oracle(self.config))
+
 
 @dataclass(frozen=True)
 class System:
-    front_end: Method | None = None
-    cms: Method | None = None
-    compensation: Method | None = None
-    mllr: Method | None = None
+    """A chain of methods, at most one of each kind."""
+
+    methods: tuple[Method, ...] = ()
+
+    def _of_kind(self, kind: str) -> Method | None:
+        return next((m for m in self.methods if m.implementation.kind == kind), None)
 
     @property
-    def methods(self) -> list[Method]:
-        return [method for kind in KINDS if (method := getattr(self, kind))]
+    def audio_filter(self) -> Method | None:
+        return self._of_kind("audio_filter")
 
     @property
-    def name(self) -> str:
-        return "+".join(method.name for method in self.methods) or "none"
+    def front_end(self) -> Method | None:
+        return self._of_kind("front_end")
+
+    @property
+    def cms(self) -> Method | None:
+        return self._of_kind("cms")
+
+    @property
+    def compensation(self) -> Method | None:
+        return self._of_kind("compensation")
+
+    @property
+    def adaptation(self) -> Method | None:
+        return self._of_kind("adaptation")
+
+    def _written(self, keeps: Callable[[str], bool]) -> str:
+        own = (method for method in self.methods if not method.implied)
+        return "+".join(":".join([m.name, *filter(keeps, m.extras)]) for m in own) or "none"
 
     @property
     def text(self) -> str:
-        return "+".join(method.text for method in self.methods) or "none"
+        return self._written(lambda extra: True)
+
+    @property
+    def name(self) -> str:
+        return self._written(lambda extra: False)
+
+    @property
+    def with_presets(self) -> str:
+        """The text less its single settings, which is what weights are tuned for."""
+        return self._written(lambda extra: "=" not in extra)
+
+    @property
+    def without_oracle(self) -> str:
+        """The text, for speech whose true noise is not known."""
+        return self._written(lambda extra: extra != "oracle")
 
     @property
     def settings(self) -> dict[str, Any]:
         return {method.name: method.settings for method in self.methods}
 
     @property
-    def music_settings(self) -> Any:
-        """Those of a compensation that wants music taken out, unless there is a front end."""
-        config = self.compensation.config if self.compensation and not self.front_end else None
-        return config if getattr(config, "remove_music", False) else None
+    def is_oracle(self) -> bool:
+        return any(method.is_oracle for method in self.methods)
 
 
 @functools.cache
@@ -85,7 +127,7 @@ def _plug_ins() -> dict[str, str]:
     return found
 
 
-def _implementation(name: str) -> Any:
+def implementation_of(name: str) -> Any:
     target = BUILT_IN.get(name) or _plug_ins().get(name)
     if not target:
         raise NoisecompError(f"unknown method '{name}'; {nearest(name, BUILT_IN | _plug_ins())}")
@@ -94,8 +136,10 @@ def _implementation(name: str) -> Any:
         found = getattr(importlib.import_module(module), attribute)
     except (ImportError, AttributeError) as error:
         raise NoisecompError(f"cannot load method '{name}' from {target}: {error}") from None
-    if getattr(found, "kind", None) not in KINDS:
-        raise NoisecompError(f"{target} must subclass noisecomp.Compensation or noisecomp.FrontEnd")
+    if not (isinstance(found, type) and issubclass(found, Pluggable)):
+        raise NoisecompError(
+            f"{target} must subclass noisecomp.FrontEnd, Compensation or Adaptation"
+        )
     return found
 
 
@@ -103,7 +147,7 @@ def _implementation(name: str) -> Any:
 def _presets(name: str) -> dict[str, Any]:
     if name in BUILT_IN and name != "none":
         return read_yaml(CONF / "methods" / f"{name}.yaml")
-    return {"default": {}} | getattr(_implementation(name), "presets", {})
+    return {"default": {}} | dict(implementation_of(name).presets)
 
 
 def parse_method(
@@ -115,7 +159,7 @@ def parse_method(
 ) -> Method:
     """Settings apply in order: default, `start` or named presets, `from_file`, `key=value`."""
     name, *extras = text.split(":")
-    implementation, presets = _implementation(name), _presets(name)
+    implementation, presets = implementation_of(name), _presets(name)
     named = [extra for extra in extras if "=" not in extra]
     values = dict(presets["default"]) | ({} if named else dict(start))
     for preset in ["live"] * (live and "live" in presets) + named:
@@ -126,8 +170,17 @@ def parse_method(
     for key, _, value in (extra.partition("=") for extra in extras if "=" in extra):
         values[key.replace("-", "_")] = value
     if live and "live" in presets and "live" not in named:
-        text = ":".join([name, "live", *extras])
-    return Method(name, text, implementation, fill(implementation.Config, values, f"{where}{text}"))
+        extras = ["live", *extras]
+    config = fill(implementation.Config, values, f"{where}{text}")
+    return Method(name, tuple(extras), implementation, config)
+
+
+def split_system(text: str) -> list[str]:
+    return re.split(r"\+(?!\d)", text.strip())  # 1e+3 is a number
+
+
+def method_name(text: str) -> str:
+    return text.partition(":")[0]
 
 
 def parse_system(
@@ -144,16 +197,23 @@ def parse_system(
                 f"{config_file}: '{name}' is not a method; put settings under a method's name. "
                 f"{nearest(name, BUILT_IN)}"
             )
-    chain: dict[str, Method] = {}
-    for part in re.split(r"\+(?!\d)", text.strip()):  # 1e+3 is a number
-        name = part.split(":")[0]
+
+    def parse(part: str) -> Method:
+        name = method_name(part)
         from_file = mapping(overrides.get(name), f"{config_file}: {name}")
         where = f"{config_file}: " if from_file else ""
-        method = parse_method(part, (trained_with or {}).get(name, {}), from_file, where, live)
-        if name != "none":
-            _check_link(text, chain, method)
-            chain[method.implementation.kind] = method
-    return System(**chain)
+        return parse_method(part, (trained_with or {}).get(name, {}), from_file, where, live)
+
+    chain: dict[str, Method] = {}
+    for method in map(parse, split_system(text)):
+        if method.name == "none":
+            continue
+        for part in () if chain else method.implementation.preceded_by(method.config):
+            implied = dataclasses.replace(parse(part), implied=True)
+            chain[implied.implementation.kind] = implied
+        _check_link(text, chain, method)
+        chain[method.implementation.kind] = method
+    return System(tuple(chain.values()))
 
 
 def _check_link(text: str, chain: dict[str, Method], method: Method) -> None:
@@ -163,10 +223,10 @@ def _check_link(text: str, chain: dict[str, Method], method: Method) -> None:
         reason = f"{chain[kind].name} and {method.name} do the same job; choose one"
     elif {"cms", "compensation"} <= kinds:
         reason = "the mismatch function needs absolute C0, which cms removes; drop cms"
-    elif {"compensation", "mllr"} <= kinds:
-        reason = "mllr would bend the clean means that the compensation starts from; choose one"
+    elif {"compensation", "adaptation"} <= kinds:
+        reason = "adaptation would bend the clean speech that the compensation expects; choose one"
     elif any(KINDS.index(earlier) > KINDS.index(kind) for earlier in chain):
-        reason = "methods apply in the order front end, cms or a compensation, mllr; reorder them"
+        reason = "front ends come first, then cms or a compensation, then adaptation; reorder them"
     else:
         return
     raise NoisecompError(f"the system '{text}' makes no sense: {reason}")

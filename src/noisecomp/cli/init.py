@@ -24,7 +24,7 @@ def init(corpus: str, folder: Path) -> None:
             source / "run.sh",
             source / "cmd.sh",
             *source.glob("conf/*.*"),
-            *source.glob("local/*.py"),
+            *source.glob("local/*.[ps][yh]"),
         ]
         for path in files:  # contents only: an installation may be read-only
             target = draft / path.relative_to(source)

@@ -31,7 +31,7 @@ def _parser() -> argparse.ArgumentParser:
     train.add_argument("data", type=_absolute, help="directory with wav.scp and text")
     train.add_argument("model", type=_absolute, help="directory for the model")
     train.add_argument(
-        "--method", metavar="SYSTEM", help="train what this system needs, as in tgsc+cms"
+        "--method", metavar="SYSTEM", help="train what this system needs, as in cms+fmllr"
     )
     train.add_argument("--method-config", type=_absolute, metavar="FILE", help=method_config)
     train.add_argument(
@@ -47,8 +47,23 @@ def _parser() -> argparse.ArgumentParser:
     train.add_argument(
         "--num-states", type=int, help="for each word (default: 10) or phone (default: 3)"
     )
-    train.add_argument("--num-gauss", type=int, help="for each state (default: 8)")
-    train.add_argument("--num-iters", type=int, help="default: 30")
+    train.add_argument(
+        "--units",
+        choices=("words", "monophones", "triphones"),
+        help="default: words without a lexicon; with one, triphones if there is enough speech",
+    )
+    train.add_argument("--num-leaves", type=int, help="of triphones (default: by the data)")
+    train.add_argument(
+        "--num-gauss", type=int, help="for each state (default: up to 8; triphones: by the data)"
+    )
+    train.add_argument("--totgauss", type=int, help="Gaussians in all, in place of --num-gauss")
+    train.add_argument("--num-iters", type=int, help="for each model on the way")
+    train.add_argument(
+        "--no-tune",
+        dest="tune",
+        action="store_false",
+        help="keep the default search weights, and hold no speaker out",
+    )
     train.add_argument("--delta-order", type=int, help="default: 1 for whole words, 2 for phones")
     train.add_argument("--nj", type=int, help="parallel jobs (default: 1)")
     train.add_argument("--cmd", help="job launcher (default: run_local.sh)")
@@ -83,7 +98,7 @@ def _parser() -> argparse.ArgumentParser:
 
     init = command("init", "copy a runnable recipe to a new directory")
     init.add_argument(
-        "--from", dest="corpus", required=True, help="synth, fsdd, an4, tidigits or aurora2"
+        "--from", dest="corpus", required=True, help="a recipe of egs/, such as synth"
     )
     init.add_argument("folder", type=_absolute, metavar="DIR")
     return parser
@@ -100,6 +115,10 @@ def _dispatch(arguments: list[str]) -> None:
             from noisecomp.cli.tools import run_tool
 
             return run_tool(name, rest)
+        case ["serve", folder]:
+            from noisecomp.cli.server import serve
+
+            return serve(Path(folder), main)
         case ["job", plan, number] if number.isdecimal():
             from noisecomp.jobs.runner import run_job
 
@@ -112,7 +131,7 @@ def _dispatch(arguments: list[str]) -> None:
     options = vars(_parser().parse_args(arguments))
     match options.pop("command"):
         case "train":
-            from noisecomp.pipeline.build import train
+            from noisecomp.training.build import train
 
             train(**options)
         case "recognize":

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from noisecomp.decoder.decoder import Word, ctm_lines
+from noisecomp.decoder.words import Word, ctm_lines
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.io import wav
 from noisecomp.io.datadir import DataDir

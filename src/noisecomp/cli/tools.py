@@ -18,17 +18,21 @@ from noisecomp.io.files import in_use
 
 _TOOLS = {
     "pipeline.add_noise": ["add_noise"],
-    "pipeline.align": ["align_si"],
+    "pipeline.add_reverb": ["add_reverb"],
+    "pipeline.align": ["align_si", "align_fmllr"],
     "pipeline.data_fix": ["validate_data_dir", "fix_data_dir"],
     "pipeline.data_select": ["split_data", "subset_data_dir", "combine_data"],
-    "pipeline.decode": ["decode", "decode_mllr"],
+    "pipeline.decode": ["decode", "decode_adapted"],
     "pipeline.features": ["make_mfcc", "make_fbank", "compute_cmvn_stats", "compensate_feats"],
     "pipeline.lang": ["prepare_word_dict", "prepare_lang", "format_lm", "train_lm", "make_graph"],
     "pipeline.score": ["score", "compare"],
     "pipeline.speech_gmm": ["train_gmm"],
-    "pipeline.train": ["train_mono"],
+    "training.steps": ["train_mono", "train_deltas", "train_sat"],
+    "training.tuning": ["tune_weights"],
     "recipe.download": ["download"],
-    "recipe.stages": ["run_stage"],
+    "recipe.listing": ["list_work", "note_decodes"],
+    "recipe.papers": ["report_papers"],
+    "recipe.report": ["report", "print_sweep"],
     "cli.tools": ["print_options", "hold_lock"],
 }
 
@@ -54,6 +58,10 @@ def run_tool(name: str, arguments: list[str]) -> None:
     for index, text in enumerate(arguments[divide + 1 :]):
         parameter = positional[min(index, len(positional) - 1)]
         values.append(typed(parameter, text, f"<{parameter}>"))
+    for key, declared in inspect.signature(function).parameters.items():
+        required = declared.kind == declared.KEYWORD_ONLY and declared.default is declared.empty
+        if required and key not in options:
+            raise NoisecompError(f"--{key.replace('_', '-')} is empty; give it a value")
     function(*values, **{key: typed(key, text, f"--{key}") for key, text in options.items()})
 
 

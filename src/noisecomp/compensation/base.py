@@ -1,32 +1,31 @@
 """The interface between every compensation and the one decoder."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+import functools
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32
 from noisecomp.decoder import search
 from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.network import Network
 from noisecomp.features.frames import Frames
+from noisecomp.interface import Pluggable
 from noisecomp.model.acoustic import AcousticModel
+from noisecomp.model.padded import PaddedModel
+from noisecomp.model.tiles import new_tiles
+
+_padded = functools.lru_cache(maxsize=2)(PaddedModel)
 
 
-@dataclass(frozen=True)
-class NoSettings:
-    pass
-
-
-class Compensation:
-    """Scores HMM states in noise. One instance hears one speaker's utterances, in order.
+class Compensation(Pluggable):
+    """Scores tied HMM states in noise. One instance hears one speaker's utterances, in order.
 
     Override `score` and `update` to work a frame at a time in Python. For speed, override
     `advance` instead, as the built-in methods do.
     """
 
     kind: ClassVar[str] = "compensation"
-    Config: ClassVar[Any] = NoSettings  # a dataclass of settings
-    assumes_sample: ClassVar[bool] = False  # whether recipes give it a noise sample
 
     opening_frames = 0  # how much of the audio `start` wants when there is no noise sample
     block_frames = 0  # `advance` gets this many frames at a time; 0 for any number
@@ -34,8 +33,12 @@ class Compensation:
     posterior_scale = 1.0
     noise: Array | None = None  # the current log-mel estimate, if the method has one
 
-    def __init__(self, model: AcousticModel, config: Any, random: np.random.Generator) -> None:
+    def __init__(self, model: Any, config: Any, random: np.random.Generator) -> None:
         self.model, self.config, self.random = model, config, random
+
+    @classmethod
+    def for_model(cls, model: AcousticModel, config: Any, random: np.random.Generator) -> Self:
+        return cls(_padded(model), config, random)
 
     def start(self, frames: Frames, is_sample: bool) -> None:
         """Hear the noise sample or, without one, the opening of the audio."""
@@ -51,14 +54,14 @@ class Compensation:
         """Take the decoder through `frames`. Return each frame's log-mel noise, or None."""
         track = []
 
-        def loop(network: search.Network, beam: search.Beam, t: int, end: int) -> int:
+        def loop(network: Network, beam: search.Beam, t: int, end: int) -> int:
             while t < end and search.has_room(network, beam):
                 search.expand(network, beam)
-                search.mark_active(network, beam)
-                beam.loglikes[:] = self.score(frames.features[t], beam.active)
-                if not np.isfinite(beam.loglikes[beam.active]).all():
+                search.find_active(beam)
+                beam.loglikes[:] = self.score(frames.features[t], beam.is_active)
+                if not np.isfinite(beam.loglikes[beam.is_active]).all():
                     raise ValueError(f"{type(self).__name__}.score gave NaN or infinity")
-                search.absorb(network, beam, beam.loglikes)
+                search.absorb(network, beam)
                 search.find_posteriors(network, beam, f32(self.posterior_scale))
                 self.update(frames.features[t], beam.posteriors)
                 if self.noise is not None:
@@ -70,8 +73,22 @@ class Compensation:
         return dense(track) if len(track) == frames.length else None
 
 
-class Uncompensated(Compensation):
+class CompiledCompensation(Compensation):
+    """A built-in method. It sees the model itself, and not the padded view."""
+
+    model: AcousticModel
+
+    @classmethod
+    def for_model(cls, model: AcousticModel, config: Any, random: np.random.Generator) -> Self:
+        return cls(model, config, random)
+
+
+class Uncompensated(CompiledCompensation):
     """The model as it was trained."""
 
+    def __init__(self, model: AcousticModel, config: Any, random: np.random.Generator) -> None:
+        super().__init__(model, config, random)
+        self._tiles = new_tiles(model.gaussians)
+
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> None:
-        decoder.accept(self.model.mixtures.loglikes(frames.features))
+        decoder.hear(self._tiles, frames.features)

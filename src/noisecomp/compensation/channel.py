@@ -3,7 +3,7 @@
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32
-from noisecomp.compensation.vts import VtsModels
+from noisecomp.compensation.vts import Matches
 from noisecomp.compiled import allocating_kernel
 
 
@@ -17,19 +17,10 @@ class Channel:
         self.normal = np.zeros((len(prior_variance), len(prior_variance) + 1))  # [JᵀΣ⁻¹J | JᵀΣ⁻¹y]
         self.mean, self.variance = dense(np.zeros(len(prior_variance))), dense(prior_variance)
 
-    def hear(self, models: VtsModels, features: Array, noises: Array, gaussians: Array) -> None:
-        """Learn from speech frames, each with the noise and the Gaussian that explain it."""
-        self.normal *= np.exp(-len(features) / self._memory)
-        self.normal += self._frame_weight * _normal_equations(
-            features,
-            noises,
-            gaussians,
-            models.means,
-            models.variances,
-            models.scales,
-            models.harmonics,
-            models.channels,
-        )
+    def hear(self, matches: Matches, scales: Array) -> None:
+        """Learn from speech frames. `scales` are w of vts.py."""
+        self.normal *= np.exp(-len(matches.features) / self._memory)
+        self.normal += self._frame_weight * _normal_equations(matches, scales)
         self._solve()
 
     def expect_gain(self, c0: float) -> None:
@@ -45,29 +36,20 @@ class Channel:
 
 
 @allocating_kernel
-def _normal_equations(
-    features: Array,
-    noises: Array,
-    gaussians: Array,
-    means: Array,
-    variances: Array,
-    scales: Array,
-    harmonics: Array,
-    channels: Array,
-) -> Array:
+def _normal_equations(matches: Matches, scales: Array) -> Array:
+    features, _, means, variances, harmonics, channels = matches
     ceps = channels.shape[1]
     normal, row = np.zeros((ceps, ceps + 1), np.float32), np.empty(ceps + 1, np.float32)
     for t in range(len(features)):
-        n, g = noises[t], gaussians[t]
         for k in range(ceps):
-            row[ceps] = features[t, k] - means[n, k, g]
+            row[ceps] = features[t, k] - means[t, k]
             for c in range(ceps):
                 row[c] = f32(k == c) - scales[k, c] * (
-                    harmonics[n, abs(k - c), g] + harmonics[n, k + c, g]
+                    harmonics[t, abs(k - c)] + harmonics[t, k + c]
                 )
-                row[ceps] += row[c] * channels[n, c]
+                row[ceps] += row[c] * channels[t, c]
             for c in range(ceps):
-                weighted = row[c] / variances[n, k, g]
+                weighted = row[c] / variances[t, k]
                 for other in range(ceps + 1):
                     normal[c, other] += weighted * row[other]
     return normal

@@ -12,22 +12,27 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32, zeros
-from noisecomp.compensation.base import Compensation
+from noisecomp.compensation.base import CompiledCompensation
+from noisecomp.compensation.clean_model import clean_model
 from noisecomp.compensation.initial_noise import OPENING_FRAMES, noise_moments
 from noisecomp.compensation.moving_means import (
     NEGLIGIBLE,
     NOISE_RANGE,
     Block,
     MovingMeans,
-    MovingScorer,
     back_project,
     compensate,
+    compensate_deltas,
+    new_block,
+    new_moving_means,
+    noise_share,
     score_frame,
 )
 from noisecomp.compensation.noise_bounds import NoiseBounds
 from noisecomp.compiled import kernel
 from noisecomp.decoder.decoder import Decoder
-from noisecomp.decoder.search import Beam, Network, drive
+from noisecomp.decoder.network import Network
+from noisecomp.decoder.search import Beam, drive
 from noisecomp.features.frames import Frames
 from noisecomp.io.config import within
 from noisecomp.vecmath import copy_into, fast_exp
@@ -76,26 +81,24 @@ class Proximal(NamedTuple):
 
 
 @kernel
-def derivatives(method: Proximal, statics: Array, g: int, first: Array, second: Array) -> None:
+def derivatives(method: Proximal, frame: Array, g: int, first: Array, second: Array) -> None:
     """∂log b and ∂²log b of Gaussian g, along each band and along the level: (B + 1,) each."""
     moving, bands = method.moving, len(method.noise)
     slope, share = method.scratch[0, :bands], method.scratch[1, :bands]
-    back_project(moving, statics, moving.means, g, slope)
+    back_project(moving, frame, g, False, slope)
+    noise_share(moving, g, share)
     bend = f32(0) if method.gauss_newton else f32(1)
     level_first, level_second = f32(0), f32(0)
-    for j in range(bands):
-        power = fast_exp(moving.noise_used[j])
-        share[j] = power / (power + moving.clean_power[j, g])  # F
     for j in range(bands):
         first[j] = slope[j] * share[j]
         bent = bend * first[j] * (f32(1) - share[j])
         second[j] = bent - share[j] * share[j] * method.information[g, j]
         level_first, level_second = level_first + first[j], level_second + bent
-    for k in range(len(statics)):
+    for k in range(len(moving.dct)):
         moved = f32(0)
         for j in range(bands):
             moved += moving.dct[k, j] * share[j]
-        level_second -= moved * moved * moving.precisions[k, g]
+        level_second -= moved * moved * moving.precisions[g, k]
     first[bands], second[bands] = level_first, level_second
 
 
@@ -103,21 +106,21 @@ def derivatives(method: Proximal, statics: Array, g: int, first: Array, second: 
 def _score(method: Proximal, block: Block, t: int, active: Array, loglikes: Array) -> None:
     compensate(method.moving, method.noise, method.tolerance)
     copy_into(block.noise[t], method.moving.noise_used)
-    score_frame(method.moving, block, t, loglikes)
+    score_frame(method.moving, block, t, active, loglikes)
 
 
 @kernel
-def _update(method: Proximal, block: Block, t: int, posteriors: Array) -> None:
+def _update(method: Proximal, block: Block, t: int, active: Array, posteriors: Array) -> None:
     moving, bands, scratch = method.moving, len(method.noise), method.scratch
     first, second, step = scratch[2], scratch[3], scratch[4]
     slope, bend, square = scratch[5], scratch[6], scratch[7]
     scratch[4:] = 0
-    for state in range(len(posteriors)):
-        if posteriors[state] > NEGLIGIBLE:
-            for g in range(state, len(moving.gaussians), len(posteriors)):
-                gamma = posteriors[state] * fast_exp(moving.gaussians[g] - moving.states[state])
+    for pdf in active:
+        if posteriors[pdf] > NEGLIGIBLE:
+            for g in range(moving.first[pdf], moving.first[pdf + 1]):
+                gamma = posteriors[pdf] * fast_exp(moving.gaussians[g] - moving.pdfs[pdf])
                 if gamma > NEGLIGIBLE:
-                    derivatives(method, block.statics[t], g, first, second)
+                    derivatives(method, block.features[t], g, first, second)
                     for p in range(bands + 1):
                         slope[p] += gamma * first[p]  # (5)
                         bend[p] += gamma * second[p]
@@ -137,13 +140,16 @@ def _update(method: Proximal, block: Block, t: int, posteriors: Array) -> None:
 
 @kernel
 def _run(network: Network, beam: Beam, method: Proximal, block: Block, begin: int, end: int) -> int:
-    return drive(network, beam, _score, _update, method, block, begin, end)
+    return drive(network, beam, _score, _update, method, block, method.posterior_scale, begin, end)
 
 
-class KullbackProximal(Compensation):
+class KullbackProximal(CompiledCompensation):
     Config: ClassVar[Any] = KullbackProximalConfig
     assumes_sample = True
     opening_frames = OPENING_FRAMES
+
+    def _beta(self) -> float:
+        return float(self.config.beta)
 
     def start(self, frames: Frames, is_sample: bool) -> None:
         config = self.config
@@ -154,10 +160,9 @@ class KullbackProximal(Compensation):
 
         self.noise, self.block_frames = mean, config.delta_frames or config.bound_frames
         self._bounds = NoiseBounds(config.bound_frames, len(mean))
-        self.scorer = MovingScorer(self.model, mean)
         self.state = Proximal(
-            moving=self.scorer.arrays,
-            information=self.scorer.band_information(),
+            moving=new_moving_means(self.model, mean),
+            information=clean_model(self.model).information,
             noise=mean,
             curvature=each(-config.initial_curvature * variance, -config.level_min_curvature),
             forgetting=each(config.forgetting, config.level_forgetting),
@@ -165,16 +170,17 @@ class KullbackProximal(Compensation):
             max_rise=each(config.max_rise, config.level_max_rise),
             max_fall=each(config.max_fall, config.level_max_fall),
             scratch=zeros(8, len(mean) + 1),
-            beta=f32(getattr(config, "beta", 1)),
+            beta=f32(self._beta()),
             gauss_newton=config.gauss_newton,
             posterior_scale=f32(config.posterior_scale),
             tolerance=f32(config.tolerance),
         )
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        moving = self.state.moving
         if self.config.delta_frames:
-            self.scorer.compensate_deltas(self.scorer.arrays.noise_used)
-        block = self.scorer.block(frames.features)
+            compensate_deltas(moving, moving.noise_used)
+        block = new_block(moving, frames.features)
         decoder.run(_run, frames.length, self.state, block)
         self._bounds.lift(self.state.noise, frames.logmel)
         return block.noise
@@ -184,3 +190,6 @@ class SequentialEm(KullbackProximal):
     """The case β = 1 (proposition 1)."""
 
     Config = SequentialEmConfig
+
+    def _beta(self) -> float:
+        return 1.0

@@ -5,22 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32
-from noisecomp.compensation.base import Compensation
+from noisecomp.compensation.base import CompiledCompensation
+from noisecomp.compensation.clean_model import clean_model
 from noisecomp.compensation.initial_noise import OPENING_FRAMES, noise_moments
 from noisecomp.compensation.moving_means import (
     NOISE_RANGE,
     Block,
     MovingMeans,
-    MovingScorer,
     compensate,
+    new_moving_means,
     score_frame,
 )
 from noisecomp.compiled import kernel
 from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.network import Network
+from noisecomp.decoder.search import Beam, drive, no_update
 from noisecomp.features.frames import Frames
 from noisecomp.io.config import within
 from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.gaussians import Mixtures
+from noisecomp.model.tiles import new_tiles
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,50 +32,46 @@ class LogAddConfig:
     true_noise: bool
 
 
-def log_add_mixtures(model: AcousticModel, noise: Array) -> Mixtures:
+def log_add_model(model: AcousticModel, noise: Array) -> AcousticModel:
     """Equation 1 of the Kullback proximal and particle filter papers."""
-    dct, means = model.analyser.dct, model.means.copy()
-    noisy = dct @ np.log(np.exp(model.clean_logmel) + np.exp(noise)[:, None])
-    means[: len(dct)] = noisy.reshape(len(dct), *model.weights.shape)
-    return Mixtures(model.weights, means, model.variances)
-
-
-class TrackScorer:
-    """Log-add with another noise vector at every frame."""
-
-    def __init__(self, model: AcousticModel) -> None:
-        self._scorer = MovingScorer(model, np.zeros(len(model.clean_logmel)))
-
-    def loglikes(self, features: Array, track: Array, tolerance: float = 0) -> Array:
-        moving = self._scorer.arrays
-        block = self._scorer.block(features)._replace(noise=dense(np.clip(track, *NOISE_RANGE)))
-        loglikes = np.empty((len(features), len(moving.states)), np.float32)
-        _score_track(moving, block, f32(tolerance), loglikes)
-        return loglikes
+    dct, means = model.analyser.dct, model.gaussians.means.copy()
+    means[:, : len(dct)] = np.log(clean_model(model).power + np.exp(noise)) @ dct.T
+    return model.with_gaussians(means=means)
 
 
 @kernel
-def _score_track(moving: MovingMeans, block: Block, tolerance: float, loglikes: Array) -> None:
-    for t in range(len(loglikes)):
-        compensate(moving, block.noise[t], tolerance)
-        score_frame(moving, block, t, loglikes[t])
+def _score(moving: MovingMeans, block: Block, t: int, active: Array, loglikes: Array) -> None:
+    compensate(moving, block.noise[t], f32(0))
+    score_frame(moving, block, t, active, loglikes)
 
 
-class LogAdd(Compensation):
+@kernel
+def _run_track(
+    network: Network, beam: Beam, moving: MovingMeans, block: Block, begin: int, end: int
+) -> int:
+    return drive(network, beam, _score, no_update, moving, block, f32(0), begin, end)
+
+
+class LogAdd(CompiledCompensation):
     Config = LogAddConfig
-    assumes_sample = True
+    assumes_sample = takes_noise_track = True
     opening_frames = OPENING_FRAMES
     noise: Array
-    _track_scorer: TrackScorer | None = None
+    _moving: MovingMeans | None = None
+
+    @classmethod
+    def is_oracle(cls, config: LogAddConfig) -> bool:
+        return config.true_noise
 
     def start(self, frames: Frames, is_sample: bool) -> None:
         self.noise = noise_moments(frames, is_sample)[0] + f32(self.config.noise_bias)
-        self._mixtures = log_add_mixtures(self.model, self.noise)
+        self._tiles = new_tiles(log_add_model(self.model, self.noise).gaussians)
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
         if frames.given_noise.size:
-            self._track_scorer = self._track_scorer or TrackScorer(self.model)
-            decoder.accept(self._track_scorer.loglikes(frames.features, frames.given_noise))
+            self._moving = self._moving or new_moving_means(self.model, self.noise)
+            block = Block(dense(frames.features), dense(np.clip(frames.given_noise, *NOISE_RANGE)))
+            decoder.run(_run_track, frames.length, self._moving, block)
             return frames.given_noise
-        decoder.accept(self._mixtures.loglikes(frames.features))
+        decoder.hear(self._tiles, frames.features)
         return np.broadcast_to(self.noise, frames.logmel.shape)

@@ -1,89 +1,81 @@
-"""Scoring with static means that may change at every frame, for the papers' methods.
+"""Scoring with means that may change at every frame, for the papers' methods.
 
-G is Gaussians, B mel bands and K static cepstra. The deltas stay the same for a block, so their
-part of every score comes from one matrix product.
+A new noise estimate costs nothing by itself. A chunk of LANES Gaussians is compensated when the
+search next needs one of them. G is Gaussians, C chunks, B mel bands and K static cepstra.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from noisecomp import lanes
 from noisecomp.arrays import Array, dense, f32, zeros
-from noisecomp.compiled import kernel
+from noisecomp.compensation.clean_model import clean_model
+from noisecomp.compiled import kernel, scalar_kernel
+from noisecomp.lanes import LANES, Lanes, lane_array
 from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.gaussians import Mixtures, fill_coefficients, log_weights, sum_mixtures
-from noisecomp.vecmath import copy_into, fast_exp, fast_log, matmul_into
+from noisecomp.model.gaussians import ABSENT
+from noisecomp.vecmath import copy_into, exp_lanes, fast_exp, fast_log, log_lanes
 
 NOISE_RANGE = (-20.0, 40.0)  # log-mel values that audio can have; estimates stay inside
 NEGLIGIBLE = 1e-3  # posteriors below this take no part in updates
+_STATICS, _DELTAS = range(2)
 
 
 class MovingMeans(NamedTuple):
-    clean_power: Array  # (B, G) exp(x), kept so that log-add costs one log for each band
+    first: Array  # (pdfs + 1,)
     dct: Array  # (K, B)
-    precisions: Array  # (K, G)
-    means: Array  # (K, G) as now compensated
-    bonus: Array  # (G,) added to each Gaussian's score
-    noise_used: Array  # (B,) the noise that `means` were made for
-    logmel: Array  # (B, G) scratch
-    gaussians: Array  # (G,) the last frame's scores
-    states: Array  # (S,) and their sums by state
-    scratch: Array  # (G,)
+    power: Array  # this and the next three are CleanModel's
+    power_lanes: Array
+    delta_logmel: Array
+    precisions: Array
+    table: Array  # like Gaussians.table, as now compensated
+    steady: Array  # (C, K, LANES) the static means after log-add,
+    shifts: Array  # what a method adds to them,
+    bonus: Array  # (C, LANES) and what it adds to each score
+    noise_used: Array  # (B,) the log-mel noise that the static means are for
+    noise_power: Array  # (2, B) for the statics and for the deltas
+    version: Array  # (2,) counts the changes of each
+    made: Array  # (C, 2) the versions that a chunk has caught up with
+    gaussians: Array  # (G and a margin,) the last frame's scores
+    pdfs: Array  # (pdfs,) and their sums
+    scratch: Array  # (B, LANES)
 
 
 class Block(NamedTuple):
-    statics: Array  # (T, K)
-    fixed: Array  # (T, G) the part of each score that no static mean affects
+    features: Array  # (T, D)
     noise: Array  # (T, B) the track, which trackers write
 
 
-class MovingScorer:
-    """Makes the arrays that the kernels below work on."""
+def new_moving_means(model: AcousticModel, noise: Array) -> MovingMeans:
+    clean, dct, gaussians = clean_model(model), model.analyser.dct, model.gaussians
+    chunks, table = len(gaussians.table), lane_array(*gaussians.table.shape[:2])
+    table[:] = gaussians.table
+    moving = MovingMeans(
+        first=gaussians.first,
+        dct=dct,
+        power=clean.power,
+        power_lanes=clean.power_lanes,
+        delta_logmel=clean.delta_logmel_lanes,
+        precisions=clean.precisions,
+        table=table,
+        steady=lane_array(chunks, len(dct)),
+        shifts=lane_array(chunks, len(dct)),
+        bonus=lane_array(chunks),
+        noise_used=zeros(len(noise)),
+        noise_power=zeros(2, len(noise)),
+        version=np.zeros(2, np.int64),
+        made=np.zeros((chunks, 2), np.int64),
+        gaussians=zeros((chunks + 1) * LANES),
+        pdfs=zeros(gaussians.num_pdfs),
+        scratch=lane_array(len(noise)),
+    )
+    compensate(moving, dense(noise), f32(-1))
+    return moving
 
-    def __init__(self, model: AcousticModel, noise: Array) -> None:
-        ceps, size = len(model.analyser.dct), model.weights.size
-        variances = model.variances[:ceps].reshape(ceps, size)
-        self._model, self._ceps = model, ceps
-        self._delta_logmel: Array | None = None
-        self._deltas = Mixtures(model.weights, model.means[ceps:], model.variances[ceps:])
-        normalisers = 0.5 * np.log(2 * np.pi * variances).sum(axis=0)
-        self._deltas.coefficients[-1] -= normalisers
-        self._offsets = dense(log_weights(model.weights).ravel() - normalisers)
-        self.arrays = MovingMeans(
-            clean_power=np.exp(model.clean_logmel),
-            dct=model.analyser.dct,
-            precisions=dense(1 / variances),
-            means=zeros(ceps, size),
-            bonus=zeros(size),
-            noise_used=zeros(len(noise)),
-            logmel=zeros(len(noise), size),
-            gaussians=zeros(size),
-            states=zeros(model.topology.num_states),
-            scratch=zeros(size),
-        )
-        compensate(self.arrays, dense(noise), f32(-1))
 
-    def block(self, features: Array) -> Block:
-        statics, deltas = features[:, : self._ceps], features[:, self._ceps :]
-        track = zeros(len(features), len(self.arrays.noise_used))
-        return Block(dense(statics), self._deltas.gaussian_loglikes(deltas), track)
-
-    def compensate_deltas(self, noise: Array) -> None:
-        """Shrink the delta means in the bands that this noise masks: C·(1 − F)·C⁺·μ_Δ."""
-        model, power = self._model, self.arrays.clean_power
-        if self._delta_logmel is None:
-            streams = model.means[self._ceps :].reshape(-1, self._ceps, model.weights.size)
-            self._delta_logmel = model.analyser.inverse_dct @ streams
-        heard = power / (power + np.exp(noise)[:, None])
-        means = (self.arrays.dct @ (heard * self._delta_logmel)).reshape(-1, model.weights.size)
-        variances = model.variances[self._ceps :].reshape(means.shape)
-        fill_coefficients(
-            self._offsets, means, variances, self._deltas.centre, self._deltas.coefficients
-        )
-
-    def band_information(self) -> Array:
-        """(G, B): Σ_k C²_kj / σ²_k, the curvature of a Gaussian's score along each band."""
-        return dense(self.arrays.precisions.T @ self.arrays.dct**2)
+def new_block(moving: MovingMeans, features: Array) -> Block:
+    return Block(dense(features), zeros(len(features), len(moving.noise_used)))
 
 
 @kernel
@@ -92,35 +84,107 @@ def compensate(moving: MovingMeans, noise: Array, tolerance: float) -> None:
     drift = f32(0)
     for band in range(len(noise)):
         drift += (noise[band] - moving.noise_used[band]) ** 2
-    if np.sqrt(drift / len(noise)) <= tolerance:
-        return
-    copy_into(moving.noise_used, noise)
-    for band in range(len(noise)):
-        power, clean, out = fast_exp(noise[band]), moving.clean_power[band], moving.logmel[band]
-        for g in range(len(out)):
-            out[g] = fast_log(clean[g] + power)
-    matmul_into(moving.means, moving.dct, moving.logmel)
+    if np.sqrt(drift / len(noise)) > tolerance:
+        copy_into(moving.noise_used, noise)
+        for band in range(len(noise)):
+            moving.noise_power[_STATICS, band] = fast_exp(noise[band])
+        moving.version[_STATICS] += 1
+
+
+def compensate_deltas(moving: MovingMeans, noise: Array) -> None:
+    """Shrink the delta means in the bands that this noise masks: C·(1 − F)·C⁺·μ_Δ."""
+    moving.noise_power[_DELTAS] = np.exp(noise)
+    moving.version[_DELTAS] += 1
+
+
+@scalar_kernel
+def weighted_sum(weights: Array, rows: Array) -> Lanes:
+    """Σ_j weights[j] · rows[j], for rows (J, LANES)."""
+    total = lanes.spread(0)
+    for j in range(len(weights)):
+        total += weights[j] * lanes.load(rows[j])
+    return total
+
+
+@scalar_kernel
+def _catch_up(moving: MovingMeans, chunk: int) -> None:
+    table, power, made = moving.table[chunk], moving.power_lanes[chunk], moving.made[chunk]
+    (ceps, bands), dim, scratch = moving.dct.shape, len(table) // 2, moving.scratch
+    if made[_STATICS] != moving.version[_STATICS]:
+        for j in range(bands):
+            lanes.store(
+                scratch[j], log_lanes(lanes.load(power[j]) + moving.noise_power[_STATICS, j])
+            )
+        for k in range(ceps):
+            mean = weighted_sum(moving.dct[k], scratch)
+            lanes.store(moving.steady[chunk, k], mean)
+            mean += lanes.load(moving.shifts[chunk, k])
+            lanes.store(table[dim + k], mean * lanes.load(table[k]))
+    if made[_DELTAS] != moving.version[_DELTAS]:
+        for stream in range(moving.delta_logmel.shape[1]):
+            for j in range(bands):
+                speech = lanes.load(power[j])
+                heard = speech / (speech + moving.noise_power[_DELTAS, j])
+                lanes.store(scratch[j], heard * lanes.load(moving.delta_logmel[chunk, stream, j]))
+            for k in range(ceps):
+                d = (stream + 1) * ceps + k
+                lanes.store(
+                    table[dim + d], weighted_sum(moving.dct[k], scratch) * lanes.load(table[d])
+                )
+    made[_STATICS], made[_DELTAS] = moving.version[_STATICS], moving.version[_DELTAS]
+
+
+@scalar_kernel
+def shift_mean(moving: MovingMeans, g: int, k: int, shift: float) -> None:
+    """Put static mean k of a Gaussian that was just scored this far from its log-add value."""
+    chunk, lane = g // LANES, g % LANES
+    table, mean = moving.table[chunk], moving.steady[chunk, k, lane] + shift
+    moving.shifts[chunk, k, lane] = shift
+    table[len(table) // 2 + k, lane] = mean * table[k, lane]
 
 
 @kernel
-def score_frame(moving: MovingMeans, block: Block, t: int, loglikes: Array) -> None:
-    scores, fixed, bonus = moving.gaussians, block.fixed[t], moving.bonus
-    for g in range(len(scores)):
-        scores[g] = fixed[g] + bonus[g]
-    for k in range(len(moving.means)):
-        observed, mean, precision = block.statics[t, k], moving.means[k], moving.precisions[k]
-        for g in range(len(scores)):
-            error = observed - mean[g]
-            scores[g] -= f32(0.5) * error * error * precision[g]
-    sum_mixtures(scores, moving.states, moving.scratch)
-    copy_into(loglikes, moving.states)
+def score_frame(moving: MovingMeans, block: Block, t: int, active: Array, loglikes: Array) -> None:
+    """Score the active pdfs, which come in order."""
+    frame, scores, chunk = block.features[t], moving.gaussians, 0
+    for pdf in active:
+        chunk = max(chunk, moving.first[pdf] // LANES)
+        while chunk * LANES < moving.first[pdf + 1]:
+            _catch_up(moving, chunk)
+            table, distance = moving.table[chunk], lanes.spread(0)
+            scales, means = table[: len(frame)], table[len(frame) :]
+            for d in range(len(frame)):
+                error = frame[d] * lanes.load(scales[d]) - lanes.load(means[d])
+                distance += error * error
+            peak = lanes.load(means[len(frame)]) + lanes.load(moving.bonus[chunk])
+            lanes.store(scores[chunk * LANES :], peak - distance)
+            chunk += 1
+    for pdf in active:
+        begin, end, best, total = moving.first[pdf], moving.first[pdf + 1], f32(ABSENT), f32(0)
+        for g in range(begin, end, LANES):
+            own = lanes.leading(lanes.load(scores[g:]), end - g, ABSENT)
+            best = max(best, lanes.largest(own))
+        for g in range(begin, end, LANES):
+            own = lanes.leading(lanes.load(scores[g:]), end - g, ABSENT)
+            total += lanes.added_up(exp_lanes(own - best))
+        loglikes[pdf] = moving.pdfs[pdf] = best + fast_log(total)
+
+
+@scalar_kernel
+def noise_share(moving: MovingMeans, g: int, out: Array) -> None:
+    """out (B,) = F, the noise's share of each of Gaussian g's bands."""
+    speech, noise = moving.power[g], moving.noise_power[_STATICS]
+    for j in range(len(out)):
+        out[j] = noise[j] / (noise[j] + speech[j])
 
 
 @kernel
-def back_project(moving: MovingMeans, statics: Array, means: Array, g: int, out: Array) -> None:
+def back_project(moving: MovingMeans, frame: Array, g: int, shifted: bool, out: Array) -> None:
     """out (B,) = Cᵀ·Σ⁻¹·(statics − mean): the slope of Gaussian g's score along each band."""
+    chunk, lane = g // LANES, g % LANES
     out[:] = 0
-    for k in range(len(statics)):
-        weighted, row = (statics[k] - means[k, g]) * moving.precisions[k, g], moving.dct[k]
+    for k in range(len(moving.dct)):
+        mean = moving.steady[chunk, k, lane] + f32(shifted) * moving.shifts[chunk, k, lane]
+        weighted, row = (frame[k] - mean) * moving.precisions[g, k], moving.dct[k]
         for band in range(len(out)):
             out[band] += weighted * row[band]

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32, zeros
-from noisecomp.compensation.base import Compensation
+from noisecomp.compensation.base import CompiledCompensation
 from noisecomp.compensation.channel import Channel
 from noisecomp.compensation.noise_gmm import NoiseGmm
-from noisecomp.compensation.vts import VtsModels
+from noisecomp.compensation.vts import Matches, VtsModels
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.features.frames import Frames
 from noisecomp.io.config import within
@@ -53,24 +53,30 @@ class NoiseMixtureConfig:
     channel_weight: float = within(0, 1)
     channel_memory: float = within(1)
     remove_music: bool
-    music_threshold: float = within(0, 1)
-    tone_margin: float = within(0.1, 100)
+    music_threshold: float | None = None  # this and the next replace music-filter's own
+    tone_margin: float | None = None
     tolerance: float = within(0)
     refreshes: int = within(1)
 
 
 def steady_variance(model: AcousticModel) -> Array:
     """(D,): how much the features of a steady noise vary, judged by the silence model."""
-    share = model.weights * (model.occupancy + 1) * model.topology.is_silence
-    variance = np.exp(np.einsum("dms,ms->d", np.log(model.variances), share / share.sum()))
+    share = model.usage * model.silent_gaussians
+    variance = np.exp(share @ np.log(model.gaussians.variances) / share.sum())
     # Silence differs in level from one recording to the next, so C0 is judged by its neighbours.
     lifter = (model.analyser.dct**2).sum(axis=1)
     variance[0] = (variance[: len(lifter)] / lifter)[:4].min()
     return dense(variance)
 
 
-class NoiseMixture(Compensation):
+class NoiseMixture(CompiledCompensation):
     Config = NoiseMixtureConfig
+
+    @classmethod
+    def preceded_by(cls, config: NoiseMixtureConfig) -> list[str]:
+        given = {"threshold": config.music_threshold, "tone_margin": config.tone_margin}
+        settings = (f"{name}={value}" for name, value in given.items() if value is not None)
+        return [":".join(["music-filter", *settings])] * config.remove_music
 
     def __init__(
         self, model: AcousticModel, config: NoiseMixtureConfig, random: np.random.Generator
@@ -89,7 +95,7 @@ class NoiseMixture(Compensation):
         prior = bands * (model.analyser.dct**2).sum(axis=1) * spread**2 + 1e-6
         self.channel = Channel(prior, config.channel_weight, config.channel_memory)
         self._loud_speech = float(
-            np.percentile(model.means[0][(model.weights > 0) & ~model.topology.is_silence], 90)
+            np.percentile(model.gaussians.means[~model.silent_gaussians, 0], 90)
         )
         self._peak, self._lowest_gain = -np.inf, config.lowest_gain * np.sqrt(bands)
         self._made_for = np.full((config.components + 1, 2, len(self._steady)), 1e6, np.float32)
@@ -140,14 +146,14 @@ class NoiseMixture(Compensation):
         lowest = means[:, 0] - _UNLIKELY_SPREADS * np.sqrt(variances[:, 0])
         weights *= lowest <= max(features[:, 0].max(), lowest[weights > 0].min())
         self._refresh(weights, means, variances)
-        scores = self._models.score(features, weights)
-        decoder.accept(scores.loglikes)
-        states = decoder.recent_states(min(max(_REVISED_FRAMES, end - begin), end))
-        self._pause[end - len(states) : end] = self.model.topology.is_silence[states]
-        noises, gaussians = scores.best_pairs(states[begin - end :])
-        self._learn(begin, noises, gaussians)
+        self._models.mix(weights)
+        self._models.decode(decoder, features)
+        pdfs = decoder.recent_pdfs(min(max(_REVISED_FRAMES, end - begin), end))
+        self._pause[end - len(pdfs) : end] = self.model.is_silence[pdfs]
+        matches = self._models.match(features, pdfs[begin - end :])
+        self._learn(slice(begin, end), matches)
         self._refit(end)
-        return means[noises, : self._ceps] @ self.model.analyser.inverse_dct.T
+        return means[matches.noises, : self._ceps] @ self.model.analyser.inverse_dct.T
 
     def _components(self, begin: int, end: int) -> tuple[Array, Array, Array]:
         """The learnt components, then a floor made of the quietest frames nearby.
@@ -186,20 +192,21 @@ class NoiseMixture(Compensation):
             models.refresh(index, means[index], variances[index], channel.mean, channel.variance)
             self._made_for[index] = means[index], variances[index]
 
-    def _learn(self, begin: int, noises: Array, gaussians: Array) -> None:
+    def _learn(self, frames: slice, matches: Matches) -> None:
         """Update the channel, and decide how far each frame counts as noise.
 
         A frame that a word claimed counts a little if it fits badly or is all noise anyway.
         Without that, a new burst is decoded as a word, so never learnt, and so decoded as a word.
         """
-        config, models, frames = self.config, self._models, slice(begin, begin + len(noises))
-        features, spoken = self._frames[frames], self._pause[frames] == 0
-        misfit, masked = models.judge(features, noises, gaussians)
+        config, spoken = self.config, self._pause[frames] == 0
+        errors = (matches.features - matches.means) ** 2 / matches.variances
+        misfit = errors.sum(axis=1) / errors.shape[1]
+        masked = matches.harmonics[:, 0] / len(self.model.analyser.inverse_dct)  # the mean of F
         self._doubt[frames] = (
             config.doubt_weight * spoken * ((misfit > config.misfit) | (masked > config.masked))
         )
         if spoken.any():
-            self.channel.hear(models, features[spoken], noises[spoken], gaussians[spoken])
+            self.channel.hear(matches.only(spoken), self._models.copies.scales)
 
     def _refit(self, now: int) -> None:
         count, first = len(self._pause), len(self._fading) // 2 - now

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32, zeros
-from noisecomp.compensation.base import Compensation
+from noisecomp.compensation.base import CompiledCompensation
 from noisecomp.compensation.initial_noise import OPENING_FRAMES, noise_moments
 from noisecomp.compensation.moving_means import (
     Block,
     MovingMeans,
-    MovingScorer,
     compensate,
+    compensate_deltas,
+    new_block,
+    new_moving_means,
     score_frame,
 )
 from noisecomp.compensation.noise_bounds import NoiseBounds
@@ -24,12 +26,13 @@ from noisecomp.compensation.particles import (
     Swarm,
     filter_frame,
 )
+from noisecomp.compensation.speech_chain import speech_chain
 from noisecomp.compiled import kernel
 from noisecomp.decoder.decoder import Decoder
-from noisecomp.decoder.search import Beam, Network, drive
+from noisecomp.decoder.network import Network
+from noisecomp.decoder.search import Beam, drive
 from noisecomp.features.frames import Frames
 from noisecomp.io.config import within
-from noisecomp.model.acoustic import AcousticModel
 from noisecomp.vecmath import copy_into
 
 
@@ -73,43 +76,31 @@ class FilterBlock(NamedTuple):
     draws: Array  # (T, 2, particles, DRAWS)
 
 
-def transition_matrix(model: AcousticModel) -> Array:
-    """(S, S) with no grammar: after a unit comes silence or any other unit, at even odds."""
-    first, silent = model.topology.first_state, model.topology.is_silence
-    entry = np.zeros(len(silent))
-    entry[first[:-1]] = 1
-    for group in (silent, ~silent):
-        entry[group] /= max(entry[group].sum(), 1)
-    onward = np.eye(len(silent), k=1)
-    onward[first[1:] - 1] = entry / entry.sum()
-    return np.diag(model.self_loops) + (1 - model.self_loops[:, None]) * onward
-
-
 @kernel
 def _score(method: Filter, block: FilterBlock, t: int, active: Array, loglikes: Array) -> None:
     noise = block.scoring.noise[t]
     filter_frame(method.prior, method.swarm, block.logmel[t], block.draws[t], noise)
     compensate(method.moving, noise, method.tolerance)
     copy_into(noise, method.moving.noise_used)
-    score_frame(method.moving, block.scoring, t, loglikes)
+    score_frame(method.moving, block.scoring, t, active, loglikes)
 
 
 @kernel
-def _update(method: Filter, block: FilterBlock, t: int, posteriors: Array) -> None:
+def _update(method: Filter, block: FilterBlock, t: int, active: Array, posteriors: Array) -> None:
     total = f32(0)
-    for state in range(len(posteriors)):
-        total += posteriors[state]
-        method.swarm.posteriors[state] = total
+    for pdf in range(len(posteriors)):
+        total += posteriors[pdf]
+        method.swarm.posteriors[pdf] = total
 
 
 @kernel
 def _run(
     network: Network, beam: Beam, method: Filter, block: FilterBlock, begin: int, end: int
 ) -> int:
-    return drive(network, beam, _score, _update, method, block, begin, end)
+    return drive(network, beam, _score, _update, method, block, method.posterior_scale, begin, end)
 
 
-class ParticleFilter(Compensation):
+class ParticleFilter(CompiledCompensation):
     Config = ParticleFilterConfig
     assumes_sample = True
     opening_frames = OPENING_FRAMES
@@ -118,10 +109,9 @@ class ParticleFilter(Compensation):
         config, model = self.config, self.model
         mean, variance = noise_moments(frames, is_sample)
         prior = Prior(
-            transitions=dense(transition_matrix(model).cumsum(axis=1)),
-            mixtures=dense(model.weights.T.cumsum(axis=1)),
-            speech_means=dense(model.logmel_means.T),
-            speech_variances=dense(model.logmel_variances.T),
+            chain=speech_chain(model),
+            speech_means=model.gaussians.logmel_means,
+            speech_variances=model.gaussians.logmel_variances,
             normals=self.random.standard_normal(1 << 14, np.float32),
             driving_variance=f32(config.driving_variance),
             driving_spread=f32(np.sqrt(config.log_driving_variance)),
@@ -134,17 +124,20 @@ class ParticleFilter(Compensation):
             likelihood_scale=f32(config.likelihood_scale),
             move=config.move,
         )
-        self.scorer = MovingScorer(model, mean)
         self.block_frames = config.delta_frames or config.bound_frames
         self._bounds = NoiseBounds(config.bound_frames, len(mean))
         scale, tolerance = f32(config.posterior_scale), f32(config.tolerance)
         self.state = Filter(
-            self.scorer.arrays, prior, self._first_swarm(mean, variance), scale, tolerance
+            new_moving_means(model, mean),
+            prior,
+            self._first_swarm(mean, variance),
+            scale,
+            tolerance,
         )
 
     def _first_swarm(self, mean: Array, variance: Array) -> Swarm:
         """Section 4.1: half close to the first estimate, half scattered above it."""
-        config, random, silent = self.config, self.random, self.model.topology.is_silence
+        config, random, silent = self.config, self.random, self.model.is_silence
         count, bands = config.particles, len(mean)
         cloud, drawn, candidates = (
             Cloud(
@@ -156,7 +149,7 @@ class ParticleFilter(Compensation):
         offset = far * random.uniform(config.far_offset_low, config.far_offset_high, (count, 1))
         cloud.spread[:] = np.repeat(np.where(far, config.far_variance, config.near_variance), bands)
         cloud.noise[:] = random.normal((mean + offset).ravel(), np.sqrt(cloud.spread))
-        cloud.state[:] = random.choice(np.flatnonzero(silent), count)
+        cloud.state[:] = random.choice(np.flatnonzero(silent[self.model.tree.pdf]), count)
         parents, work = np.zeros(count, np.int64), zeros(5, count * bands)
         work[NOISE_VARIANCE] = np.tile(np.minimum(variance, config.max_noise_variance), count)
         return Swarm(
@@ -171,11 +164,11 @@ class ParticleFilter(Compensation):
         )
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
-        anchor = self.state.swarm.anchor
+        moving, anchor = self.state.moving, self.state.swarm.anchor
         if self.config.delta_frames:  # for the anchor: a burst is over before the block is
-            self.scorer.compensate_deltas(anchor - f32(self.config.delta_margin))
+            compensate_deltas(moving, anchor - f32(self.config.delta_margin))
         draws = self.random.random((frames.length, 2, self.config.particles, DRAWS), np.float32)
-        block = FilterBlock(self.scorer.block(frames.features), dense(frames.logmel), draws)
+        block = FilterBlock(new_block(moving, frames.features), dense(frames.logmel), draws)
         decoder.run(_run, frames.length, self.state, block)
         self._bounds.lift(anchor, frames.logmel)
         return block.scoring.noise

@@ -1,6 +1,6 @@
 """The particle filter's compiled steps (Yao and Nakamura; equation numbers are theirs).
 
-N particles, B mel bands, S states, M Gaussians a state. Every random choice is made from a
+N particles, B mel bands, P pdfs, G Gaussians. Every random choice is made from a
 uniform number that the caller drew in bulk; normal numbers come from a random place in a table.
 """
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from noisecomp.arrays import Array, f32
 from noisecomp.compensation.moving_means import NOISE_RANGE
+from noisecomp.compensation.speech_chain import SpeechChain, next_state, pick, pick_gaussian
 from noisecomp.compiled import kernel, scalar_kernel, template
 from noisecomp.vecmath import copy_into, fast_exp, fast_log
 
@@ -28,10 +29,9 @@ class Cloud(NamedTuple):
 
 
 class Prior(NamedTuple):
-    transitions: Array  # (S, S) cumulative along each row
-    mixtures: Array  # (S, M) cumulative weights
-    speech_means: Array  # (S, M, B) log-mel
-    speech_variances: Array  # (S, M, B) W
+    chain: SpeechChain
+    speech_means: Array  # (G, B) log-mel
+    speech_variances: Array  # (G, B) W
     normals: Array
     driving_variance: float  # V
     driving_spread: float  # √Σ_V
@@ -51,20 +51,9 @@ class Swarm(NamedTuple):
     candidates: Cloud  # for the Metropolis-Hastings move
     parents: Array  # (N,)
     weights: Array  # (N,)
-    posteriors: Array  # (S,) the decoder's at the last frame, cumulative
+    posteriors: Array  # (P,) the decoder's at the last frame, cumulative
     anchor: Array  # (B,) the noise between disturbances
     work: Array  # (5, N·B), flat so that one long loop serves all particles
-
-
-@scalar_kernel
-def pick(cumulative: Array, uniform: float) -> int:
-    """The first index whose cumulative weight exceeds `uniform`'s share of the total."""
-    bar, index, span = uniform * cumulative[-1], 0, len(cumulative)
-    while span > 1:  # bisection without a branch to mispredict
-        half = span >> 1
-        index += half * (cumulative[np.uint64(index + half - 1)] <= bar)
-        span -= half
-    return index
 
 
 @template
@@ -81,9 +70,9 @@ def propose(prior: Prior, swarm: Swarm, draws: Array, out: Cloud) -> None:
         parent, draw = swarm.parents[i], draws[i]
         state = cloud.state[parent]
         if draw[GUIDE] < prior.guidance:
-            state = pick(swarm.posteriors, draw[GUIDE] / prior.guidance)
-        state = out.state[i] = pick(prior.transitions[state], draw[STATE])
-        mixture = pick(prior.mixtures[state], draw[MIXTURE])
+            state = prior.chain.of_pdf[pick(swarm.posteriors, draw[GUIDE] / prior.guidance)]
+        state = out.state[i] = next_state(prior.chain, state, draw[STATE])
+        gaussian = pick_gaussian(prior.chain, state, draw[MIXTURE])
         normals = prior.normals[int(draw[NORMAL] * (len(prior.normals) - bands - 2)) :]
         driving = prior.driving_variance * fast_exp(prior.driving_spread * normals[bands])
         jump = (
@@ -98,8 +87,8 @@ def propose(prior: Prior, swarm: Swarm, draws: Array, out: Cloud) -> None:
         for j in range(bands):
             spread[j] = old_spread[j] + driving  # (2)
         own_speech, own_variance = _row(speech, i, bands), _row(variance, i, bands)
-        copy_into(own_speech, prior.speech_means[state, mixture])
-        copy_into(own_variance, prior.speech_variances[state, mixture])
+        copy_into(own_speech, prior.speech_means[gaussian])
+        copy_into(own_variance, prior.speech_variances[gaussian])
         if prior.sample_speech:
             for j in range(bands):
                 own_speech[j] += np.sqrt(own_variance[j]) * normals[j]

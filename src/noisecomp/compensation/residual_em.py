@@ -11,24 +11,31 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32, zeros
-from noisecomp.compensation.base import Compensation
+from noisecomp.compensation.base import CompiledCompensation
+from noisecomp.compensation.clean_model import clean_model
 from noisecomp.compensation.initial_noise import OPENING_FRAMES, noise_moments
 from noisecomp.compensation.moving_means import (
     NEGLIGIBLE,
     NOISE_RANGE,
     Block,
     MovingMeans,
-    MovingScorer,
     back_project,
     compensate,
+    compensate_deltas,
+    new_block,
+    new_moving_means,
+    noise_share,
     score_frame,
+    shift_mean,
 )
 from noisecomp.compensation.noise_bounds import NoiseBounds
 from noisecomp.compiled import kernel
 from noisecomp.decoder.decoder import Decoder
-from noisecomp.decoder.search import Beam, Network, drive
+from noisecomp.decoder.network import Network
+from noisecomp.decoder.search import Beam, drive
 from noisecomp.features.frames import Frames
 from noisecomp.io.config import within
+from noisecomp.lanes import LANES
 from noisecomp.vecmath import copy_into, fast_exp
 
 
@@ -50,16 +57,16 @@ class ResidualEmConfig:
 
 
 class Residuals(NamedTuple):
-    """S states, G Gaussians, B mel bands, K static cepstra."""
+    """S tied states, G Gaussians, B mel bands. F is the paper's C_imj."""
 
     moving: MovingMeans
-    steady_means: Array  # (K, G) after log-add
-    share: Array  # (G, B) F, the paper's C_imj
-    stiffness: Array  # (G, B) −ζ′, (12)
+    information: Array  # (G, B); times F² it is −ζ′, (12)
     residual: Array  # (S, B) Δ
     gamma: Array  # (S, B) Γ
+    touched: Array  # (S + 1,) the frame up to which each Γ has decayed, then the present one
     pooled: Array  # (2, B) S and Γ summed over the states
-    scratch: Array  # (2, B)
+    every_state: Array
+    scratch: Array  # (3, B)
     forgetting: float
     min_gamma: float
     max_residual: float
@@ -71,54 +78,57 @@ class Residuals(NamedTuple):
 @kernel
 def apply_residual(method: Residuals, state: int) -> None:
     """Move the state's Gaussians so that their scores follow (10) and (11)."""
-    moving, residual, moved = method.moving, method.residual[state], method.scratch[0]
-    for g in range(state, len(moving.bonus), len(method.residual)):
+    moving, residual = method.moving, method.residual[state]
+    moved = method.scratch[0]
+    for g in range(moving.first[state], moving.first[state + 1]):
+        noise_share(moving, g, moved)
         bonus = f32(0)
         for j in range(len(moved)):
-            moved[j] = method.share[g, j] * residual[j]
-            bonus -= f32(0.5) * method.stiffness[g, j] * residual[j] * residual[j]
-        for k in range(len(moving.means)):
+            moved[j] *= residual[j]
+            bonus -= f32(0.5) * method.information[g, j] * moved[j] * moved[j]
+        for k in range(len(moving.dct)):
             shift = f32(0)
             for j in range(len(moved)):
                 shift += moving.dct[k, j] * moved[j]
-            moving.means[k, g] = method.steady_means[k, g] + shift
-            bonus += f32(0.5) * shift * shift * moving.precisions[k, g]
+            shift_mean(moving, g, k, shift)
+            bonus += f32(0.5) * shift * shift * moving.precisions[g, k]
         # The constant is just what (11) loses by leaving out the products of different bands.
-        moving.bonus[g] = f32(0) if method.cross_terms else bonus
+        moving.bonus[g // LANES, g % LANES] = f32(0) if method.cross_terms else bonus
 
 
 @kernel
 def _score(method: Residuals, block: Block, t: int, active: Array, loglikes: Array) -> None:
-    score_frame(method.moving, block, t, loglikes)
+    needed = method.every_state if method.within_state else active
+    score_frame(method.moving, block, t, needed, loglikes)
 
 
 @kernel
-def _update(method: Residuals, block: Block, t: int, posteriors: Array) -> None:
-    moving, track = method.moving, block.noise[t]
-    slope, total = method.scratch[0], method.scratch[1]
+def _update(method: Residuals, block: Block, t: int, active: Array, posteriors: Array) -> None:
+    moving, track, touched = method.moving, block.noise[t], method.touched
+    slope, total, share = method.scratch[0], method.scratch[1], method.scratch[2]
+    own_band = f32(0) if method.cross_terms else f32(1)
     copy_into(track, moving.noise_used)
-    for state in range(len(posteriors)):
-        residual, gamma = method.residual[state], method.gamma[state]
-        for j in range(len(gamma)):
-            gamma[j] = max(method.forgetting * gamma[j], method.min_gamma)
+    touched[-1] += 1
+    for state in method.every_state if method.within_state else active:
         weight = f32(1) if method.within_state else posteriors[state]
         if weight <= NEGLIGIBLE:
             continue
+        residual, gamma = method.residual[state], method.gamma[state]
+        decay, touched[state] = method.forgetting ** (touched[-1] - touched[state]), touched[-1]
+        for j in range(len(gamma)):
+            gamma[j] = max(f32(decay) * gamma[j], method.min_gamma)
         total[:] = 0
-        for g in range(state, len(moving.gaussians), len(posteriors)):
-            p = weight * fast_exp(moving.gaussians[g] - moving.states[state])
+        for g in range(moving.first[state], moving.first[state + 1]):
+            p = weight * fast_exp(moving.gaussians[g] - moving.pdfs[state])
             if p > NEGLIGIBLE:
-                means = moving.means if method.cross_terms else method.steady_means
-                back_project(moving, block.statics[t], means, g, slope)
-                own_band = f32(0) if method.cross_terms else f32(1)
+                back_project(moving, block.features[t], g, method.cross_terms, slope)
+                noise_share(moving, g, share)
                 for j in range(len(gamma)):
-                    eta = (
-                        slope[j] * method.share[g, j]
-                        - own_band * method.stiffness[g, j] * residual[j]
-                    )  # (16)
+                    stiffness = share[j] * share[j] * method.information[g, j]
+                    eta = slope[j] * share[j] - own_band * stiffness * residual[j]  # (16)
                     total[j] += p * eta  # (20)
-                    gamma[j] += p * method.stiffness[g, j]  # (21)
-                    method.pooled[1, j] += p * method.stiffness[g, j]
+                    gamma[j] += p * stiffness  # (21)
+                    method.pooled[1, j] += p * stiffness
         for j in range(len(gamma)):
             method.pooled[0, j] += total[j]
             track[j] += posteriors[state] * residual[j]
@@ -131,32 +141,27 @@ def _update(method: Residuals, block: Block, t: int, posteriors: Array) -> None:
 def _run(
     network: Network, beam: Beam, method: Residuals, block: Block, begin: int, end: int
 ) -> int:
-    return drive(network, beam, _score, _update, method, block, begin, end)
+    return drive(network, beam, _score, _update, method, block, method.posterior_scale, begin, end)
 
 
-class ResidualEm(Compensation):
+class ResidualEm(CompiledCompensation):
     Config = ResidualEmConfig
     assumes_sample = True
     opening_frames = OPENING_FRAMES
 
     def start(self, frames: Frames, is_sample: bool) -> None:
-        config, states = self.config, self.model.topology.num_states
+        config, states = self.config, self.model.gaussians.num_pdfs
         steady, _ = noise_moments(frames, is_sample)
-        self.scorer = MovingScorer(self.model, steady)
-        self._clean_power, self._information = (
-            dense(self.scorer.arrays.clean_power.T),
-            self.scorer.band_information(),
-        )
         self.block_frames = config.steady_frames
         self._bounds = NoiseBounds(config.bound_frames, len(steady))
         self.state = Residuals(
-            moving=self.scorer.arrays,
-            steady_means=self.scorer.arrays.means.copy(),
-            share=np.empty_like(self._information),
-            stiffness=np.empty_like(self._information),
+            moving=new_moving_means(self.model, steady),
+            information=clean_model(self.model).information,
             residual=zeros(states, len(steady)),
             gamma=zeros(states, len(steady)) + f32(config.initial_gamma),
-            scratch=zeros(2, len(steady)),
+            touched=np.zeros(states + 1, np.int64),
+            every_state=np.arange(states, dtype=np.uint32),
+            scratch=zeros(3, len(steady)),
             forgetting=f32(config.forgetting),
             pooled=dense([0 * steady, config.steady_min_gamma + 0 * steady]),
             min_gamma=f32(config.min_gamma),
@@ -165,17 +170,12 @@ class ResidualEm(Compensation):
             cross_terms=config.cross_terms,
             posterior_scale=f32(config.posterior_scale),
         )
-        self._set_share(steady)
-
-    def _set_share(self, steady: Array) -> None:
-        method, power = self.state, np.exp(steady)
-        np.divide(power, power + self._clean_power, out=method.share)
-        np.multiply(method.share**2, self._information, out=method.stiffness)
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        moving = self.state.moving
         if self.config.deltas:
-            self.scorer.compensate_deltas(self.scorer.arrays.noise_used)
-        block = self.scorer.block(frames.features)
+            compensate_deltas(moving, moving.noise_used)
+        block = new_block(moving, frames.features)
         decoder.run(_run, frames.length, self.state, block)
         if self.config.steady_frames:
             self._move_steady_noise(frames)
@@ -192,8 +192,4 @@ class ResidualEm(Compensation):
         gamma *= config.steady_forgetting**frames.length
         steady = moving.noise_used + step
         self._bounds.clip(steady, frames.logmel)
-        steady, shifts = np.clip(steady, *NOISE_RANGE), moving.means - method.steady_means
-        compensate(moving, steady, f32(-1))
-        method.steady_means[:] = moving.means
-        moving.means[:] += shifts
-        self._set_share(steady)
+        compensate(moving, np.clip(steady, *NOISE_RANGE), f32(-1))

@@ -1,43 +1,65 @@
 """First-order vector Taylor series: the model as it sounds in one Gaussian noise and a channel.
 
-G is Gaussians, K static cepstra, D all dimensions and B mel bands. With F the noise's share of
-each band, the Jacobian by the noise is J = C·diag(F)·C⁺, and by speech or channel it is I − J.
-As a product of two cosines is a sum of two, J_kl = w_kl·(φ_|k−l| + φ_k+l), where φ is the cosine
-transform of F. So 2K − 1 numbers stand for a Gaussian's K² derivatives.
+K is static cepstra, D all dimensions and B mel bands. With F the noise's share of each band, the
+Jacobian by the noise is J = C·diag(F)·C⁺, and by speech or channel it is I − J. As a product of
+two cosines is a sum of two, J_kl = w_kl·(φ_|k−l| + φ_k+l), where φ is the cosine transform of F.
+So 2K − 1 numbers stand for a Gaussian's K² derivatives.
+
+A chunk of LANES Gaussians is compensated only when the search needs one of them.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from noisecomp import lanes
 from noisecomp.arrays import Array, dense, f32, zeros
-from noisecomp.compiled import kernel
+from noisecomp.compensation.clean_model import clean_model
+from noisecomp.compensation.moving_means import weighted_sum
+from noisecomp.compiled import kernel, scalar_kernel
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.network import Network
+from noisecomp.decoder.search import Beam, drive, no_update
+from noisecomp.lanes import LANES, lane_array
 from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.gaussians import (
-    fill_coefficients,
-    log_weights,
-    quadratic_terms,
-    sum_mixture_rows,
-)
-from noisecomp.vecmath import fast_log
+from noisecomp.model.gaussians import ABSENT, log_weights
+from noisecomp.model.tiles import Tiles, new_tiles, score_active
+from noisecomp.vecmath import log_lanes
 
 _LEAST_KEPT = 0.02  # of a band's power, when the training background is taken out
 
 
-class PairScores(NamedTuple):
-    """T frames against every Gaussian of every state, in each of the noises that have weight."""
+class Copies(NamedTuple):
+    """N copies of a model that has C chunks of Gaussians."""
 
-    loglikes: Array  # (T, S)
-    pairs: Array  # (T, noises, M, S)
-    noises: Array  # their indices
+    tiles: Tiles
+    power: Array  # this and the next are CleanModel's
+    moments: Array
+    dct: Array  # (K, B)
+    cosines: Array  # (2K − 1, B)
+    scales: Array  # (K, K) w
+    phase: float
+    noise_means: Array  # (N, D)
+    noise_variances: Array  # (N, D)
+    amplitudes: Array  # (N, 2, B) of the channel's gain and of the noise
+    channel_variances: Array  # (N, K)
+    fresh: Array  # (N, C) whether a chunk has been made for those
+    harmonics: Array  # (N, C, 2K − 1, LANES) φ
+    scratch: Array  # (2, B, LANES)
 
-    def best_pairs(self, states: Array) -> tuple[Array, Array]:
-        """The noise and the Gaussian that best explain each frame, given its state."""
-        frames, _, mixtures, num_states = self.pairs.shape
-        own = self.pairs[np.arange(frames), :, :, states].reshape(frames, -1)
-        noise, mixture = np.divmod(own.argmax(axis=1), mixtures)
-        return self.noises[noise], mixture * num_states + states
+
+class Matches(NamedTuple):
+    """T frames, each with the pair of a noise and a Gaussian that explains it best."""
+
+    features: Array  # (T, D)
+    noises: Array  # (T,)
+    means: Array  # (T, D)
+    variances: Array  # (T, D)
+    harmonics: Array  # (T, 2K − 1)
+    channels: Array  # (T, K) that the means were made for
+
+    def only(self, chosen: Array) -> "Matches":
+        return Matches(*(part[chosen] for part in self))
 
 
 class VtsModels:
@@ -46,133 +68,145 @@ class VtsModels:
     def __init__(
         self, model: AcousticModel, count: int, phase: float, background: float = 0
     ) -> None:
-        dct, inverse = model.analyser.dct, model.analyser.inverse_dct
-        dim, size, ceps = len(model.means), model.weights.size, len(dct)
-        self._dct, self._inverse, self._phase = dct, inverse, f32(phase)
-        bands = len(inverse)
+        dct, self._inverse = model.analyser.dct, model.analyser.inverse_dct
+        (ceps, bands), dim, clean = dct.shape, model.features.dim, clean_model(model)
         cosines = np.cos(
             np.pi * np.arange(2 * ceps - 1)[:, None] * (np.arange(bands) + 0.5) / bands
         )
-        self._cosines = dense(cosines)
-        self.scales = dense(
-            np.outer(dct[:, 0] / cosines[:ceps, 0], inverse[0] / cosines[:ceps, 0]) / 2
-        )  # w
-        self._clean_amplitude = np.exp(model.clean_logmel / 2)
-        share = (model.weights * (model.occupancy + 1) * model.topology.is_silence).ravel()
-        self._background = dense(background * np.exp(model.clean_logmel @ (share / share.sum())))
-        self._clean_means = model.means.reshape(-1, ceps, size)
-        self._clean_variances = model.variances.reshape(-1, ceps, size)
-        self._logmel, self._share = zeros(2, len(inverse), size)
-        self.log_weights = dense(log_weights(model.weights).ravel())
-        self.centre = model.mixtures.centre
-        self.means, self.variances = zeros(2, count, dim, size)
-        self.harmonics = zeros(count, 2 * ceps - 1, size)  # φ
-        self.coefficients = zeros(count, 2 * dim + 1, size)
-        self.channels = zeros(count, ceps)  # what each copy was made for
-        self._log_priors = [0.0] * count  # now included in each copy's coefficients
-        self._layout = model.weights.shape
+        norms = (column / cosines[:ceps, 0] for column in (dct[:, 0], self._inverse[0]))
+        share, chunks = model.usage * model.silent_gaussians, len(clean.power_lanes)
+        self._background = dense(background * np.exp(share @ model.clean_logmel / share.sum()))
+        self.channels = zeros(count, ceps)  # what each copy is for
+        self.copies = Copies(
+            tiles=new_tiles(model.gaussians, lane_array(count, chunks, 2 * dim + 1)),
+            power=clean.power_lanes,
+            moments=clean.moment_lanes,
+            dct=dct,
+            cosines=dense(cosines),
+            scales=dense(np.outer(*norms) / 2),
+            phase=f32(phase),
+            noise_means=zeros(count, dim),
+            noise_variances=zeros(count, dim),
+            amplitudes=zeros(count, 2, bands),
+            channel_variances=zeros(count, ceps),
+            fresh=np.zeros((count, chunks), bool),
+            harmonics=lane_array(count, chunks, 2 * ceps - 1),
+            scratch=lane_array(2, bands),
+        )
 
     def refresh(
         self, index: int, mean: Array, variance: Array, channel: Array, channel_variance: Array
     ) -> None:
-        """Remake one copy for a noise (D,) and a channel (K,), both cepstral."""
-        ceps, means, variances = len(channel), self.means[index], self.variances[index]
-        power, gain = np.exp(self._inverse @ mean[:ceps]), np.exp(self._inverse @ channel / 2)
+        """Let one copy stand for a noise (D,) and a channel (K,), both cepstral."""
+        copies, power = self.copies, np.exp(self._inverse @ mean[: len(channel)])
+        gain = np.exp(self._inverse @ channel)
         # The model already holds the background of its training speech; only the excess is new.
-        noise_amplitude = np.sqrt(
-            np.maximum(power - self._background * gain**2, f32(_LEAST_KEPT) * power)
-        )
-        _mix(self._clean_amplitude, gain, noise_amplitude, self._phase, self._logmel, self._share)
-        np.matmul(self._dct, self._logmel, out=means[:ceps])
-        np.matmul(self._cosines, self._share, out=self.harmonics[index])
-        shape = self._clean_means.shape
-        _propagate(
-            self.scales,
-            self.harmonics[index],
-            self._clean_means,
-            self._clean_variances,
-            mean.reshape(-1, ceps),
-            variance.reshape(-1, ceps),
-            channel_variance,
-            means.reshape(shape),
-            variances.reshape(shape),
-        )
-        fill_coefficients(self.log_weights, means, variances, self.centre, self.coefficients[index])
-        self.channels[index], self._log_priors[index] = channel, 0
+        excess = np.maximum(power - self._background * gain, f32(_LEAST_KEPT) * power)
+        copies.amplitudes[index] = np.sqrt([gain, excess])
+        copies.noise_means[index], copies.noise_variances[index] = mean, variance
+        self.channels[index], copies.channel_variances[index] = channel, channel_variance
+        copies.fresh[index] = False
 
-    def score(self, features: Array, weights: Array) -> PairScores:
-        """Features (T, D) under the copies mixed with these weights."""
-        noises, terms = np.flatnonzero(weights), quadratic_terms(features, self.centre)
-        pairs = np.empty((len(features), len(noises), len(self.log_weights)), np.float32)
-        for place, index in enumerate(noises):
-            log_prior = math.log(weights[index])
-            self.coefficients[index, -1] += f32(log_prior - self._log_priors[index])
-            self._log_priors[index] = log_prior
-            np.matmul(terms, self.coefficients[index], out=pairs[:, place])
-        loglikes, rows = (
-            np.empty((len(features), self._layout[1]), np.float32),
-            pairs.reshape(len(features), -1),
-        )
-        sum_mixture_rows(rows, loglikes, np.empty_like(rows[0]))
-        return PairScores(loglikes, pairs.reshape(*pairs.shape[:2], *self._layout), noises)
+    def mix(self, weights: Array) -> None:
+        """Give each copy its weight. One with none is not scored."""
+        self.copies.tiles.log_priors[:] = log_weights(weights)
 
-    def judge(self, features: Array, noises: Array, gaussians: Array) -> tuple[Array, Array]:
-        """For each frame and its pair: the mean squared error in variances, and the mean of F."""
-        errors = (features - self.means[noises, :, gaussians]) ** 2 / self.variances[
-            noises, :, gaussians
-        ]
-        return errors.sum(axis=1) / errors.shape[1], self.harmonics[noises, 0, gaussians] / len(
-            self._inverse
-        )
+    def decode(self, decoder: Decoder, features: Array) -> None:
+        decoder.run(_run, len(features), self.copies, dense(features))
+
+    def match(self, features: Array, pdfs: Array) -> Matches:
+        """The best pair for each frame, among those of its pdf."""
+        copies, dim = self.copies, features.shape[1]
+        noises, chunks, places = pairs = np.empty((3, len(features)), np.int64)
+        _find_best_pairs(copies, dense(features), pdfs.astype(np.uint32), pairs)
+        rows = copies.tiles.tables[noises, chunks, :, places]
+        scales, harmonics = rows[:, :dim], copies.harmonics[noises, chunks, :, places]
+        means, variances = rows[:, dim:-1] / scales, f32(0.5) / scales**2
+        return Matches(features, noises, means, variances, harmonics, self.channels[noises])
 
 
 @kernel
-def _mix(
-    clean: Array, gain: Array, noise: Array, phase: float, logmel: Array, share: Array
-) -> None:
+def _make_chunk(copies: Copies, index: int, chunk: int) -> None:
     """From amplitudes s and n: logmel = log(s² + n² + 2·phase·s·n), and F, its slope by log n²."""
-    for j in range(len(clean)):
-        n, g, amplitude, out, slope = noise[j], gain[j], clean[j], logmel[j], share[j]
-        for i in range(len(amplitude)):
-            s = amplitude[i] * g
-            of_noise = n * (n + phase * s)
-            total = of_noise + s * (s + phase * n)
-            out[i], slope[i] = fast_log(total), of_noise / total
+    (ceps, bands), dim = copies.dct.shape, copies.noise_means.shape[1]
+    logmel, share, harmonics = copies.scratch[0], copies.scratch[1], copies.harmonics[index, chunk]
+    for j in range(bands):
+        s = lanes.sqrt(lanes.load(copies.power[chunk, j])) * copies.amplitudes[index, 0, j]
+        n = copies.amplitudes[index, 1, j]
+        of_noise = n * (n + copies.phase * s)
+        total = of_noise + s * (s + copies.phase * n)
+        lanes.store(logmel[j], log_lanes(total))
+        lanes.store(share[j], of_noise / total)
+    for k in range(len(harmonics)):
+        lanes.store(harmonics[k], weighted_sum(copies.cosines[k], share))
+    clean, table = copies.moments[chunk], copies.tiles.tables[index, chunk]
+    peak = lanes.load(clean[2 * dim]) - f32(0.5 * np.log(2 * np.pi) * dim)
+    for stream in range(0, dim, ceps):
+        variances, means = clean[stream:], clean[dim + stream :]
+        noise_variances = copies.noise_variances[index, stream:]
+        noise_means = copies.noise_means[index, stream:]
+        for k in range(ceps):
+            mean, variance = lanes.spread(0), lanes.spread(1e-3)
+            for c in range(ceps):
+                j = lanes.load(harmonics[np.uint64(abs(k - c))]) + lanes.load(harmonics[k + c])
+                j *= copies.scales[k, c]
+                kept, doubt = f32(k == c) - j, f32(stream == 0) * copies.channel_variances[index, c]
+                variance += kept * kept * (lanes.load(variances[c]) + doubt) + (
+                    j * j * noise_variances[c]
+                )
+                mean += kept * lanes.load(means[c]) + j * noise_means[c]
+            if stream == 0:
+                mean = weighted_sum(copies.dct[k], logmel)
+            scale = lanes.sqrt(f32(0.5) / variance)
+            lanes.store(table[stream + k], scale)
+            lanes.store(table[dim + stream + k], mean * scale)
+            peak -= f32(0.5) * log_lanes(variance)
+    lanes.store(table[2 * dim], peak)
+    copies.fresh[index, chunk] = True
+
+
+@scalar_kernel
+def _make_pdf(copies: Copies, pdf: int) -> None:
+    first = copies.tiles.first
+    for index in range(len(copies.fresh)):
+        if copies.tiles.log_priors[index] > ABSENT / 2:
+            for chunk in range(first[pdf] // LANES, (first[pdf + 1] - 1) // LANES + 1):
+                if not copies.fresh[index, chunk]:
+                    _make_chunk(copies, index, chunk)
 
 
 @kernel
-def _propagate(
-    scales: Array,
-    harmonics: Array,
-    clean_means: Array,
-    clean_variances: Array,
-    noise_means: Array,
-    noise_variances: Array,
-    channel_variance: Array,
-    means: Array,
-    variances: Array,
-) -> None:
-    """Variances of every stream, and the means of the deltas. Arrays are (streams, K, ...)."""
-    for stream in range(len(means)):
-        for k in range(len(scales)):
-            mean, variance = means[stream, k], variances[stream, k]
-            variance[:] = 1e-3
-            if stream:
-                mean[:] = 0
-            for c in range(len(scales)):
-                scale, identity = scales[k, c], f32(k == c)
-                low, high = harmonics[abs(k - c)], harmonics[k + c]
-                clean, noise = clean_variances[stream, c], noise_variances[stream, c]
-                if stream:
-                    clean_mean, noise_mean = clean_means[stream, c], noise_means[stream, c]
-                    for g in range(len(mean)):
-                        j = scale * (low[g] + high[g])
-                        variance[g] += (identity - j) * (identity - j) * clean[g] + j * j * noise
-                        mean[g] += (identity - j) * clean_mean[g] + j * noise_mean
-                else:
-                    doubt = channel_variance[c]
-                    for g in range(len(mean)):
-                        j = scale * (low[g] + high[g])
-                        variance[g] += (identity - j) * (identity - j) * (
-                            clean[g] + doubt
-                        ) + j * j * noise
+def _score(copies: Copies, features: Array, t: int, active: Array, loglikes: Array) -> None:
+    for pdf in active:
+        if t % LANES == 0 or not copies.tiles.known[pdf]:
+            _make_pdf(copies, pdf)
+    score_active(copies.tiles, features, t, active, loglikes)
+
+
+@kernel
+def _run(
+    network: Network, beam: Beam, copies: Copies, features: Array, begin: int, end: int
+) -> int:
+    return drive(network, beam, _score, no_update, copies, features, f32(0), begin, end)
+
+
+@kernel
+def _find_best_pairs(copies: Copies, features: Array, pdfs: Array, out: Array) -> None:
+    """out (3, T): the copy, the chunk and the lane."""
+    tiles, dim, scores = copies.tiles, features.shape[1], copies.scratch[0, 0]
+    for t in range(len(features)):
+        begin, end, best = tiles.first[pdfs[t]], tiles.first[pdfs[t] + 1], f32(-3e38)
+        _make_pdf(copies, pdfs[t])
+        for index in range(len(copies.fresh)):
+            if tiles.log_priors[index] < ABSENT / 2:
+                continue
+            for chunk in range(begin // LANES, (end - 1) // LANES + 1):
+                table = tiles.tables[index, chunk]
+                score = lanes.load(table[2 * dim]) + tiles.log_priors[index]
+                for d in range(dim):
+                    error = features[t, d] * lanes.load(table[d]) - lanes.load(table[dim + d])
+                    score -= error * error
+                lanes.store(scores, score)
+                for lane in range(max(begin - chunk * LANES, 0), min(end - chunk * LANES, LANES)):
+                    if scores[lane] > best:
+                        best, out[0, t], out[1, t], out[2, t] = scores[lane], index, chunk, lane

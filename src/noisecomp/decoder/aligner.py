@@ -1,56 +1,30 @@
-"""Forced alignment. A transcript leaves few states active, so only those are scored."""
+"""Forced alignment: the one search, through the graph of a known transcript."""
 
-from typing import NamedTuple
-
-from noisecomp.arrays import Array, dense, f32
-from noisecomp.compiled import kernel
-from noisecomp.decoder.decoder import OPEN_BEAM, Decoder, SearchOptions, Word
-from noisecomp.decoder.search import Beam, Network, drive
+from noisecomp.arrays import Array
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.network import OPEN_BEAM, SearchOptions
+from noisecomp.decoder.words import Word
 from noisecomp.graph.hmm import Graph
 from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.stats import ByState, by_state, score_state
+from noisecomp.model.tiles import new_tiles
 
 FIRST_BEAM = 150.0
 # Each is tried if the last one lost the path.
 _ATTEMPTS = [SearchOptions(beam=beam, max_active=2**31) for beam in (FIRST_BEAM, 600.0, OPEN_BEAM)]
 
 
-class ActiveScorer(NamedTuple):
-    gaussians: ByState
-    posterior_scale: float
-
-
-@kernel
-def _score(method: ActiveScorer, features: Array, t: int, active: Array, loglikes: Array) -> None:
-    for state in range(len(active)):
-        if active[state]:
-            loglikes[state] = score_state(method.gaussians, features[t], state)
-
-
-@kernel
-def _update(method: ActiveScorer, features: Array, t: int, posteriors: Array) -> None:
-    pass
-
-
-@kernel
-def _run(
-    network: Network, beam: Beam, method: ActiveScorer, features: Array, begin: int, end: int
-) -> int:
-    return drive(network, beam, _score, _update, method, features, begin, end)
-
-
 class Aligner:
     def __init__(self, model: AcousticModel) -> None:
-        self._model, self._scorer = model, ActiveScorer(by_state(model), f32(1))
+        self._model, self._tiles = model, new_tiles(model.gaussians)
 
     def align(
         self, graph: Graph, features: Array, timed: bool = True
-    ) -> tuple[Array, list[Word]] | None:
-        """States and, if `timed`, words; or None if there are too few frames for the graph."""
+    ) -> tuple[Decoder | None, list[Word]]:
+        """The finished search and, if `timed`, its words. There is none for too few frames."""
         for options in _ATTEMPTS if len(features) else ():
             decoder = Decoder(graph, self._model, options)
-            decoder.run(_run, len(features), self._scorer, dense(features))
+            decoder.hear(self._tiles, features)
             words = decoder.finish(timed)
             if decoder.reached_end:
-                return decoder.alignment(), words
-        return None
+                return decoder, words
+        return None, []

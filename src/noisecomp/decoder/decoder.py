@@ -1,175 +1,84 @@
 """The decoder as Python sees it: feed it frames, ask it for words."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from noisecomp.arrays import Array, dense
-from noisecomp.compiled import allocating_kernel
+from noisecomp.arrays import Array, dense, f32
+from noisecomp.compiled import kernel
 from noisecomp.decoder import search
-from noisecomp.decoder.search import FRAME, IMPOSSIBLE, NO_RECORD, UNREACHED, WHAT, Network
-from noisecomp.graph.hmm import START, WORD_BEGINS, Graph
-from noisecomp.io.config import within
+from noisecomp.decoder.network import IMPOSSIBLE, Network, SearchOptions, build_network
+from noisecomp.decoder.search import FRAME, NO_RECORD, WHAT, Beam, drive, no_update
+from noisecomp.decoder.words import Transcript, Word
+from noisecomp.graph.hmm import NOT_FINAL, START, Graph
 from noisecomp.model.acoustic import AcousticModel
+from noisecomp.model.tiles import Tiles, score_active
+from noisecomp.model.topology import unit_label
+from noisecomp.vecmath import copy_into
 
-OPEN_BEAM = 1e20
-RECENT_FRAMES = 256  # how far back `recent_states` can look
-
-
-@dataclass(frozen=True)
-class SearchOptions:
-    """All in units of acoustic log-likelihood: Kaldi's beam 16 at scale 0.1 is 160 here."""
-
-    beam: float = within(1, OPEN_BEAM, default=200.0)
-    max_active: int = within(1, 2**31, default=7000)
-    lm_weight: float = within(0, 1000, default=1.0)
-    word_penalty: float = within(-1000, 10000, default=0.0)
-    transition_weight: float = within(0, 1000, default=1.0)
+RECENT_FRAMES = 256  # how far back `recent_pdfs` can look
 
 
-@dataclass(frozen=True)
-class Word:
-    """A recognised word, with times in seconds from the start of its utterance."""
-
-    text: str
-    start: float
-    end: float
+@kernel
+def _run_tiles(
+    network: Network, beam: Beam, tiles: Tiles, features: Array, begin: int, end: int
+) -> int:
+    return drive(network, beam, score_active, no_update, tiles, features, f32(0), begin, end)
 
 
-def ctm_lines(key: str, words: Iterable[Word]) -> Iterator[str]:
-    return (f"{key} 1 {word.start:.2f} {word.end - word.start:.2f} {word.text}" for word in words)
+@kernel
+def _look_up(method: None, known: Array, t: int, active: Array, loglikes: Array) -> None:
+    copy_into(loglikes, known[t])
 
 
-def build_network(graph: Graph, model: AcousticModel, options: SearchOptions) -> Network:
-    stay, cost, final, prepaid, word_arcs = _weigh(
-        graph.arrays,
-        dense(model.self_loops),
-        model.topology.is_silence,
-        float(options.lm_weight),
-        float(options.word_penalty),
-        float(options.transition_weight),
-    )
-    arrays = graph.arrays
-    return Network(
-        state=arrays.state,
-        level=arrays.level,
-        stay=stay,
-        final=final,
-        prepaid=prepaid,
-        first_arc=arrays.first_arc,
-        target=arrays.target,
-        cost=cost,
-        word=arrays.word,
-        levels=int(arrays.level.max()),
-        records_per_frame=word_arcs + len(stay) + 1,
-        beam=float(options.beam),
-        max_active=options.max_active,
-    )
-
-
-@allocating_kernel
-def _weigh(
-    graph: Any,
-    self_loops: Array,
-    is_silence: Array,
-    lm_weight: float,
-    word_penalty: float,
-    transition_weight: float,
-) -> tuple[Array, Array, Array, Array, int]:
-    nodes = len(graph.state)
-    stay, final = np.empty(nodes, np.float32), np.empty(nodes, np.float32)
-    prepaid, cost = np.empty(nodes, np.float32), np.empty(len(graph.cost), np.float32)
-    word_arcs = 0
-    for node in range(nodes):
-        loop, leave = self_loops[graph.state[node]], 0.0
-        stay[node], final[node] = IMPOSSIBLE, min(lm_weight * graph.final[node], IMPOSSIBLE)
-        if graph.final[node] >= IMPOSSIBLE:
-            final[node] = IMPOSSIBLE
-        prepaid[node] = 0.0 if is_silence[graph.state[node]] else word_penalty
-        if graph.level[node] == 0 and node != START:
-            stay[node] = -transition_weight * np.log(loop)
-            leave = -transition_weight * np.log(1 - loop)
-        for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-            begins_word = graph.role[graph.target[arc]] == WORD_BEGINS
-            cost[arc] = leave + lm_weight * graph.cost[arc] + word_penalty * begins_word
-            word_arcs += graph.word[arc] != 0
-    return stay, cost, final, prepaid, word_arcs
-
-
-class _Transcript:
-    """Words from a path's records. A graph may delay a label, so labels and spans pair by order."""
-
-    def __init__(self, graph: Graph, seconds_per_frame: float) -> None:
-        self._graph, self._seconds = graph, seconds_per_frame
-        self._labels: list[str] = []
-        self._spans: list[tuple[int, int]] = []
-        self._open_since: int | None = None
-
-    def branch(self) -> "_Transcript":
-        twin = copy.copy(self)
-        twin._labels, twin._spans = list(self._labels), list(self._spans)
-        return twin
-
-    def extend(self, path: Array) -> None:
-        roles = self._graph.arrays.role[np.maximum(path[:, WHAT], 0)]
-        notable = (path[:, WHAT] < 0) | (roles != 0)
-        for (_, what, frame), role in zip(
-            path[notable].tolist(), roles[notable].tolist(), strict=True
-        ):
-            if what < 0:
-                self._labels.append(self._graph.words[-what])
-            else:
-                self.close(frame)
-                self._open_since = frame if role == WORD_BEGINS else None
-
-    def close(self, frame: int) -> None:
-        if self._open_since is not None:
-            self._spans.append((self._open_since, frame))
-            self._open_since = None
-
-    def take(self) -> list[Word]:
-        words = [
-            Word(text, round(begin * self._seconds, 4), round(end * self._seconds, 4))
-            for text, (begin, end) in zip(self._labels, self._spans, strict=False)
-        ]
-        del self._labels[: len(words)], self._spans[: len(words)]
-        return words
+@kernel
+def _run_known(network: Network, beam: Beam, known: Array, begin: int, end: int) -> int:
+    return drive(network, beam, _look_up, no_update, None, known, f32(0), begin, end)
 
 
 class Decoder:
     """One search through a graph. It can stop after any frame and go on later."""
 
     def __init__(self, graph: Graph, model: AcousticModel, options: SearchOptions) -> None:
-        self.graph = graph
+        self.graph, self._model, self._lm_weight = graph, model, options.lm_weight
         self.network = build_network(graph, model, options)
-        self.beam = search.new_beam(self.network, model.topology.num_states)
-        self._seconds_per_frame = model.features.options.seconds_per_frame
+        self.beam = search.new_beam(self.network)
         self._scout: Decoder | None = None
         self.restart()
+
+    def another(self) -> "Decoder":
+        """A search of its own through the same network, which is the costly part to make."""
+        other = copy.copy(self)
+        other.beam, other._scout = search.new_beam(self.network), None
+        other.restart()
+        return other
 
     def restart(self, keep_alignment: bool = True) -> None:
         """Begin an utterance."""
         beam = self.beam
         beam.counters.fill(0)
-        beam.counters["tokens"] = 1
-        beam.token_node[0], beam.token_cost[0], beam.token_trace[0] = START, 0, NO_RECORD
-        self._transcript = _Transcript(self.graph, self._seconds_per_frame)
+        beam.counters["tokens"], beam.counters["limit"] = 1, IMPOSSIBLE
+        beam.tokens[0] = START, START, 0, 0, NO_RECORD, 0
+        self._transcript = Transcript(self.graph, self._model.features.options.seconds_per_frame)
         self._settled: list[Array] | None = [] if keep_alignment else None
         self._last_settled = np.array([[NO_RECORD, START, 0]], np.int32)
-        self.reached_end = False
+        self.reached_end, self._final_cost = False, 0.0
 
     @property
     def frame(self) -> int:
         return int(self.beam.counters["frame"][0])
 
+    def hear(self, tiles: Tiles, features: Array) -> None:
+        """Advance over frames (T, D), scoring the pdfs that the search reaches."""
+        self.run(_run_tiles, len(features), tiles, dense(features))
+
     def accept(self, loglikes: Array) -> None:
-        """Advance over frames whose log-likelihoods (T, states) are already known."""
+        """Advance over frames whose log-likelihoods (T, pdfs) are already known."""
         if loglikes.ndim != 2 or loglikes.shape[1] != len(self.beam.loglikes):
             raise ValueError(f"expected (frames, {len(self.beam.loglikes)}), not {loglikes.shape}")
-        self.run(search.drive_scored, len(loglikes), dense(loglikes))
+        self.run(_run_known, len(loglikes), dense(loglikes))
 
     def run(self, loop: Callable[..., int], frames: int, *arguments: Any) -> None:
         """Advance with `loop(network, beam, *arguments, begin, end)`, made with `search.drive`."""
@@ -179,18 +88,15 @@ class Decoder:
 
     def scout(self) -> "Decoder":
         """A decoder that stands where this one does, for a trial run over the coming frames."""
-        if self._scout is None:
-            self._scout = copy.copy(self)
-            self._scout.beam = search.new_beam(self.network, len(self.beam.loglikes))
-        scout, tokens = self._scout, self.beam.counters["tokens"][0]
+        scout = self._scout = self._scout or self.another()
         scout.restart()
-        scout.beam.counters["tokens"] = tokens
-        scout.beam.token_node[:tokens] = self.beam.token_node[:tokens]
-        scout.beam.token_cost[:tokens] = self.beam.token_cost[:tokens]
-        scout.beam.token_trace[:tokens] = np.arange(tokens)
-        scout.beam.records[:tokens] = NO_RECORD, 0, 0  # each history begins at its token's node
-        scout.beam.records[:tokens, WHAT] = self.beam.token_node[:tokens]
-        scout.beam.counters["records"] = tokens
+        count = self.beam.counters["tokens"][0]
+        tokens = scout.beam.tokens[:count]
+        tokens[:] = self.beam.tokens[:count]
+        tokens["trace"] = np.arange(count)
+        scout.beam.records[:count] = NO_RECORD, 0, 0  # each history begins at its token's node
+        scout.beam.records[:count, WHAT] = tokens["node"]
+        scout.beam.counters["tokens"] = scout.beam.counters["records"] = count
         return scout
 
     def settled_words(self) -> list[Word]:
@@ -208,11 +114,14 @@ class Decoder:
     def finish(self, with_words: bool = True) -> list[Word]:
         """End the utterance, at a final node if any token reaches one."""
         self._make_room_if_needed()
+        self.beam.counters["limit"] = IMPOSSIBLE
         search.expand(self.network, self.beam)
-        count = self.beam.counters[0]
-        self.beam.best_cost[self.beam.candidates[: count["candidates"]]] = UNREACHED
-        self.reached_end = bool(count["final_cost"] < IMPOSSIBLE)
-        trace = int(count["final_trace"]) if self.reached_end else self._best_trace()
+        ends = self.beam.junctions[: self.beam.counters["junctions"][0]]
+        ends = ends[self.graph.arrays.final[ends["node"]] < NOT_FINAL / 2]
+        self.reached_end, trace = len(ends) > 0, self._best_trace()
+        if self.reached_end:
+            costs = ends["cost"] + self._lm_weight * self.graph.arrays.final[ends["node"]]
+            self._final_cost, trace = float(costs.min()), int(ends["trace"][np.argmin(costs)])
         path = search.trace_back(self.beam.records, trace)
         if not with_words and self._settled is not None:
             self._settled.append(path)
@@ -224,26 +133,41 @@ class Decoder:
     @property
     def cost(self) -> float:
         """The cost of the path that `finish` chose."""
-        count = self.beam.counters[0]
-        return float(count["total_cost"] + (count["final_cost"] if self.reached_end else 0))
+        return float(self.beam.counters["total_cost"][0] + self._final_cost)
 
     def alignment(self) -> Array:
-        """The HMM state of each frame, after `finish`."""
+        """The transition of each frame, after `finish`."""
+        nodes, frames = self._entries()
+        durations = np.diff(frames, append=self.frame)
+        return np.repeat(self.graph.arrays.transition[nodes], durations).astype(np.int32)
+
+    def unit_starts(self) -> Array:
+        """(T,) after `finish`: each unit's label at its first frame, and otherwise 0."""
+        (nodes, frames), topology, arrays = self._entries(), self._model.topology, self.graph.arrays
+        states = self._model.tree.state[arrays.transition[nodes]]
+        units, starts = topology.unit_of_state[states], np.zeros(self.frame, np.int32)
+        labels = unit_label(units, arrays.role[nodes])
+        starts[frames] = labels * (states == topology.first_state[units])
+        return starts
+
+    def recent_pdfs(self, most: int) -> Array:
+        """The pdfs of up to `most` last frames, on the path that is best so far."""
+        pdfs = np.empty(min(most, self.frame, RECENT_FRAMES), np.int32)
+        search.fill_recent_pdfs(
+            self.network, self.beam, self._best_trace(), self._last_settled, pdfs
+        )
+        return pdfs
+
+    def _entries(self) -> tuple[Array, Array]:
+        """The nodes on the chosen path, and the frames at which it entered them."""
         assert self._settled, "the utterance is unfinished, or its alignment was not kept"
         path = np.concatenate(self._settled)
         path = path[path[:, WHAT] > 0]
-        durations = np.append(path[1:, FRAME], self.frame)[: len(path)] - path[:, FRAME]
-        return np.repeat(self.network.state[path[:, WHAT]], durations).astype(np.int32)
-
-    def recent_states(self, most: int) -> Array:
-        """The HMM states of up to `most` last frames, on the path that is best so far."""
-        states = np.empty(min(most, self.frame, RECENT_FRAMES), np.int32)
-        search.fill_recent_states(self.network, self.beam, self._last_settled, states)
-        return states
+        return path[:, WHAT], path[:, FRAME]
 
     def _best_trace(self) -> int:
-        tokens = self.beam.counters["tokens"][0]
-        return int(self.beam.token_trace[np.argmin(self.beam.token_cost[:tokens])])
+        tokens = self.beam.tokens[: self.beam.counters["tokens"][0]]
+        return int(tokens["trace"][np.argmin(tokens["cost"])])
 
     def _extend(self, path: Array) -> None:
         self._transcript.extend(path)
@@ -263,6 +187,8 @@ class Decoder:
 
     def _make_room(self) -> None:
         self._settle()
-        records = self.beam.records
-        if self.beam.counters["records"][0] + self.network.records_per_frame > len(records) // 2:
-            self.beam = self.beam._replace(records=np.concatenate([records, records]))
+        used, spare = self.beam.counters["records"][0], self.network.records_per_frame
+        if 2 * used > len(self.beam.records) - spare:
+            records = np.empty((4 * used + spare, 3), np.int32)
+            records[:used] = self.beam.records[:used]
+            self.beam = self.beam._replace(records=records)

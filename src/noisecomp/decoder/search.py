@@ -12,208 +12,228 @@ import numpy as np
 
 from noisecomp.arrays import Array, f32
 from noisecomp.compiled import allocating_kernel, kernel, scalar_kernel, template
+from noisecomp.decoder.network import Network
+from noisecomp.lanes import prefetch
 from noisecomp.vecmath import fast_exp
 
-UNREACHED = f32(3e38)
-IMPOSSIBLE = f32(1e30)
 NO_RECORD = -1
 # Columns of a record. WHAT is a node, or minus a word.
 PREVIOUS, WHAT, FRAME = range(3)
+# `entered` tells whether the best way into a node is other than its self-loop.
+TOKEN = np.dtype(
+    [
+        ("cell", "u4"),
+        ("node", "u4"),
+        ("pdf", "i4"),
+        ("cost", "f4"),
+        ("trace", "i4"),
+        ("entered", "i4"),
+    ],
+    align=True,
+)
 # The scalars that change as the search runs; a record array lets kernels write to them.
 COUNTERS = np.dtype(
     [(name, np.int64) for name in ("frame", "tokens", "candidates", "junctions", "records")]
-    + [("final_trace", np.int64), ("final_cost", np.float64), ("total_cost", np.float64)]
+    + [("limit", np.float64), ("total_cost", np.float64)]
 )
 _NEGLIGIBLE_COST = 12.0  # a token this far behind has no posterior worth computing
 _HISTOGRAM_BINS = 256
-
-
-class Network(NamedTuple):
-    """A graph with a model's transitions and the search weights applied. N nodes, A arcs."""
-
-    state: Array  # (N,) the HMM state of each emitting node
-    level: Array  # (N,) 0 for an emitting node; a junction is above all that lead to it
-    stay: Array  # (N,) self-loop cost
-    final: Array  # (N,) cost of ending at a junction
-    prepaid: Array  # (N,) the word cost that a token inside a word has already paid
-    first_arc: Array  # (N + 1,)
-    target: Array  # (A,)
-    cost: Array  # (A,)
-    word: Array  # (A,) 0 for none
-    levels: int
-    records_per_frame: int  # at most
-    beam: float
-    max_active: int
+_AHEAD = 8  # tokens whose nodes are already on their way from memory
+# An arc is not taken if it leaves a token this many times the beam's width behind.
+_LENIENCE = 1.05
 
 
 class Beam(NamedTuple):
     """The state of one search, with its scratch space."""
 
     counters: Array
-    token_node: Array
-    token_cost: Array
-    token_trace: Array
-    candidates: Array  # emitting nodes reached for the coming frame
+    tokens: Array
+    candidates: Array  # on the emitting nodes reached for the coming frame
     junctions: Array
-    best_cost: Array  # (N,) UNREACHED between frames
-    best_trace: Array
-    entered: Array  # (N,) whether the best way into a candidate is other than its self-loop
     records: Array  # (capacity, 3)
     histogram: Array
-    active: Array  # (states,) which states the coming frame needs scored
-    loglikes: Array  # (states,)
-    posteriors: Array  # (states,)
+    is_active: Array  # (pdfs,) which pdfs the coming frame needs scored
+    active: Array  # room for a list of them
+    loglikes: Array  # (pdfs,)
+    posteriors: Array  # (pdfs,)
 
 
-def new_beam(network: Network, states: int) -> Beam:
-    nodes = len(network.state)
+def new_beam(network: Network) -> Beam:
+    """Sized for the worst case. Memory that a search never reaches is never claimed."""
+    nodes, pdfs = len(network.first_arc), len(network.prepaid)
+    records = network.records_per_frame + min(nodes + (1 << 16), 1 << 21)
     return Beam(
         counters=np.zeros(1, COUNTERS),
-        token_node=np.empty(nodes, np.uint32),
-        token_cost=np.empty(nodes, np.float32),
-        token_trace=np.empty(nodes, np.int32),
-        candidates=np.empty(nodes, np.uint32),
-        junctions=np.empty(nodes, np.uint32),
-        best_cost=np.full(nodes, UNREACHED),
-        best_trace=np.empty(nodes, np.int32),
-        entered=np.empty(nodes, np.bool_),
-        records=np.empty((2 * network.records_per_frame + (1 << 16), 3), np.int32),
+        tokens=np.empty(nodes, TOKEN),
+        candidates=np.empty(nodes, TOKEN),
+        junctions=np.empty(nodes, TOKEN),
+        records=np.empty((records, 3), np.int32),
         histogram=np.empty(_HISTOGRAM_BINS, np.int32),
-        active=np.empty(states, np.bool_),
-        loglikes=np.empty(states, np.float32),
-        posteriors=np.empty(states, np.float32),
+        is_active=np.empty(pdfs, np.bool_),
+        active=np.empty(pdfs + 1, np.uint32),
+        loglikes=np.empty(pdfs, np.float32),
+        posteriors=np.empty(pdfs, np.float32),
     )
 
 
 @scalar_kernel
-def _record(records: Array, index: int, previous: int, what: int, frame: int) -> None:
+def _record(records: Array, index: Any, previous: int, what: int, frame: int) -> None:
     records[index, PREVIOUS], records[index, WHAT], records[index, FRAME] = previous, what, frame
 
 
 @scalar_kernel
-def _follow_arcs(network: Network, beam: Beam, node: int, cost: float, trace: int) -> None:
-    count = beam.counters[0]
-    for arc in range(network.first_arc[node], network.first_arc[node + 1]):
-        target, total = network.target[arc], cost + network.cost[arc]
-        if total < beam.best_cost[target]:
-            if beam.best_cost[target] == UNREACHED:
-                if network.level[target]:
-                    beam.junctions[count["junctions"]] = target
-                    count["junctions"] += 1
-                else:
-                    beam.candidates[count["candidates"]] = target
-                    count["candidates"] += 1
-            beam.best_cost[target], beam.best_trace[target] = total, trace
-            beam.entered[target] = True
-            if network.word[arc]:
-                _record(beam.records, count["records"], trace, -network.word[arc], count["frame"])
-                beam.best_trace[target] = count["records"]
-                count["records"] += 1
+def _claim(table: Array, size: int, node: Any, cell: int, cost: float) -> tuple[int, int]:
+    """The node's slot in the table, or -1 if a better token is there; and the table's size."""
+    slot = int(node.slot)
+    if slot >= size or table[node.slot].cell != cell:
+        node.slot = size
+        return size, size + 1
+    return (slot if cost < table[node.slot].cost else -1), size
+
+
+@scalar_kernel
+def _arrive(beam: Beam, token: Any, node: Any, arc: Any, cost: float, trace: int) -> None:
+    token.cell, token.node, token.pdf = arc.cell, arc.node, node.pdf
+    token.cost, token.trace, token.entered = cost, trace, 1
+    if arc.word:
+        count = beam.counters[0]
+        _record(beam.records, count.records, trace, -arc.word, count.frame)
+        token.trace = count.records
+        count.records += 1
+
+
+@scalar_kernel
+def _follow_arcs(
+    network: Network, beam: Beam, token: Any, limit: float, candidates: int, junctions: int
+) -> tuple[int, int]:
+    cell, before, trace = token.cell, token.cost, token.trace
+    for index in range(cell + 1, cell + 1 + network.nodes[cell].arcs):
+        arc = network.arcs[np.uint64(index)]
+        cost = before + arc.cost
+        if cost < limit:
+            node = network.nodes[arc.cell]
+            if node.pdf < 0:
+                slot, junctions = _claim(beam.junctions, junctions, node, arc.cell, cost)
+                if slot >= 0:
+                    _arrive(beam, beam.junctions[slot], node, arc, cost, trace)
+            else:
+                slot, candidates = _claim(beam.candidates, candidates, node, arc.cell, cost)
+                if slot >= 0:
+                    _arrive(beam, beam.candidates[slot], node, arc, cost, trace)
+    return candidates, junctions
 
 
 @kernel
 def expand(network: Network, beam: Beam) -> None:
     """Move every token along its arcs, to find the candidates for the coming frame."""
     count = beam.counters[0]
-    tokens = count["tokens"]
+    tokens, limit = count.tokens, f32(count.limit)
+    candidates = junctions = 0 * tokens  # a bare 0 would compile the callees twice
     for i in range(tokens):
-        node = beam.token_node[i]
-        beam.candidates[i], beam.entered[node] = node, False
-        beam.best_cost[node] = beam.token_cost[i] + network.stay[node]
-        beam.best_trace[node] = beam.token_trace[i]
-    count["candidates"], count["junctions"], count["final_cost"] = tokens, 0, IMPOSSIBLE
-    for i in range(tokens):
-        _follow_arcs(network, beam, beam.token_node[i], beam.token_cost[i], beam.token_trace[i])
+        prefetch(network.nodes, beam.tokens[min(i + _AHEAD, tokens - 1)].cell)
+        token = beam.tokens[i]
+        node = network.nodes[token.cell]
+        cost = token.cost + node.stay
+        slot, candidates = _claim(beam.candidates, candidates, node, token.cell, cost)
+        if slot >= 0:
+            stayed = beam.candidates[slot]
+            stayed.cell, stayed.node, stayed.pdf = token.cell, token.node, token.pdf
+            stayed.cost, stayed.trace, stayed.entered = cost, token.trace, 0
+        candidates, junctions = _follow_arcs(network, beam, token, limit, candidates, junctions)
     for level in range(1, network.levels + 1):
-        for i in range(count["junctions"]):
-            node = beam.junctions[i]
-            if network.level[node] == level:
-                cost, trace = beam.best_cost[node], beam.best_trace[node]
-                beam.best_cost[node] = UNREACHED
-                if cost + network.final[node] < count["final_cost"]:
-                    count["final_cost"], count["final_trace"] = cost + network.final[node], trace
-                if cost < network.beam:
-                    _follow_arcs(network, beam, node, cost, trace)
+        for i in range(junctions):
+            junction = beam.junctions[i]
+            if junction.pdf == -level:
+                candidates, junctions = _follow_arcs(
+                    network, beam, junction, limit, candidates, junctions
+                )
+    count.candidates, count.junctions = candidates, junctions
 
 
 @kernel
-def mark_active(network: Network, beam: Beam) -> None:
-    beam.active[:] = False
-    for i in range(beam.counters[0]["candidates"]):
-        beam.active[network.state[beam.candidates[i]]] = True
+def find_active(beam: Beam) -> int:
+    """List the candidates' pdfs in order, and return how many they are."""
+    beam.is_active[:] = False
+    for i in range(beam.counters[0].candidates):
+        beam.is_active[np.uint32(beam.candidates[i].pdf)] = True
+    count = 0
+    for pdf in range(len(beam.is_active)):
+        beam.active[count] = pdf
+        count += beam.is_active[pdf]
+    return count
 
 
 @kernel
-def absorb(network: Network, beam: Beam, loglikes: Array) -> None:
+def absorb(network: Network, beam: Beam) -> None:
     """Add the frame's log-likelihoods to the candidates; those within the beam become tokens."""
     count = beam.counters[0]
-    candidates, best = count["candidates"], UNREACHED
-    for i in range(candidates):
-        node = beam.candidates[i]
-        beam.token_cost[i] = beam.best_cost[node] - loglikes[network.state[node]]
-        beam.best_cost[node] = UNREACHED
-        best = min(best, beam.token_cost[i])
+    candidates, best = beam.candidates[: count.candidates], f32(3e38)
+    for i in range(len(candidates)):
+        candidate = candidates[i]
+        candidate.cost -= beam.loglikes[np.uint32(candidate.pdf)]
+        best = min(best, candidate.cost)
     width = f32(network.beam)
-    if candidates > network.max_active:
-        width = _narrowed(
-            beam.token_cost[:candidates], best, width, network.max_active, beam.histogram
-        )
-    tokens, records, frame = 0, count["records"], count["frame"]
-    for i in range(candidates):
-        cost = beam.token_cost[i] - best
-        if cost <= width:
-            node = beam.candidates[i]
-            # Written always and kept on entry, as a branch here would be mispredicted often.
-            _record(beam.records, records, beam.best_trace[node], node, frame)
-            beam.token_trace[tokens] = records if beam.entered[node] else beam.best_trace[node]
-            records += beam.entered[node]
-            beam.token_node[tokens], beam.token_cost[tokens] = node, cost
-            tokens += 1
-    count["tokens"], count["records"], count["frame"] = tokens, records, frame + 1
-    count["total_cost"] += best
+    if len(candidates) > network.max_active:
+        width = _narrowed(candidates, best, width, network.max_active, beam.histogram)
+    tokens, records, frame = np.uint64(0), np.uint64(count.records), count.frame
+    for i in range(len(candidates)):
+        candidate, token = candidates[i], beam.tokens[tokens]
+        cost, kept = candidate.cost - best, candidate.cost - best <= width
+        # Written always and kept if need be, as branches here would be mispredicted often.
+        _record(beam.records, records, candidate.trace, candidate.node, frame)
+        token.cell, token.node = candidate.cell, candidate.node
+        token.pdf, token.cost = candidate.pdf, cost
+        token.trace = candidate.trace + candidate.entered * (np.int64(records) - candidate.trace)
+        records += np.uint64(kept * candidate.entered)
+        tokens += np.uint64(kept)
+    count.tokens, count.records, count.frame = tokens, records, frame + 1
+    count.limit = width * _LENIENCE
+    count.total_cost += best
 
 
-@kernel
-def _narrowed(costs: Array, best: float, width: float, most: int, histogram: Array) -> float:
-    """A beam width that keeps about `most` of the costs."""
-    histogram[:] = 0
-    step = width / f32(len(histogram))
-    for cost in costs:
-        if cost - best < width:
-            histogram[min(int((cost - best) / step), len(histogram) - 1)] += 1
-    kept = 0
-    for index in range(len(histogram)):
-        kept += histogram[index]
-        if kept >= most:
-            return f32(index + 1) * step
-    return width
+@scalar_kernel
+def _narrowed(candidates: Array, best: float, width: float, most: int, histogram: Array) -> float:
+    """A beam width that keeps about `most` of the candidates."""
+    bins = len(histogram)
+    while True:
+        histogram[:] = 0
+        step = width / f32(bins)
+        for i in range(len(candidates)):
+            histogram[np.uint32(min((candidates[i].cost - best) / step, f32(bins - 1)))] += 1
+        index, kept = 0, histogram[0]
+        while kept < most:
+            index += 1
+            kept += histogram[index]
+        width = f32(index + 1) * step
+        if index >= bins // 16 or step < 0.01:  # or else the bins were too coarse to tell
+            return width
 
 
 @kernel
 def find_posteriors(network: Network, beam: Beam, scale: float) -> None:
-    """Each state's share of the tokens' probability, given the frames so far.
+    """Each pdf's share of the tokens' probability, given the frames so far.
 
     A word's cost counts only once the word ends. Charged at its start, it would hand the first
     frames of every word to silence, and a tracker would learn them as noise.
     """
     beam.posteriors[:] = 0
-    tokens, best, total = beam.counters[0]["tokens"], UNREACHED, f32(0)
-    for i in range(tokens):
-        best = min(best, beam.token_cost[i] - network.prepaid[beam.token_node[i]])
-    for i in range(tokens):
-        node = beam.token_node[i]
-        cost = (beam.token_cost[i] - network.prepaid[node] - best) * f32(scale)
+    tokens, best, total = beam.tokens[: beam.counters[0].tokens], f32(3e38), f32(0)
+    for token in tokens:
+        best = min(best, token.cost - network.prepaid[np.uint32(token.pdf)])
+    for token in tokens:
+        pdf = np.uint32(token.pdf)
+        cost = (token.cost - network.prepaid[pdf] - best) * f32(scale)
         if cost < _NEGLIGIBLE_COST:
             share = fast_exp(-cost)
-            beam.posteriors[network.state[node]] += share
+            beam.posteriors[pdf] += share
             total += share
-    for state in range(len(beam.posteriors)):
-        beam.posteriors[state] /= total
+    for index in range(len(beam.posteriors)):
+        beam.posteriors[index] /= total
 
 
 @scalar_kernel
 def has_room(network: Network, beam: Beam) -> bool:
-    return beam.counters[0]["records"] + network.records_per_frame < len(beam.records)
+    return beam.counters[0].records + network.records_per_frame < len(beam.records)
 
 
 @template
@@ -224,53 +244,46 @@ def drive(
     update: Callable[..., None],
     method: Any,
     block: Any,
+    scale: float,
     begin: int,
     end: int,
 ) -> int:
-    """The frame loop for a method with feedback. Returns the frame that it stopped before.
+    """The frame loop. Returns the frame that it stopped before.
 
-    `score(method, block, t, active, loglikes)` fills in at least the active states, and
-    `update(method, block, t, posteriors)` then hears what the search made of them.
+    `score(method, block, t, active, loglikes)` fills in the pdfs that `active` lists. Then
+    `update(method, block, t, active, posteriors)` hears what the search made of them, with costs
+    multiplied by `scale`. A scale of 0 is for a method that wants no feedback.
     """
     t = begin
     while t < end and has_room(network, beam):
         expand(network, beam)
-        mark_active(network, beam)
-        score(method, block, t, beam.active, beam.loglikes)
-        absorb(network, beam, beam.loglikes)
-        find_posteriors(network, beam, method.posterior_scale)
-        update(method, block, t, beam.posteriors)
+        active = beam.active[: find_active(beam)]
+        score(method, block, t, active, beam.loglikes)
+        absorb(network, beam)
+        if scale:
+            find_posteriors(network, beam, scale)
+            update(method, block, t, active, beam.posteriors)
         t += 1
     return t
 
 
-@kernel
-def drive_scored(network: Network, beam: Beam, loglikes: Array, begin: int, end: int) -> int:
-    """The frame loop for log-likelihoods (T, states) that are known beforehand."""
-    t = begin
-    while t < end and has_room(network, beam):
-        expand(network, beam)
-        absorb(network, beam, loglikes[t])
-        t += 1
-    return t
+@scalar_kernel
+def no_update(method: Any, block: Any, t: int, active: Array, posteriors: Array) -> None:
+    pass
 
 
 @kernel
-def fill_recent_states(network: Network, beam: Beam, settled: Array, states: Array) -> None:
-    """The best token's states in the last frames. `settled` is its earlier history."""
-    count, best = beam.counters[0], 0
-    for i in range(count["tokens"]):
-        best = i if beam.token_cost[i] < beam.token_cost[best] else best
-    trace, records, entry = beam.token_trace[best], beam.records, len(settled) - 1
-    for back in range(1, len(states) + 1):
-        frame = count["frame"] - back
+def fill_recent_pdfs(network: Network, beam: Beam, trace: int, settled: Array, pdfs: Array) -> None:
+    """The pdfs of the last frames on the path to `trace`. `settled` is its earlier history."""
+    records, entry = beam.records, len(settled) - 1
+    for back in range(1, len(pdfs) + 1):
+        frame = beam.counters[0].frame - back
         while trace != NO_RECORD and (records[trace, WHAT] < 0 or records[trace, FRAME] > frame):
             trace = records[trace, PREVIOUS]
         while entry > 0 and settled[entry, FRAME] > frame:
             entry -= 1
-        states[-back] = network.state[
-            settled[entry, WHAT] if trace == NO_RECORD else records[trace, WHAT]
-        ]
+        node = settled[entry, WHAT] if trace == NO_RECORD else records[trace, WHAT]
+        pdfs[-back] = network.nodes[node + network.first_arc[node]].pdf
 
 
 @allocating_kernel
@@ -290,13 +303,13 @@ def trace_back(records: Array, trace: int) -> Array:
 def collect(beam: Beam) -> Array:
     """Drop dead records. Remove and return the history that all tokens share."""
     count, records = beam.counters[0], beam.records
-    users = np.zeros(count["records"], np.int32)
-    for i in range(count["tokens"]):
-        if beam.token_trace[i] != NO_RECORD:
-            users[beam.token_trace[i]] += 1
+    users = np.zeros(count.records, np.int32)
+    for i in range(count.tokens):
+        if beam.tokens[i].trace != NO_RECORD:
+            users[beam.tokens[i].trace] += 1
     shared = NO_RECORD
     for index in range(len(users) - 1, -1, -1):  # a record always follows its predecessor
-        if users[index] == count["tokens"]:
+        if users[index] == count.tokens:
             shared = index
             break
         if users[index] and records[index, PREVIOUS] != NO_RECORD:
@@ -310,8 +323,8 @@ def collect(beam: Beam) -> Array:
             _record(records, kept, previous, records[index, WHAT], records[index, FRAME])
             moved_to[index] = kept
             kept += 1
-    for i in range(count["tokens"]):
-        trace = beam.token_trace[i]
-        beam.token_trace[i] = moved_to[trace] if trace > shared else NO_RECORD
-    count["records"] = kept
+    for i in range(count.tokens):
+        trace = beam.tokens[i].trace
+        beam.tokens[i].trace = moved_to[trace] if trace > shared else NO_RECORD
+    count.records = kept
     return settled

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from noisecomp.arrays import Array, dense
+from noisecomp.interface import Pluggable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +16,7 @@ class CmsConfig:
     variance: bool
 
 
-class Cms:
+class Cms(Pluggable):
     """The registry's entry; `FeatureSpec.observe` does the work."""
 
     kind = "cms"

@@ -1,4 +1,4 @@
-"""Time derivatives, as Kaldi's add-deltas takes them."""
+"""A frame's context: time derivatives as Kaldi's add-deltas takes them, or its neighbours."""
 
 import functools
 
@@ -25,6 +25,13 @@ def add_deltas(statics: Array, order: int) -> Array:
     out = np.zeros((len(statics), order + 1, statics.shape[1]), np.float32)
     _filter(dense(statics), _taps(order), out)
     return out.reshape(len(statics), (order + 1) * statics.shape[1])
+
+
+def splice_frames(statics: Array, reach: int) -> Array:
+    """(T, K) to (T, K·(2·reach + 1)): each frame, then those before and after it."""
+    shifts = np.array(sorted(range(-reach, reach + 1), key=abs))
+    rows = np.clip(np.arange(len(statics))[:, None] + shifts, 0, len(statics) - 1)
+    return dense(statics[rows].reshape(len(statics), len(shifts) * statics.shape[1]))
 
 
 @kernel

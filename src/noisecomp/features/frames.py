@@ -8,7 +8,7 @@ import numpy as np
 
 from noisecomp.arrays import Array, dense, zeros
 from noisecomp.features.cmvn import CmsConfig, apply_cmvn, cmvn_stats
-from noisecomp.features.deltas import WINDOW, add_deltas
+from noisecomp.features.deltas import WINDOW, add_deltas, splice_frames
 from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
 from noisecomp.features.stream import Statics
@@ -18,7 +18,7 @@ from noisecomp.io.config import within
 class Frames(NamedTuple):
     """A run of T frames as a compensation sees them."""
 
-    features: Array  # (T, D): statics, then their deltas
+    features: Array  # (T, D): statics, then their deltas; or their projection
     logmel: Array  # (T, bands)
     given_noise: Array  # (T, bands) log-mel noise supplied by the user, or (T, 0)
 
@@ -45,10 +45,23 @@ class FeatureSpec:
     cms: CmsConfig | None = None
     front_end: str = ""
     front_end_settings: dict[str, Any] = field(default_factory=dict)
+    splice: int = within(0, 50, default=0)  # frames on each side to join, in place of deltas
+    projection: Any = field(default=None, compare=False)  # (dim, raw_dim), as from LDA and MLLT
+
+    @property
+    def raw_dim(self) -> int:
+        """Before the projection."""
+        streams = 2 * self.splice + 1 if self.splice else self.delta_order + 1
+        return self.options.dim * streams - (not self.static_c0)
 
     @property
     def dim(self) -> int:
-        return self.options.dim * (self.delta_order + 1) - (not self.static_c0)
+        return self.raw_dim if self.projection is None else len(self.projection)
+
+    @property
+    def reach(self) -> int:
+        """How many frames on each side go into an observation."""
+        return self.splice or WINDOW * self.delta_order
 
     @property
     def c0_column(self) -> int:
@@ -83,9 +96,15 @@ class FeatureSpec:
                 logmel = dense(
                     np.where(dead, analyser(self.options).inverse_dct @ background, logmel)
                 )
-        features = add_deltas(values, self.delta_order)
+        features = (
+            splice_frames(values, self.splice)
+            if self.splice
+            else add_deltas(values, self.delta_order)
+        )
         if not self.static_c0:
             features = dense(np.delete(features, self.c0_column, axis=1))
+        if self.projection is not None:
+            features = features @ self.projection.T
         return Frames(features, logmel, zeros(len(features), 0))
 
     @property
@@ -93,7 +112,7 @@ class FeatureSpec:
         """Whether the statics are C·log-mel and nothing else, as the mismatch function needs."""
         options = self.options
         rearranged = options.kind != "mfcc" or options.use_energy or options.htk_compat
-        return self.static_c0 and not (self.cms or rearranged)
+        return self.static_c0 and not (self.cms or rearranged or self.splice)
 
 
 class FrameStream:
@@ -101,7 +120,7 @@ class FrameStream:
 
     def __init__(self, spec: FeatureSpec, background: Array) -> None:
         self._spec, self._background = spec, background
-        self._reach = WINDOW * spec.delta_order
+        self._reach = spec.reach
         self._held = Statics(zeros(0, spec.options.dim), zeros(0, spec.options.num_mel_bins))
         self._given = 0  # leading held frames that went out already and remain as context
 

@@ -23,6 +23,11 @@ class SpectrumFilter(Protocol):
     def finish(self) -> Array: ...
 
 
+class SampleFilter(Protocol):
+    def feed(self, samples: Array) -> Array: ...
+    def finish(self) -> Array: ...
+
+
 class SpectrumStream:
     """Cuts audio into blocks of frames whose edges do not depend on how the audio arrived.
 
@@ -83,20 +88,32 @@ class FeatureStream:
         front_end: SpectrumFilter | None = None,
         block_frames: int = BATCH_FRAMES,
         on_gain: Callable[[Array], None] | None = None,
+        audio_filter: SampleFilter | None = None,
     ) -> None:
+        self._audio_filter = audio_filter
         self._analyser = analyser(options)
         self._spectra = SpectrumStream(options, block_frames)
         self._front_end, self._on_gain = front_end, on_gain
         # The originals of frames that the front end still holds.
         self._held_power, self._held_energy = zeros(0, options.fft_size // 2 + 1), zeros(0)
 
+    def whole(self, audio: Iterable[Array]) -> Statics:
+        """The statics of a whole utterance, given as pieces of audio."""
+        blocks = [block for samples in audio for block in self.feed(samples)]
+        return join_statics([*blocks, *self.finish()], self._analyser.options)
+
     def feed(self, samples: Array) -> Iterator[Statics]:
+        return self._analyse(self._audio_filter.feed(samples) if self._audio_filter else samples)
+
+    def _analyse(self, samples: Array) -> Iterator[Statics]:
         if self._front_end:
             self._front_end.hear(samples)
         for power, energy in self._spectra.feed(samples):
             yield self._convert(power, energy)
 
     def finish(self) -> Iterator[Statics]:
+        if self._audio_filter:
+            yield from self._analyse(self._audio_filter.finish())
         for power, energy in self._spectra.finish():
             yield self._convert(power, energy)
         if self._front_end:
@@ -137,10 +154,7 @@ def compute_statics(
     front_end: SpectrumFilter | None = None,
     on_gain: Callable[[Array], None] | None = None,
 ) -> Statics:
-    """The statics of a whole utterance, given as pieces of audio."""
-    stream = FeatureStream(options, front_end, on_gain=on_gain)
-    blocks = [block for samples in audio for block in stream.feed(samples)]
-    return join_statics([*blocks, *stream.finish()], options)
+    return FeatureStream(options, front_end, on_gain=on_gain).whole(audio)
 
 
 def compute_power(audio: Iterable[Array], options: FeatureOptions) -> Array:

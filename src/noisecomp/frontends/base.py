@@ -1,6 +1,6 @@
 """The interface of every front end."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -8,22 +8,29 @@ import numpy as np
 
 from noisecomp.arrays import Array, dense, zeros
 from noisecomp.features.options import FeatureOptions
+from noisecomp.features.stream import SampleFilter
+from noisecomp.interface import Pluggable
 
 
-@dataclass(frozen=True)
-class NoSettings:
-    pass
+class AudioFilter(Pluggable):
+    """A front end that works on the samples. One instance hears one speaker, in order."""
+
+    kind: ClassVar[str] = "audio_filter"
+
+    def __init__(self, rate: int, config: Any) -> None:
+        self.rate, self.config = rate, config
+
+    def for_utterance(self) -> SampleFilter:
+        raise NotImplementedError
 
 
-class FrontEnd:
+class FrontEnd(Pluggable):
     """Turns noisy power spectra into cleaner ones. One instance hears one speaker, in order.
 
     Override `enhance`. If `Config` has a `static_c0` that is false, models leave static C0 out.
     """
 
     kind: ClassVar[str] = "front_end"
-    Config: ClassVar[Any] = NoSettings  # a dataclass of settings
-    assumes_sample: ClassVar[bool] = False  # whether recipes give it a noise sample
 
     block_frames = 0  # `enhance` gets this many frames at a time; 0 for any number
     opening_frames = 0  # and at least this many at the start of an utterance that has them
@@ -34,6 +41,19 @@ class FrontEnd:
         self.options, self.config, self.model_dir = options, config, model_dir
         self._held = zeros(0, options.fft_size // 2 + 1)
         self.position = 0  # of the next frame in its utterance
+
+    @classmethod
+    def keeps_static_c0(cls, settings: Mapping[str, Any]) -> bool:
+        """Whether models that are trained through it observe static C0."""
+        return bool(settings.get("static_c0", True))
+
+    @classmethod
+    def speech_gmm_size(cls, config: Any) -> int:
+        """How many Gaussians the speech GMM in its model directory has; 0 if it needs none."""
+        return 0
+
+    def follow(self, key: str, noise: Array | None) -> None:
+        """With `takes_noise_track`: the next utterance's noise power (T, bins), if it is given."""
 
     def start(self, sample: Array) -> None:
         """Hear the power spectra (T, bins) of the noise sample, if there is one."""

@@ -32,6 +32,7 @@ class NoisePowerConfig:
 class EstimatingFrontEnd(FrontEnd):
     """A front end that works from `noise_power`."""
 
+    takes_noise_track = True
     magnitudes = False  # average the opening frames as magnitudes, not powers
     given: Array | None = None  # the utterance's noise power (T, bins), in place of an estimate
     key = ""  # the utterance that `given` is for
@@ -41,6 +42,13 @@ class EstimatingFrontEnd(FrontEnd):
         self.opening_frames = config.opening_frames
         self._memory = zeros(3, options.fft_size // 2 + 1)
         self._has_sample = False
+
+    @classmethod
+    def is_oracle(cls, config: Any) -> bool:
+        return bool(config.true_noise)
+
+    def follow(self, key: str, noise: Array | None) -> None:
+        self.key, self.given = key, noise
 
     def start(self, sample: Array) -> None:
         self.noise, self._has_sample = self._average(sample), True

@@ -76,9 +76,9 @@ class Objective:
 
     def gradient(self, point: Point) -> Array:
         """(2, bins), by equations 5 and 6: back through deltas, DCT, log and filter bank."""
-        mixture, dct, dim = self._gmm.mixture, self._analyser.dct, point.features.shape[1]
-        expected = point.posteriors @ mixture.coefficients[: 2 * dim].T
-        by_feature = expected[:, :dim] + 2 * expected[:, dim:] * (point.features - mixture.centre)
+        gmm, dct, dim = self._gmm, self._analyser.dct, point.features.shape[1]
+        expected = point.posteriors @ gmm.coefficients[: 2 * dim].T
+        by_feature = expected[:, :dim] + 2 * expected[:, dim:] * (point.features - gmm.centre)
         by_cepstrum = _delta_matrix(len(by_feature)).T @ by_feature[:, len(dct) - 1 :]
         by_cepstrum[:, 1:] += by_feature[:, : len(dct) - 1]
         by_kept = (by_cepstrum @ dct / point.mel) @ self._analyser.filters.T * point.slope
@@ -106,6 +106,10 @@ def ascend(objective: Objective, point: Point, config: TgscConfig) -> Point:
 
 class Tgsc(SpectralSubtraction):
     Config = TgscConfig
+
+    @classmethod
+    def speech_gmm_size(cls, config: TgscConfig) -> int:
+        return config.gaussians
 
     def __init__(self, options: FeatureOptions, config: Any, model_dir: Path | None) -> None:
         super().__init__(options, config, model_dir)

@@ -6,12 +6,14 @@ moving, is smeared. So each bin is capped at a multiple of its neighbours' geome
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32, zeros
 from noisecomp.compiled import kernel
+from noisecomp.frontends.base import AudioFilter
+from noisecomp.io.config import within
 from noisecomp.vecmath import fast_exp, fast_log
 
 _OVERLAP = 4
@@ -92,15 +94,23 @@ class ToneRemover:
         return output
 
 
-class MusicFilter:
+@dataclass(frozen=True, kw_only=True)
+class MusicFilterConfig:
+    threshold: float = within(0, 1)
+    tone_margin: float = within(0.1, 100)
+
+
+class MusicFilter(AudioFilter):
     """Removes tones from a speaker's utterances, but only while music seems to be playing."""
 
-    def __init__(self, rate: int, config: Any) -> None:
-        self._size, self._margin = round(WINDOW_SECONDS * rate), config.tone_margin
-        self._gate = ToneGate(config.music_threshold)
+    Config = MusicFilterConfig
+
+    def __init__(self, rate: int, config: MusicFilterConfig) -> None:
+        super().__init__(rate, config)
+        self._gate = ToneGate(config.threshold)
 
     def for_utterance(self) -> ToneRemover:
-        return ToneRemover(self._size, self._margin, self._gate)
+        return ToneRemover(round(WINDOW_SECONDS * self.rate), self.config.tone_margin, self._gate)
 
 
 @kernel

@@ -1,14 +1,16 @@
-"""ARPA language models: reading, writing, and estimating one from transcripts."""
+"""ARPA language models: reading and writing."""
 
+import contextlib
 import gzip
+import io
 import math
 import re
-from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from noisecomp.errors import NoisecompError
-from noisecomp.io.files import write_bytes
+from noisecomp.io.files import atomic_write
 from noisecomp.io.text import read_lines
 
 Gram = tuple[str, ...]
@@ -58,36 +60,12 @@ def arpa_lines(ngrams: Ngrams) -> Iterator[str]:
     yield "\n\\end\\"
 
 
-def write_arpa(path: Path, ngrams: Ngrams) -> None:
-    content = "".join(f"{line}\n" for line in arpa_lines(ngrams)).encode()
-    write_bytes(path, gzip.compress(content, mtime=0) if path.suffix == ".gz" else content)
-
-
-def estimate_ngrams(
-    sentences: Iterable[list[str]], order: int, vocabulary: Iterable[str] = ()
-) -> Ngrams:
-    """Interpolated Witten-Bell, which is sound on a few sentences too, in back-off form."""
-    followers: dict[Gram, Counter[str]] = defaultdict(Counter)
-    for sentence in sentences:
-        words = ("<s>", *sentence, "</s>")
-        for end in range(1, len(words)):
-            for begin in range(max(end - order + 1, 0), end + 1):
-                followers[words[begin:end]][words[end]] += 1
-    known = {*followers[()], *vocabulary, "</s>"}
-    probability: dict[Gram, float] = {}
-    reserved: dict[Gram, float] = {}  # the mass that a history leaves to the shorter one
-    for history in sorted(followers, key=len):
-        seen = followers[history]
-        total = seen.total() + len(seen)
-        reserved[history] = len(seen) / total if total else 1.0
-        for word in seen if history else known:
-            shorter = probability[(*history[1:], word)] if history else 1 / len(known)
-            probability[(*history, word)] = seen[word] / max(total, 1) + reserved[history] * shorter
-    probability[("<s>",)] = 10**_NEVER
-    ngrams: Ngrams = [{} for _ in range(max(map(len, probability)))]
-    for gram in sorted(probability):
-        ngrams[len(gram) - 1][gram] = (
-            math.log10(probability[gram]),
-            math.log10(reserved.get(gram, 1)),
-        )
-    return ngrams
+def write_arpa(path: Path, lines: Iterable[str]) -> None:
+    """Gzipped if the name ends in .gz."""
+    with contextlib.ExitStack() as stack:
+        stream: Any = stack.enter_context(atomic_write(path))
+        if path.suffix == ".gz":
+            stream = stack.enter_context(gzip.GzipFile("", "wb", 4, stream, mtime=0))
+        text = io.TextIOWrapper(stream, "utf-8", newline="")
+        text.writelines(f"{line}\n" for line in lines)
+        text.detach()

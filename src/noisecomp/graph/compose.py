@@ -1,6 +1,7 @@
 """Lexicon and grammar transducers, composed and optimised with kaldifst."""
 
 import math
+import struct
 import subprocess
 import sys
 import tempfile
@@ -11,14 +12,19 @@ from typing import Any
 import kaldifst
 import numpy as np
 
+from noisecomp.arrays import dense
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.graph.arpa import Ngrams, arpa_lines
-from noisecomp.graph.hmm import NOT_FINAL, PAUSE_BEGINS, Graph, expand_units, unit_label
+from noisecomp.graph.hmm import ARC, NOT_FINAL, UnitGraph, by_source
 from noisecomp.graph.lang import Lang
 from noisecomp.graph.transcript import spoken_labels
 from noisecomp.io.files import write_bytes, write_lines
+from noisecomp.model.topology import PAUSE_BEGINS, unit_label
 
 _FST_MAGIC = (2125659606).to_bytes(4, "little")
+_HEADER_BYTES = 66  # of a vector FST with standard arcs and no symbol tables
+_STATE = struct.Struct("=fq")  # its final cost, and how many arcs follow
+_STORED_ARC = np.dtype([("label", "i4"), ("word", "i4"), ("cost", "f4"), ("target", "i4")])
 _ARPA_TO_FST = (
     "import kaldilm, sys; kaldilm.arpa2fst(sys.argv[1], sys.argv[2], disambig_symbol='#0', "
     "read_symbol_table=sys.argv[3])"
@@ -99,7 +105,7 @@ def _lexicon_fst(lang: Lang, first_marker: int) -> Any:
     return kaldifst.compile("\n".join(lines) + "\n")
 
 
-def compose_graph(lang: Lang, grammar: Any) -> Graph:
+def compose_units(lang: Lang, grammar: Any) -> UnitGraph:
     first_marker = unit_label(len(lang.topology.units), 0)
     lexicon = _lexicon_fst(lang, first_marker)
     kaldifst.arcsort(lexicon, "olabel")
@@ -109,19 +115,33 @@ def compose_graph(lang: Lang, grammar: Any) -> Graph:
         raise NoisecompError("the grammar accepts nothing in the lexicon; rerun utils/format_lm.sh")
     kaldifst.determinize_star(composed)
     kaldifst.minimize_encoded(composed)
+    graph = _as_arrays(composed)
+    graph.arcs["label"][graph.arcs["label"] >= first_marker] = 0
+    return graph
 
+
+def _as_arrays(fst: Any) -> UnitGraph:
+    """Through OpenFst's binary form, as a Python call for each arc would take minutes."""
+    with tempfile.TemporaryDirectory() as scratch:
+        fst.input_symbols = fst.output_symbols = None
+        fst.write(f"{scratch}/fst")
+        content = memoryview(Path(scratch, "fst").read_bytes())
+    position, finals, counts, pieces = _HEADER_BYTES, [], [], bytearray()
+    for _ in range(fst.num_states):
+        final, count = _STATE.unpack_from(content, position)
+        begin = position + _STATE.size
+        position = begin + count * _STORED_ARC.itemsize
+        finals.append(final)
+        counts.append(count)
+        pieces += content[begin:position]
+    if position != len(content):
+        raise NoisecompError(f"could not write the graph in {scratch}; free some space there")
+    stored = np.frombuffer(pieces, _STORED_ARC)
     # Our graphs start at state 0, so that and the FST's start change places.
-    number = np.arange(composed.num_states)
-    number[[0, composed.start]] = composed.start, 0
-    final = np.full(composed.num_states, NOT_FINAL)
-    rows = []
-    for line in composed.to_str().splitlines():
-        fields = [float(field) for field in line.split()]
-        if len(fields) >= 4:
-            rows.append((*fields, 0.0)[:5])
-        elif fields:
-            final[number[int(fields[0])]] = min((*fields, 0.0)[1], NOT_FINAL)
-    arcs = np.array(rows, np.float64).reshape(-1, 5)
-    arcs[:, :2] = number[arcs[:, :2].astype(int)]
-    arcs[arcs[:, 2] >= first_marker, 2] = 0
-    return expand_units(arcs, final, lang.topology, lang.words)
+    number = np.arange(fst.num_states)
+    number[[0, fst.start]] = fst.start, 0
+    arcs = np.empty(len(stored), ARC)
+    arcs["source"], arcs["target"] = np.repeat(number, counts), number[stored["target"]]
+    for name in ("label", "word", "cost"):
+        arcs[name] = stored[name]
+    return UnitGraph(by_source(arcs), dense(np.minimum(finals, NOT_FINAL)[number]))

@@ -9,9 +9,9 @@ from pathlib import Path
 from noisecomp.errors import NoisecompError, some_of
 from noisecomp.io.config import convert, within
 from noisecomp.io.files import write_lines
+from noisecomp.io.header import read_header, write_header
 from noisecomp.io.text import read_lines
-from noisecomp.model.acoustic import Topology
-from noisecomp.model.store import read_header, write_header
+from noisecomp.model.topology import Topology
 
 RESERVED_WORDS = ("<eps>", "#0", "<s>", "</s>")
 LANG_FILES = ("lang.json", "lexiconp.txt", "words.txt", "phones.txt")
@@ -22,11 +22,11 @@ Lexicon = dict[str, dict[tuple[str, ...], float]]  # word → pronunciation → 
 
 @dataclass(frozen=True)
 class LangOptions:
-    num_sil_states: int = within(1, 100, default=3)
-    num_nonsil_states: int = within(1, 100, default=3)
-    num_pause_states: int = within(0, 100, default=0)  # of a separate model between words
-    sil_prob: float = within(0, 0.999, default=0.5)
-    separate_positions: bool = False  # a phone has a model for each place in a word
+    separate_positions: bool  # a phone has a model for each place in a word
+    num_sil_states: int = within(1, 100)
+    num_nonsil_states: int = within(1, 100)
+    num_pause_states: int = within(0, 100)  # of a separate model between words
+    sil_prob: float = within(0, 0.999)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,20 +10,22 @@ from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
 from noisecomp.graph.hmm import Graph, GraphArrays
 from noisecomp.io.files import read_arrays, write_arrays
-from noisecomp.model.acoustic import Topology
-from noisecomp.model.store import read_header, write_header
+from noisecomp.io.header import FORMAT_VERSION, read_header, write_header
+from noisecomp.model.acoustic import AcousticModel
 
 GRAPH_FILES = ("graph.json", "graph.npz")
 _TYPES = GraphArrays(*map(np.dtype, ("u4", "u1", "u1", "f4", "u4", "u4", "f4", "i4")))  # type: ignore[arg-type]
 
 
-def save_graph(graph: Graph, topology: Topology, folder: Path, model_dir: Path) -> None:
+def save_graph(graph: Graph, model: AcousticModel, folder: Path, model_dir: Path) -> None:
     (folder / "graph.json").unlink(missing_ok=True)  # it goes last, and marks the graph whole
     write_arrays(folder / "graph.npz", graph.arrays._asdict())
     write_header(
         folder / "graph.json",
+        FORMAT_VERSION,
         model=os.path.relpath(model_dir.resolve(), folder.resolve()),
-        topology=dataclasses.asdict(topology),
+        topology=dataclasses.asdict(model.topology),
+        tree=model.tree.digest,
         words=graph.words,
     )
 
@@ -44,22 +46,29 @@ def model_of_graph(folder: Path) -> Path:
     return (folder.resolve() / str(_header(folder).get("model"))).resolve()
 
 
-def load_graph(folder: Path, topology: Topology) -> Graph:
+def load_graph(folder: Path, model: AcousticModel) -> Graph:
     header = _header(folder)
-    if header.get("topology") != dataclasses.asdict(topology):
+    if header.get("topology") != dataclasses.asdict(model.topology):
         raise NoisecompError(
             f"{folder} was made for other phones or states than the model's; rerun utils/mkgraph.sh"
         )
-    arrays = GraphArrays(**read_arrays(folder / "graph.npz", GraphArrays._fields))
+    if header.get("tree", "") != model.tree.digest:
+        raise NoisecompError(
+            f"{folder} was made for another tree than the model's; run utils/mkgraph.sh with "
+            "this model, or give the model that the graph was made for"
+        )
+    # Version 1 had no context, and so a state's number is its transition's.
+    names = ("state" if header["format_version"] == 1 else "transition", *GraphArrays._fields[1:])
+    arrays = GraphArrays(*read_arrays(folder / "graph.npz", names).values())
     words = header.get("words")
-    if not (isinstance(words, list) and _is_sound(arrays, topology.num_states, len(words))):
+    if not (isinstance(words, list) and _is_sound(arrays, len(model.tree.pdf), len(words))):
         raise NoisecompError(f"{folder / 'graph.npz'} is damaged; rerun utils/mkgraph.sh")
     return Graph(arrays, words)
 
 
-def _is_sound(graph: GraphArrays, states: int, words: int) -> bool:
+def _is_sound(graph: GraphArrays, transitions: int, words: int) -> bool:
     """The search does not check bounds, so every index is checked here."""
-    nodes, arcs = graph.state.size, graph.target.size
+    nodes, arcs = graph.transition.size, graph.target.size
     shapes = [(nodes,)] * 4 + [(nodes + 1,)] + [(arcs,)] * 3
     if not arcs or [(a.shape, a.dtype) for a in graph] != list(zip(shapes, _TYPES, strict=True)):
         return False
@@ -73,7 +82,7 @@ def _is_sound(graph: GraphArrays, states: int, words: int) -> bool:
         return False
     above = graph.level[graph.target]
     return bool(
-        graph.state.max() < states
+        graph.transition.max() < transitions
         and 0 <= graph.word.min() <= graph.word.max() < words
         and np.isfinite(graph.cost).all()
         and np.all((above == 0) | (above > np.repeat(graph.level, fan_out)))

@@ -5,16 +5,9 @@ import math
 import numpy as np
 
 from noisecomp.arrays import Array
-from noisecomp.graph.hmm import (
-    CONTINUES,
-    NOT_FINAL,
-    PAUSE_BEGINS,
-    WORD_BEGINS,
-    Graph,
-    expand_units,
-    unit_label,
-)
+from noisecomp.graph.hmm import ARC, NOT_FINAL, UnitGraph, by_source
 from noisecomp.graph.lang import Lang
+from noisecomp.model.topology import CONTINUES, PAUSE_BEGINS, WORD_BEGINS, unit_label
 
 
 def spoken_labels(lang: Lang, phones: tuple[str, ...]) -> list[int]:
@@ -24,7 +17,7 @@ def spoken_labels(lang: Lang, phones: tuple[str, ...]) -> list[int]:
     ]
 
 
-def transcript_graph(lang: Lang, words: list[str]) -> Graph:
+def transcript_graph(lang: Lang, words: list[str]) -> UnitGraph:
     """The words in order, in any of their pronunciations, with optional silence around each."""
     arcs: list[tuple[int, int, int, int, float]] = []
     silence, pause = (
@@ -49,9 +42,9 @@ def transcript_graph(lang: Lang, words: list[str]) -> Graph:
                 source, word_id, cost = destination, 0, 0.0
         last = position == len(words)
         state = optional(end, silence, 0.5) if last else optional(end, pause, lang.sil_prob)
-    final = np.full(state + 1, NOT_FINAL)
+    final = np.full(state + 1, NOT_FINAL, np.float32)
     final[state] = 0
-    return expand_units(np.array(arcs, np.float64), final, lang.topology, lang.words)
+    return UnitGraph(by_source(np.array(arcs, ARC)), final)
 
 
 def even_alignment(lang: Lang, words: list[str], energy: Array) -> Array | None:

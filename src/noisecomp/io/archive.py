@@ -18,6 +18,7 @@ from noisecomp.io.files import atomic_write
 from noisecomp.io.text import read_table, write_table
 
 MAX_VALUES = 1 << 30
+_INTEGERS, _INTEGER = b"\0B\4", np.dtype([("size", "u1"), ("value", "<i4")])
 _LOCATION = re.compile(r"(?P<path>.*?)(?::(?P<offset>\d{1,18}))?(?:\[(?P<ranges>[\d:,]*)\])?")
 
 
@@ -91,13 +92,15 @@ def _read_array(stream: BinaryIO, path: str) -> Array:
         raise truncated from None
     if start + size > os.fstat(stream.fileno()).st_size:
         raise truncated
+    if header.startswith(_INTEGERS):  # kaldiio would take a Python call for each value
+        return np.frombuffer(stream.read(size), _INTEGER, offset=2)["value"][1:].astype(np.int32)
     return np.array(kaldiio.matio.read_kaldi(io.BytesIO(stream.read(size))))
 
 
 def _binary_size(header: bytes, path: str) -> int:
     tag = header[2:].split(b" ")[0] if header.startswith(b"\0B") else b""
     body = 3 + len(tag)
-    if header.startswith(b"\0B\4"):
+    if header.startswith(_INTEGERS):
         (rows,), columns, fixed, width = struct.unpack_from("<i", header, 3), 1, 7, 5
     elif tag in (b"FV", b"DV") and header[body] == 4:
         (rows,), columns = struct.unpack_from("<xi", header, body), 1
@@ -152,7 +155,12 @@ def write_archive(ark: Path, scp: Path | None = None) -> Iterator[Callable[[str,
             if array.ndim == 2 and not len(array):
                 array = array.reshape(0, 0)  # the only empty matrix that Kaldi accepts
             locations[key] = f"{ark}:{stream.tell() + len(key.encode()) + 1}"
-            kaldiio.save_ark(stream, {key: array})
+            if array.dtype == np.int32 and array.ndim == 1:
+                values = np.full(1 + len(array), 4, _INTEGER)
+                values["value"] = np.append(len(array), array)
+                stream.write(key.encode() + b" \0B" + values.tobytes())
+            else:
+                kaldiio.save_ark(stream, {key: array})
 
         yield append
     write_table(scp or ark.with_suffix(".scp"), locations)

@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeVar
 
 from noisecomp.errors import NoisecompError, nearest
 from noisecomp.io.text import read_lines, read_text
+from noisecomp.resources import ROOT
 
 Config = TypeVar("Config")
 MAX_YAML_DEPTH = 20
@@ -83,6 +84,19 @@ def read_options(path: Path) -> dict[str, str]:
             value = "true" if match[3] else re.sub(r"""^(["'])(.*)\1$""", r"\2", match[2])
             options[(match[1] or match[3]).replace("-", "_")] = value
     return options
+
+
+def script_defaults(script: str) -> dict[str, str]:
+    """The `name=default` lines that open one of our scripts, which is where its defaults stand."""
+    opening = read_text(ROOT / script).partition("\n. ")[0]
+    return dict(re.findall(r"^([a-z_0-9]+)=(\S+)", opening, re.MULTILINE))
+
+
+def from_script(cls: type[Config], script: str, values: Mapping[str, Any], where: str) -> Config:
+    """As `fill`, with the script's defaults for what `values` lacks."""
+    names = {field.name for field in dataclasses.fields(typing.cast(Any, cls))}
+    defaults = {name: text for name, text in script_defaults(script).items() if name in names}
+    return fill(cls, defaults | dict(values), where)
 
 
 def fill(cls: type[Config], values: Mapping[str, Any], where: str) -> Config:

@@ -11,6 +11,7 @@ from pathlib import Path
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError, some_of
 from noisecomp.io import audio
+from noisecomp.io.archive import Table
 from noisecomp.io.text import read_table, read_transcripts, write_table
 
 FEATURE_SETTINGS = "feats.json"  # how feats.scp was made
@@ -97,6 +98,15 @@ class DataDir:
         transcripts = read_transcripts(self.path / "text")
         self.check_keys("text", transcripts)
         return transcripts
+
+    @cached_property
+    def lengths(self) -> dict[str, int]:
+        """Of each utterance, in frames if there are features, and otherwise in samples."""
+        if self.has_features:
+            table = Table(self.path / "feats.scp")
+            return {key: len(table[key]) for key in self.keys}
+        rate = self.sample_rate(self.keys[0])
+        return {key: sum(map(len, self.audio_blocks(key, rate))) for key in self.keys}
 
     def audio_blocks(self, key: str, rate: int) -> Iterator[Array]:
         segment = self.segments[key]

@@ -69,14 +69,15 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
         np.savez(stream, **arrays)
 
 
-def read_arrays(path: Path, names: Iterable[str]) -> "dict[str, Array]":
-    """The named arrays of an .npz file. Pickles are refused."""
+def read_arrays(path: Path, names: Iterable[str] | None = None) -> "dict[str, Array]":
+    """The named arrays of an .npz file, or all. Pickles are refused."""
     import numpy as np
 
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_ARRAY_FILE_BYTES:
                 raise NoisecompError(f"{path} claims over 16 GiB of arrays; make it again")
+            names = names or [name.removesuffix(".npy") for name in archive.namelist()]
             return {
                 name: np.lib.format.read_array(archive.open(f"{name}.npy"), allow_pickle=False)
                 for name in names
@@ -103,6 +104,14 @@ def remove(folder: Path, *patterns: str) -> None:
             (folder / name).unlink(missing_ok=True)
 
 
+def _remove_leftovers(folder: Path) -> None:
+    """Of a run that was killed. A folder inside that has a lock of its own is somebody else's."""
+    for name in glob.glob("*/.*.partial", root_dir=folder):
+        if not (folder / name).with_name(".lock").exists():
+            (folder / name).unlink(missing_ok=True)
+    remove(folder, ".*.partial")
+
+
 def in_use(folder: Path) -> NoisecompError:
     return NoisecompError(f"another run is using {folder}; wait for it or use another directory")
 
@@ -120,7 +129,7 @@ def locked(folder: Path) -> Iterator[None]:
             fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
             raise in_use(folder) from None
-        remove(folder, ".*.partial", "*/.*.partial")  # left by a run that was killed
+        _remove_leftovers(folder)
         _locked.add(folder)
         try:
             yield

@@ -55,15 +55,20 @@ def run_job(plan: Path, job: int) -> None:
         raise NoisecompError(f"{plan} has jobs 1 to {count}, not {job}")
     os.chdir(content["directory"])
     for turn, entry in enumerate(content["tasks"]):
-        module = importlib.import_module(f"noisecomp.pipeline.{entry['module']}")
+        module = importlib.import_module(f"noisecomp.{_with_package(entry['module'])}")
         task = fill(getattr(module, entry["type"]), entry["fields"], str(plan))
         # Jobs take turns at the larger shares, so that they finish together.
         task.run_part(Part((job - 1 + turn) % count + 1, count))
     print(_DONE, flush=True)
 
 
+def _with_package(module: str) -> str:
+    """Plans of the first release name a module of `pipeline` alone."""
+    return module if "." in module else f"pipeline.{module}"
+
+
 class Runner:
-    """Use as a context manager. Tasks are dataclasses of noisecomp.pipeline with `run_part`."""
+    """Use as a context manager. Tasks are our own dataclasses that have `run_part`."""
 
     def __init__(self, nj: int, cmd: str) -> None:
         if not 1 <= nj <= MAX_JOBS:
@@ -100,7 +105,7 @@ class Runner:
         plan = log.with_name(f"{log.name}.json")
         entries = [
             {
-                "module": type(t).__module__.rpartition(".")[2],
+                "module": type(t).__module__.removeprefix("noisecomp."),
                 "type": type(t).__name__,
                 "fields": dataclasses.asdict(t),
             }

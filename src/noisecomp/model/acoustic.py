@@ -1,5 +1,6 @@
-"""The acoustic model: left-to-right HMMs with diagonal Gaussian mixtures."""
+"""The acoustic model: left-to-right HMMs whose states a tree ties to Gaussian mixtures."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,78 +9,79 @@ import numpy as np
 from noisecomp.arrays import Array, dense
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.features.mel import Analyser, analyser
-from noisecomp.model.gaussians import Mixtures
-
-
-@dataclass(frozen=True)
-class Topology:
-    """The units (phones or whole words) and how many states each has."""
-
-    units: list[str]
-    lengths: list[int]
-    silences: list[str]
-    whole_word: bool
-
-    @cached_property
-    def first_state(self) -> Array:
-        """(units + 1,): unit u owns the states from first_state[u] to first_state[u + 1]."""
-        return np.cumsum([0, *self.lengths])
-
-    @property
-    def num_states(self) -> int:
-        return int(self.first_state[-1])
-
-    @cached_property
-    def is_silence(self) -> Array:
-        return np.repeat([unit in self.silences for unit in self.units], self.lengths)
+from noisecomp.model.gaussians import Gaussians
+from noisecomp.model.topology import Topology
+from noisecomp.model.tree import Tree
 
 
 @dataclass(frozen=True, eq=False)
 class AcousticModel:
-    """M Gaussians for each of S states, in D dimensions and B mel bands.
-
-    States come last so that loops over them are long and contiguous. A state with fewer than M
-    Gaussians gives the rest zero weight. Flattened, Gaussian m of state s has index m·S + s.
-    """
+    """N transitions, P pdfs and G Gaussians."""
 
     features: FeatureSpec
     topology: Topology
-    self_loops: Array  # (S,) probability of staying
-    weights: Array  # (M, S)
-    means: Array  # (D, M, S)
-    variances: Array  # (D, M, S)
-    logmel_means: Array  # (B, M, S), of the frames that each Gaussian explains
-    logmel_variances: Array  # (B, M, S)
-    occupancy: Array  # (S,) training frames
+    tree: Tree
+    gaussians: Gaussians
+    self_loops: Array  # (N,) probability of staying
+    visits: Array  # (N,) training frames
+    # After speaker-adaptive training `gaussians` expect transformed features. These are the same
+    # Gaussians as they lie among the features of speakers who have no transform yet.
+    unadapted: Gaussians | None = None
 
     @property
     def analyser(self) -> Analyser:
         return analyser(self.features.options)
 
     @cached_property
-    def mixtures(self) -> Mixtures:
-        return Mixtures(self.weights, self.means, self.variances)
+    def speaker_independent(self) -> "AcousticModel":
+        if self.unadapted is None:
+            return self
+        return dataclasses.replace(self, gaussians=self.unadapted, unadapted=None)
+
+    def with_gaussians(self, **changes: Array) -> "AcousticModel":
+        parts = {name: dense(values) for name, values in changes.items()}
+        return dataclasses.replace(self, gaussians=dataclasses.replace(self.gaussians, **parts))
+
+    @cached_property
+    def occupancy(self) -> Array:
+        """(P,) training frames."""
+        return dense(np.bincount(self.tree.pdf, self.visits))
+
+    @cached_property
+    def is_silence(self) -> Array:
+        """(P,)"""
+        return np.bincount(self.tree.pdf, self.topology.is_silence[self.tree.state]) > 0
+
+    @cached_property
+    def silent_gaussians(self) -> Array:
+        return self.is_silence[self.gaussians.pdf]
+
+    @cached_property
+    def usage(self) -> Array:
+        """(G,): about how many training frames each Gaussian explains, and never none."""
+        return self.gaussians.weights * (self.occupancy + 1)[self.gaussians.pdf]
 
     @cached_property
     def clean_logmel(self) -> Array:
-        """(B, M·S): x in the docs, the log-mel spectrum that each static mean stands for."""
+        """(G, B): x in the docs, the log-mel spectrum that each static mean stands for."""
         inverse_dct = self.analyser.inverse_dct
-        return dense(
-            inverse_dct @ self.means[: inverse_dct.shape[1]].reshape(-1, self.weights.size)
-        )
+        return dense(self.gaussians.means[:, : inverse_dct.shape[1]] @ inverse_dct.T)
 
     @cached_property
     def background(self) -> Array:
         """The statics of the most used silence Gaussian, normalised as the features are."""
-        share = self.weights * self.occupancy
-        mixture, state = np.unravel_index(
-            np.argmax((share + 1) * self.topology.is_silence), share.shape
-        )
-        spec = self.features
-        if spec.static_c0:
-            return dense(self.means[: spec.options.dim, mixture, state])
-        logmel = self.logmel_means[:, mixture, state]
+        spec, gaussians = self.features, self.speaker_independent.gaussians
+        chosen = np.argmax(self.usage * self.silent_gaussians)
+        if spec.static_c0 and spec.projection is None:
+            return dense(gaussians.means[chosen, : spec.options.dim])
+        logmel = gaussians.logmel_means
+        statics = self.analyser.statics(logmel, np.exp(logmel).sum(axis=1))
+        quiet = statics[chosen]
         if spec.cms:
-            logmel = logmel - np.einsum("bms,ms->b", self.logmel_means, share / share.sum())
-        others = self.means[: spec.options.dim - 1, mixture, state]
-        return dense(np.insert(others, spec.c0_column, self.analyser.dct[0] @ logmel))
+            mean = np.average(statics, 0, self.usage)
+            spread = np.sqrt(np.average((statics - mean) ** 2, 0, self.usage) + 1e-6)
+            quiet = (quiet - mean) / (spread if spec.cms.variance else 1)
+        if spec.projection is not None:
+            return dense(quiet)
+        others = gaussians.means[chosen, : spec.options.dim - 1]
+        return dense(np.insert(others, spec.c0_column, quiet[spec.c0_column]))

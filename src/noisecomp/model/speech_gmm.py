@@ -13,8 +13,8 @@ from noisecomp.errors import NoisecompError
 from noisecomp.features.options import FeatureOptions
 from noisecomp.io.config import convert
 from noisecomp.io.files import read_arrays, write_arrays
-from noisecomp.model.gaussians import Mixtures, quadratic_terms
-from noisecomp.model.store import read_header, write_header
+from noisecomp.io.header import read_header, write_header
+from noisecomp.model.gaussians import log_weights
 from noisecomp.vecmath import fast_exp
 
 SPEECH_GMM_FILES = ("speech_gmm.json", "speech_gmm.npz")
@@ -31,12 +31,26 @@ class SpeechGmm:
     variances: Array  # (D, G)
 
     @cached_property
-    def mixture(self) -> Mixtures:
-        return Mixtures(self.weights[:, None], self.means[..., None], self.variances[..., None])
+    def centre(self) -> Array:
+        """Taken off the features, which keeps float32 from losing digits when terms cancel."""
+        return dense(self.means @ self.weights / self.weights.sum())
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """(2·D + 1, G), so that `terms` @ coefficients is each weighted Gaussian's log density."""
+        means, variances = self.means - self.centre[:, None], self.variances
+        constant = (means**2 / variances + np.log(2 * np.pi * variances)).sum(axis=0)
+        constant = log_weights(self.weights) - 0.5 * constant
+        return dense(np.vstack([means / variances, -0.5 / variances, constant]))
+
+    def terms(self, features: Array) -> Array:
+        """(T, 2·D + 1): x, x² and 1."""
+        centred = dense(features) - self.centre
+        return np.column_stack([centred, centred**2, np.ones(len(centred), np.float32)])
 
     def posteriors(self, features: Array) -> tuple[float, Array]:
         """The total log-likelihood of features (T, D), and each Gaussian's share (T, G)."""
-        scores = self.mixture.gaussian_loglikes(features)
+        scores = self.terms(features) @ self.coefficients
         return _softmax_rows(scores, scores.max(axis=1)), scores
 
 
@@ -77,15 +91,14 @@ def train_speech_gmm(features: Array, options: FeatureOptions, size: int) -> Spe
 
 
 def _em_step(gmm: SpeechGmm, features: Array, floor: Array) -> SpeechGmm:
-    centre = gmm.mixture.centre
-    moments = np.zeros(gmm.mixture.coefficients.shape)
+    moments = np.zeros(gmm.coefficients.shape)
     for first in range(0, len(features), _ROWS):
         rows = features[first : first + _ROWS]
-        moments += quadratic_terms(rows, centre).T @ gmm.posteriors(rows)[1]
+        moments += gmm.terms(rows).T @ gmm.posteriors(rows)[1]
     counts = moments[-1] + 1e-6
     means, squares = np.split(moments[:-1] / counts, 2)
     variances = np.where(counts > 3, np.maximum(squares - means**2, floor), gmm.variances)
-    return SpeechGmm(gmm.options, counts / counts.sum(), means + centre[:, None], variances)
+    return SpeechGmm(gmm.options, counts / counts.sum(), means + gmm.centre[:, None], variances)
 
 
 def save_speech_gmm(gmm: SpeechGmm, folder: Path) -> None:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecomp.arrays import Array, dense, f32, zeros
-from noisecomp.compiled import kernel, scalar_kernel
-from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.gaussians import log_weights
+from noisecomp.arrays import Array, dense, f32
+from noisecomp.compiled import allocating_kernel, kernel
+from noisecomp.model.gaussians import Gaussians
 from noisecomp.vecmath import fast_exp, fast_log
 
 _QUANTUM = 2.0**-16
+_NEGLIGIBLE = 1e-4
 
 
 def exactly_summable(values: Array) -> Array:
@@ -19,93 +19,114 @@ def exactly_summable(values: Array) -> Array:
     return np.rint(values / _QUANTUM) * _QUANTUM
 
 
-@dataclass
-class Stats:
-    """V is the model's dimensions followed by the mel bands."""
+class Shares(NamedTuple):
+    """How frames divide among Gaussians: the entries of a sparse (T, G) matrix."""
 
-    moments: Array  # (S, M, 1 + 2·V): count, sums, sums of squares
-    entries: Array  # (S,) times that each state was entered
-    loglike: Array  # (1,)
-
-    def add(self, other: "Stats") -> None:
-        self.moments += exactly_summable(other.moments)
-        self.entries += other.entries
-        self.loglike += exactly_summable(other.loglike)
+    frame: Array
+    gaussian: Array
+    share: Array
+    loglike: float
 
 
-class ByState(NamedTuple):
-    """The Gaussians with the state first, for work on a few states in each frame."""
+class Sharer:
+    """Shares each frame among the Gaussians of its aligned pdf."""
 
-    offsets: Array  # (S, M) log weight less the log normaliser
-    means: Array  # (S, M, D)
-    precisions: Array  # (S, M, D)
-    shares: Array  # (M,) each Gaussian's posterior within the state scored last
+    def __init__(self, gaussians: Gaussians) -> None:
+        self._most = int(gaussians.sizes.max())
+        self._parts = (gaussians.first, dense(gaussians.log_peaks), gaussians.means)
+        self._precisions = dense(0.5 / gaussians.variances)
 
-
-def by_state(model: AcousticModel) -> ByState:
-    offsets = log_weights(model.weights) - 0.5 * np.log(2 * np.pi * model.variances).sum(axis=0)
-    return ByState(
-        dense(offsets.T), dense(model.means.T), dense(1 / model.variances.T), zeros(len(offsets))
-    )
+    def __call__(self, features: Array, pdfs: Array) -> Shares:
+        return Shares(*_share(*self._parts, self._precisions, self._most, dense(features), pdfs))
 
 
-@scalar_kernel
-def score_state(gaussians: ByState, frame: Array, state: int) -> float:
-    shares, best, total = gaussians.shares, f32(-1e30), f32(0)
-    for m in range(len(shares)):
-        mean, precision, distance = (
-            gaussians.means[state, m],
-            gaussians.precisions[state, m],
-            f32(0),
-        )
-        for d in range(len(mean)):
-            error = frame[d] - mean[d]
-            distance += error * error * precision[d]
-        shares[m] = gaussians.offsets[state, m] - f32(0.5) * distance
-        best = max(best, shares[m])
-    for m in range(len(shares)):
-        shares[m] = fast_exp(shares[m] - best)
-        total += shares[m]
-    for m in range(len(shares)):
-        shares[m] /= total
-    return best + fast_log(total)
-
-
-class Accumulator:
-    """Shares each frame among the Gaussians of its aligned state."""
-
-    def __init__(self, model: AcousticModel) -> None:
-        self._gaussians = by_state(model)
-        self._width = len(model.means) + len(model.logmel_means)
-
-    def empty(self) -> Stats:
-        states, mixtures = self._gaussians.offsets.shape
-        return Stats(
-            np.zeros((states, mixtures, 1 + 2 * self._width)), np.zeros(states), np.zeros(1)
-        )
-
-    def add(self, stats: Stats, features: Array, logmel: Array, alignment: Array) -> None:
-        values = dense(np.concatenate([features, logmel], axis=1))
-        stats.loglike += _accumulate(
-            self._gaussians, values, alignment, stats.moments, stats.entries
-        )
+@allocating_kernel
+def _share(
+    first: Array,
+    log_peaks: Array,
+    means: Array,
+    half_precisions: Array,
+    most: int,
+    features: Array,
+    pdfs: Array,
+) -> tuple[Array, Array, Array, float]:
+    room = 0
+    for pdf in pdfs:
+        room += first[pdf + 1] - first[pdf]
+    frames, gaussians = np.empty(room, np.uint32), np.empty(room, np.uint32)
+    shares, scores = np.empty(room, np.float32), np.empty(most, np.float32)
+    count, loglike = 0, 0.0
+    for t in range(len(features)):
+        frame, begin = features[t], first[pdfs[t]]
+        size, best, total = first[pdfs[t] + 1] - begin, f32(-1e30), f32(0)
+        for m in range(size):
+            mean, precision, distance = means[begin + m], half_precisions[begin + m], f32(0)
+            for d in range(len(mean)):
+                error = frame[d] - mean[d]
+                distance += error * error * precision[d]
+            scores[m] = log_peaks[begin + m] - distance
+            best = max(best, scores[m])
+        for m in range(size):
+            scores[m] = fast_exp(scores[m] - best)
+            total += scores[m]
+        loglike += best + fast_log(total)
+        for m in range(size):
+            frames[count], gaussians[count], shares[count] = t, begin + m, scores[m] / total
+            count += shares[count] > _NEGLIGIBLE
+    return frames[:count], gaussians[:count], shares[:count], loglike
 
 
 @kernel
-def _accumulate(
-    gaussians: ByState, values: Array, alignment: Array, moments: Array, entries: Array
-) -> float:
-    width, loglike = values.shape[1], 0.0
-    for t in range(len(values)):
-        state, frame = alignment[t], values[t]
-        entries[state] += t == 0 or alignment[t - 1] != state
-        loglike += score_state(gaussians, frame, state)
-        for m in range(len(gaussians.shares)):
-            share = np.float64(gaussians.shares[m])
-            if share > 1e-4:
-                moments[state, m, 0] += share
-                sums, squares = moments[state, m, 1 : 1 + width], moments[state, m, 1 + width :]
-                for v in range(width):
-                    sums[v] += share * frame[v]
-                    squares[v] += share * frame[v] * frame[v]
-    return loglike
+def add_moments(moments: Array, shares: Shares, values: Array) -> None:
+    """Add to each Gaussian's count, sums and sums of squares (G, 1 + 2·V), from values (T, V)."""
+    width = values.shape[1]
+    for i in range(len(shares.share)):
+        frame, row = values[shares.frame[i]], moments[shares.gaussian[i]]
+        share, sums, squares = np.float64(shares.share[i]), row[1 : 1 + width], row[1 + width :]
+        row[0] += share
+        for v in range(width):
+            sums[v] += share * frame[v]
+            squares[v] += share * frame[v] * frame[v]
+
+
+@allocating_kernel
+def blend(shares: Shares, rows: Array, frames: int) -> Array:
+    """(T, V): for each frame, the Gaussians' rows (G, V) in proportion to their shares."""
+    out = np.zeros((frames, rows.shape[1]), np.float32)
+    for i in range(len(shares.share)):
+        target, row, share = out[shares.frame[i]], rows[shares.gaussian[i]], shares.share[i]
+        for v in range(len(row)):
+            target[v] += share * row[v]
+    return out
+
+
+@dataclass
+class Stats:
+    """What the M step needs. V is the model's dimensions followed by the mel bands."""
+
+    moments: Array  # (G, 1 + 2·V): count, sums, sums of squares
+    visits: Array  # (transitions,) frames
+    entries: Array  # (transitions,) times that each was entered
+    loglike: Array  # (1,)
+
+    @classmethod
+    def empty(cls, gaussians: Gaussians, transitions: int) -> "Stats":
+        width = gaussians.means.shape[1] + gaussians.logmel_means.shape[1]
+        moments = np.zeros((len(gaussians.weights), 1 + 2 * width))
+        return cls(moments, np.zeros(transitions), np.zeros(transitions), np.zeros(1))
+
+    def add(self, shares: Shares, features: Array, logmel: Array, transitions: Array) -> None:
+        add_moments(self.moments, shares, dense(np.concatenate([features, logmel], axis=1)))
+        entered = transitions[np.diff(transitions, prepend=-1) != 0]
+        self.visits += np.bincount(transitions, minlength=len(self.visits))
+        self.entries += np.bincount(entered, minlength=len(self.entries))
+        self.loglike += shares.loglike
+
+    def take(self, speaker: "Stats") -> None:
+        """Move one speaker's statistics here, at a cost that follows the Gaussians they used."""
+        used = np.flatnonzero(speaker.moments[:, 0])
+        self.moments[used] += exactly_summable(speaker.moments[used])
+        self.visits += speaker.visits
+        self.entries += speaker.entries
+        self.loglike += exactly_summable(speaker.loglike)
+        speaker.moments[used] = speaker.visits[:] = speaker.entries[:] = speaker.loglike[:] = 0

@@ -6,33 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from noisecomp.arrays import dense
+from noisecomp.arrays import Array, dense
 from noisecomp.errors import NoisecompError
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.io.config import convert
-from noisecomp.io.files import read_arrays, read_json, write_arrays, write_json
-from noisecomp.model.acoustic import AcousticModel, Topology
+from noisecomp.io.files import read_arrays, write_arrays
+from noisecomp.io.header import FORMAT_VERSION, read_header, write_header
+from noisecomp.model.acoustic import AcousticModel
+from noisecomp.model.gaussians import Gaussians, offsets
+from noisecomp.model.topology import Topology
+from noisecomp.model.tree import Tree, untied
 
-FORMAT_VERSION = 1
 MODEL_FILES = ("model.json", "model.npz")
-_ARRAYS = [
-    f.name for f in dataclasses.fields(AcousticModel) if f.name not in ("features", "topology")
-]
-
-
-def write_header(path: Path, **content: Any) -> None:
-    write_json(path, {"format_version": FORMAT_VERSION, **content})
-
-
-def read_header(path: Path) -> dict[str, Any]:
-    header = read_json(path)
-    version = header.get("format_version")
-    if version != FORMAT_VERSION:
-        raise NoisecompError(
-            f"{path} has format version {version}, and this release reads version "
-            f"{FORMAT_VERSION}; upgrade noisecomp"
-        )
-    return header
+_ROWS = ("means", "variances", "logmel_means", "logmel_variances")
+_UNADAPTED = ("weights", "means", "variances")
 
 
 def is_model(folder: Path) -> bool:
@@ -40,13 +27,18 @@ def is_model(folder: Path) -> bool:
 
 
 def save_model(model: AcousticModel, folder: Path) -> None:
+    arrays = {name: getattr(model.gaussians, name) for name in ("first", "weights", *_ROWS)}
+    arrays |= {"self_loops": model.self_loops, "visits": model.visits}
+    arrays |= {f"tree_{name}": part for name, part in model.tree._asdict().items()}
+    if model.unadapted:
+        arrays |= {f"unadapted_{name}": getattr(model.unadapted, name) for name in _UNADAPTED}
+    features = dataclasses.asdict(model.features)
+    if (projection := features.pop("projection")) is not None:
+        arrays["projection"] = projection
     (folder / "model.json").unlink(missing_ok=True)  # it goes last, and marks the model whole
-    write_arrays(folder / "model.npz", {name: getattr(model, name) for name in _ARRAYS})
-    write_header(
-        folder / "model.json",
-        features=dataclasses.asdict(model.features),
-        topology=dataclasses.asdict(model.topology),
-    )
+    write_arrays(folder / "model.npz", arrays)
+    topology = dataclasses.asdict(model.topology)
+    write_header(folder / "model.json", FORMAT_VERSION, features=features, topology=topology)
 
 
 def load_model(folder: Path) -> AcousticModel:
@@ -64,27 +56,66 @@ def load_model(folder: Path) -> AcousticModel:
     header = read_header(where)
     features = convert(header.get("features"), FeatureSpec, f"{where}: features")
     topology = convert(header.get("topology"), Topology, f"{where}: topology")
-    arrays = read_arrays(folder / "model.npz", _ARRAYS)
-    if not _fits(arrays, features, topology):
-        raise NoisecompError(
-            f"{folder / 'model.npz'} is damaged or of another model; copy it again"
-        )
-    return AcousticModel(features, topology, **{name: dense(arrays[name]) for name in _ARRAYS})
+    arrays = read_arrays(folder / "model.npz")
+    try:
+        if header["format_version"] == 1:
+            arrays = _from_version_1(arrays, topology)
+        model = _assemble(arrays, features, topology)
+        if _is_sound(model):
+            return model
+    except (KeyError, IndexError, ValueError, TypeError):
+        pass
+    raise NoisecompError(f"{folder / 'model.npz'} is damaged or of another model; copy it again")
 
 
-def _fits(arrays: dict[str, Any], features: FeatureSpec, topology: Topology) -> bool:
+def _from_version_1(old: dict[str, Array], topology: Topology) -> dict[str, Array]:
+    """It had no tree, and padded its mixtures: weights (M, states), and the rest (D, M, states)."""
+    used = old["weights"].T > 0
+    arrays = {name: old[name].T[used] for name in ("weights", *_ROWS)}
+    arrays |= {"first": offsets(used.sum(axis=1)), "visits": old["occupancy"]}
+    arrays |= {f"tree_{name}": part for name, part in untied(topology)._asdict().items()}
+    return arrays | {"self_loops": old["self_loops"]}
+
+
+def _assemble(arrays: dict[str, Any], features: FeatureSpec, topology: Topology) -> AcousticModel:
+    floats = {name: dense(part) for name, part in arrays.items() if part.dtype.kind == "f"}
+    if not all(np.isfinite(part).all() for part in floats.values()):
+        raise ValueError
+    first = arrays["first"].astype(np.int64, casting="safe")
+    gaussians, unadapted = Gaussians(first, *(floats[n] for n in ("weights", *_ROWS))), None
+    if "unadapted_means" in arrays:
+        changes = {name: floats[f"unadapted_{name}"] for name in _UNADAPTED}
+        unadapted = dataclasses.replace(gaussians, **changes)
+    return AcousticModel(
+        dataclasses.replace(features, projection=floats.get("projection")),
+        topology,
+        Tree(*(arrays[f"tree_{name}"] for name in Tree._fields)),
+        gaussians,
+        floats["self_loops"],
+        floats["visits"],
+        unadapted,
+    )
+
+
+def _is_sound(model: AcousticModel) -> bool:
     """Kernels do not check bounds, so every shape is checked here."""
-    layout = (*arrays["weights"].shape[:1], topology.num_states)
-    shapes = {"weights": layout} | dict.fromkeys(("self_loops", "occupancy"), layout[1:])
-    shapes |= dict.fromkeys(("means", "variances"), (features.dim, *layout))
-    bands = features.options.num_mel_bins
-    shapes |= dict.fromkeys(("logmel_means", "logmel_variances"), (bands, *layout))
-    for name, values in arrays.items():
+    spec, tree, first = model.features, model.tree, model.gaussians.first
+    if not (tree.is_sound(model.topology) and first.shape == (tree.num_pdfs + 1,)):
+        return False
+    count, bands = first[-1], spec.options.num_mel_bins
+    shapes = [(count, spec.dim)] * 2 + [(count, bands)] * 2
+    for gaussians in (model.gaussians, model.unadapted or model.gaussians):
         if (
-            values.shape != shapes[name]
-            or values.dtype.kind != "f"
-            or not np.isfinite(values).all()
+            [getattr(gaussians, name).shape for name in _ROWS] != shapes
+            or gaussians.weights.shape != (count,)
+            or min(gaussians.variances.min(), gaussians.logmel_variances.min()) <= 0
         ):
             return False
-    positive = (arrays[name] > 0 for name in ("variances", "logmel_variances", "self_loops"))
-    return all(map(np.all, positive)) and bool(np.all(arrays["self_loops"] < 1))
+    return bool(
+        first[0] == 0
+        and model.gaussians.sizes.min() > 0
+        and len(np.unique(tree.pdf)) == tree.num_pdfs
+        and model.self_loops.shape == model.visits.shape == tree.pdf.shape
+        and np.all((model.self_loops > 0) & (model.self_loops < 1))
+        and (spec.projection is None or spec.projection.shape[1:] == (spec.raw_dim,))
+    )

@@ -11,14 +11,16 @@ import numpy as np
 from noisecomp.arrays import Array, rms, seeded
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.io.audio import read_audio, write_audio
+from noisecomp.io.config import fill
 from noisecomp.io.files import file_name, remove
-from noisecomp.jobs.runner import LOCAL, Part
+from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.tables import claim, read_tables, refuse_foreign, refuse_same, write_tables
 from noisecomp.pipeline.task import Files, Task, audio_inputs, run_task
 from noisecomp.simulate.noises import GENERATED, Noise, generate_noise, telephone_band
 
 SAMPLE_SECONDS = 4
 NO_NOISE = "none"
+Start = Literal["random", "continuous"]
 _FOLDERS = {"wav.scp": "wav", "true_noise.scp": "true_noise", "noise_sample.scp": "noise_sample"}
 
 
@@ -31,11 +33,12 @@ class AddNoise(Task):
     target: Path
     noise: str
     snr: float
-    gain: Literal["utterance", "recording"] = "utterance"
+    gain: Literal["utterance", "recording"]
+    telephone: bool
+    volume: float
+    seed: str
+    start: Start
     speech_rms: float | None = None
-    telephone: bool = False
-    volume: float = 0.0
-    seed: str = "0"
 
     @property
     def folder(self) -> Path:
@@ -69,13 +72,26 @@ class AddNoise(Task):
     def _recordings(self) -> dict[int, Noise]:
         return {}
 
+    @cached_property
+    def _seconds_before(self) -> dict[str, float]:
+        """How much audio comes before each speaker's."""
+        data, before, seconds = self.source, {}, 0.0
+        for speaker, keys in data.speakers.items():
+            before[speaker], rate = seconds, data.sample_rate(keys[0])
+            seconds += (
+                sum(len(block) for key in keys for block in data.audio_blocks(key, rate)) / rate
+            )
+        return before
+
     def _stream(self, speaker: str, rate: int) -> tuple[Noise, int]:
         """The speaker's noise, and where in it their first utterance starts."""
-        random = seeded("noise", self.seed, speaker)
+        continuous = self.start == "continuous"
+        random = seeded("noise", self.seed, "" if continuous else speaker)
+        position = round(self._seconds_before[speaker] * rate) if continuous else 0
         if self.noise == NO_NOISE:
             return Noise(np.zeros(1, np.float32), 1.0), 0
         if self.noise in GENERATED:
-            return generate_noise(self.noise, rate, random), 0
+            return generate_noise(self.noise, rate, random), position
         if rate not in self._recordings:
             samples = read_audio(self.noise, rate)
             if len(samples) < 2 or np.ptp(samples) == 0:
@@ -83,7 +99,7 @@ class AddNoise(Task):
             samples -= samples.mean()
             self._recordings[rate] = Noise(samples, rms(samples))
         noise = self._recordings[rate]
-        return noise, int(random.integers(len(noise.loop)))
+        return noise, position if continuous else int(random.integers(len(noise.loop)))
 
     def _speaker_rms(self, keys: list[str], rate: int) -> float:
         sizes = [
@@ -150,20 +166,5 @@ class AddNoise(Task):
         return [*write_tables(tables, self.target), *audio]
 
 
-def add_noise(
-    source: Path,
-    target: Path,
-    *,
-    noise: str,
-    snr: float,
-    gain: Literal["utterance", "recording"] = "utterance",
-    speech_rms: float | None = None,
-    telephone: bool = False,
-    volume: float = 0.0,
-    seed: str = "0",
-    nj: int = 1,
-    cmd: str = LOCAL,
-) -> None:
-    run_task(
-        AddNoise(source, target, noise, snr, gain, speech_rms, telephone, volume, seed), nj, cmd
-    )
+def add_noise(source: Path, target: Path, *, nj: int, cmd: str, **settings: str) -> None:
+    run_task(fill(AddNoise, {"data": source, "target": target, **settings}, "add_noise"), nj, cmd)

@@ -1,24 +1,37 @@
 """Aligning known transcripts, for its own sake and for training."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
+from noisecomp.adaptation.base import Adapted
+from noisecomp.adaptation.fmllr import Fmllr, FmllrConfig
+from noisecomp.arrays import Array
 from noisecomp.decoder.aligner import Aligner
-from noisecomp.decoder.decoder import ctm_lines
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.words import Word, ctm_lines
 from noisecomp.errors import NoisecompError, notice, some_of
+from noisecomp.graph.expand import Expander
 from noisecomp.graph.lang import LANG_FILES, Lang
 from noisecomp.graph.transcript import transcript_graph
 from noisecomp.io.archive import write_archive
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove, write_lines
 from noisecomp.io.text import read_lines
-from noisecomp.jobs.runner import LOCAL, Part
+from noisecomp.jobs.runner import Part
+from noisecomp.methods import parse_system
 from noisecomp.model.store import MODEL_FILES, load_model
+from noisecomp.pipeline.alignments import (
+    Alignment,
+    clear_alignments,
+    merge_alignments,
+    name_aligner,
+    write_alignments,
+)
 from noisecomp.pipeline.lang import lang_for
-from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_tables, run_task
-from noisecomp.recognition.sources import Observations, StoredStatics
+from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_archives, run_task
+from noisecomp.recognition.observations import Observations
+from noisecomp.recognition.statics import StoredStatics
 
 
 def known_transcripts(data: DataDir, lang: Lang) -> dict[str, list[str]]:
@@ -48,6 +61,39 @@ def merge_ctm(pieces: list[Path], target: Path) -> Path:
     return target
 
 
+class _Transcripts:
+    """A data directory's utterances, aligned a speaker at a time."""
+
+    def __init__(self, data: DataDir, lang_dir: Path, model_dir: Path) -> None:
+        self.model = model = load_model(model_dir)
+        self._lang, spec = lang_for(lang_dir, model.topology, model_dir), model.features
+        self._text = known_transcripts(data, self._lang)
+        self._expand = Expander(model.topology, model.tree)
+        statics = StoredStatics(data, spec.options)
+        self._observations = Observations(data, spec, statics, model.background)
+
+    def align(
+        self, speaker: str, adapted: Adapted
+    ) -> Iterator[tuple[str, Decoder | None, list[Word]]]:
+        aligner, lang = Aligner(adapted.model), self._lang
+        for key, frames in self._observations.of_speaker(speaker):
+            graph = self._expand(transcript_graph(lang, self._text[key]), lang.words)
+            yield key, *aligner.align(graph, adapted.observe(frames).features)
+
+    def transform(self, speaker: str, fmllr: Fmllr) -> Array:
+        """From an unadapted alignment. Each round shares its frames among Gaussians better."""
+        current, pdf = Adapted(self.model.speaker_independent), self.model.tree.pdf
+        pdfs = {
+            key: pdf[found.alignment()] for key, found, _ in self.align(speaker, current) if found
+        }
+        for _ in range(max(fmllr.config.iterations, 1)):
+            heard = self._observations.of_speaker(speaker)
+            aligned = ((frames, pdfs[key]) for key, frames in heard if key in pdfs)
+            transform = fmllr.estimate(fmllr.statistics(aligned, current), speaker)
+            current = fmllr.apply(transform)
+        return transform
+
+
 @dataclass(frozen=True)
 class Align(Task):
     name = "align"
@@ -55,6 +101,7 @@ class Align(Task):
     lang: Path
     model: Path
     target: Path
+    fmllr: FmllrConfig | None = None  # to align each speaker again, through a transform
 
     @property
     def folder(self) -> Path:
@@ -68,40 +115,57 @@ class Align(Task):
         return [*feature_inputs(self.source, cmvn=True), self.data / "text", *model, *lang]
 
     def clear(self) -> None:
-        remove(self.target, "ali.scp", "ctm", "ali.*.ark")
+        clear_alignments(self.target)
+        remove(self.target, "ctm")
 
     def run_part(self, part: Part) -> None:
-        model = load_model(self.model)
-        lang, spec = lang_for(self.lang, model.topology, self.model), model.features
-        text = known_transcripts(self.source, lang)
-        aligner = Aligner(model)
+        transcripts = _Transcripts(self.source, self.lang, self.model)
+        model = transcripts.model
         ctm: list[str] = []
-        observations = Observations(
-            self.source, spec, StoredStatics(self.source, spec.options), model.background
-        )
-        with write_archive(self.target / f"ali.{part.number}.ark") as add:
+        fmllr = Fmllr(model, self.fmllr) if self.fmllr else None
+        with (
+            write_alignments(self.target, part.number) as add,
+            write_archive(self.target / f"trans.{part.number}.ark") as add_transform,
+        ):
             for speaker in self.speakers(part):
-                for key, frames in observations.of_speaker(speaker):
-                    aligned = aligner.align(transcript_graph(lang, text[key]), frames.features)
-                    if aligned is None:
+                adapted = Adapted(model.speaker_independent)
+                if fmllr:
+                    add_transform(speaker, transform := transcripts.transform(speaker, fmllr))
+                    adapted = fmllr.apply(transform)
+                for key, search, words in transcripts.align(speaker, adapted):
+                    if search is None:
                         notice(
                             f"'{key}' is too short for its transcript, so its alignment is empty"
                         )
-                    states, words = aligned or (np.zeros(0, np.int32), [])
-                    add(key, states)
-                    ctm += ctm_lines(key, words)
+                    add(key, Alignment.of(search, model.tree))
+                    ctm.extend(ctm_lines(key, words))
         write_lines(self.target / f"ctm.{part.number}", ctm)
 
     def merge(self, parts: int) -> Files:
-        numbers = range(1, parts + 1)
+        transforms = merge_archives(self.target, "trans", parts)
+        if not self.fmllr:
+            remove(self.target, "trans.scp", "trans.*.ark")
         return [
-            *(self.target / f"ali.{n}.ark" for n in numbers),
-            merge_ctm([self.target / f"ctm.{n}" for n in numbers], self.target / "ctm"),
-            merge_tables((self.target / f"ali.{n}.scp" for n in numbers), self.target / "ali.scp"),
+            *(transforms if self.fmllr else []),
+            merge_ctm([self.target / f"ctm.{n}" for n in range(1, parts + 1)], self.target / "ctm"),
+            *merge_alignments(self.target, parts),
+            name_aligner(self.target, self.model),
         ]
 
 
-def align_si(
-    data: Path, lang: Path, model: Path, target: Path, *, nj: int = 1, cmd: str = LOCAL
-) -> None:
+def align_si(data: Path, lang: Path, model: Path, target: Path, *, nj: int, cmd: str) -> None:
     run_task(Align(data, lang, model, target), nj, cmd)
+
+
+def align_fmllr(
+    data: Path,
+    lang: Path,
+    model: Path,
+    target: Path,
+    *,
+    method_config: Path | None = None,
+    nj: int,
+    cmd: str,
+) -> None:
+    fmllr = parse_system("fmllr", method_config).methods[0].config
+    run_task(Align(data, lang, model, target, fmllr), nj, cmd)

@@ -8,6 +8,7 @@ from noisecomp.io.datadir import (
     DataDir,
 )
 from noisecomp.io.text import read_lines
+from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.tables import (
     BY_SPEAKER,
     TABLES,
@@ -19,7 +20,7 @@ from noisecomp.pipeline.tables import (
 )
 
 
-def split_data(data: Path, parts: int, *, per_utt: bool = False) -> None:
+def split_data(data: Path, parts: int, *, per_utt: bool) -> None:
     directory = DataDir(data)
     unit, most = (
         ("utterances", len(directory.keys)) if per_utt else ("speakers", len(directory.speakers))
@@ -43,9 +44,10 @@ def subset_data_dir(
     target: Path,
     count: int | None = None,
     *,
-    first: bool = False,
-    last: bool = False,
-    per_spk: bool = False,
+    first: bool,
+    last: bool,
+    shortest: bool,
+    per_spk: bool,
     utt_list: Path | None = None,
     spk_list: Path | None = None,
 ) -> None:
@@ -53,6 +55,8 @@ def subset_data_dir(
     directory = DataDir(source)
 
     def choose(keys: list[str], number: int) -> list[str]:
+        if shortest:
+            return sorted(keys, key=directory.lengths.__getitem__)[:number]
         if first or last:
             return keys[:number] if first else keys[-number:]
         return [keys[len(keys) * i // number] for i in range(number)]
@@ -79,6 +83,11 @@ def subset_data_dir(
 
 def combine_data(target: Path, *sources: Path) -> None:
     directories = [DataDir(source) for source in sources]
+    inputs = [source / name for source in sources for name in (*TABLES, FEATURE_SETTINGS)]
+    audio = [file for directory in directories for file in directory.recordings.values()]
+    stamp = Stamp(target, "combine", None, [*inputs, *audio])
+    if stamp.holds():  # and features that were made for the result stay
+        return
     parts = [read_tables(directory) for directory in directories]
     if any("segments" in part for part in parts):
         for part in parts:
@@ -117,4 +126,4 @@ def combine_data(target: Path, *sources: Path) -> None:
         raise NoisecompError(
             "the directories share neither wav.scp nor feats.scp; give each the same kind"
         )
-    write_tables(combined, target, sources[0] / FEATURE_SETTINGS)
+    stamp.seal(write_tables(combined, target, sources[0] / FEATURE_SETTINGS))

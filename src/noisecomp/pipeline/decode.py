@@ -1,7 +1,9 @@
-"""Decoding a data directory, with or without passes of MLLR."""
+"""Decoding a data directory, with or without passes of adaptation."""
 
 import contextlib
 import dataclasses
+import itertools
+import shutil
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,18 +12,18 @@ from pathlib import Path
 from typing import Any
 
 from noisecomp.arrays import zeros
-from noisecomp.decoder.decoder import SearchOptions, ctm_lines
+from noisecomp.decoder.network import SearchOptions
+from noisecomp.decoder.words import ctm_lines
 from noisecomp.errors import NoisecompError
 from noisecomp.graph.store import GRAPH_FILES, load_graph, model_of_graph
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.files import locked, remove, write_bytes, write_json, write_lines
 from noisecomp.io.text import write_table
-from noisecomp.jobs.runner import LOCAL, Part, Runner
-from noisecomp.methods import System
+from noisecomp.jobs.runner import Part, Runner
+from noisecomp.methods import System, method_name, split_system
 from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.mllr import Mllr, mean_stats
 from noisecomp.model.speech_gmm import SPEECH_GMM_FILES
-from noisecomp.model.stats import Accumulator, exactly_summable
+from noisecomp.model.stats import exactly_summable
 from noisecomp.model.store import MODEL_FILES, is_model, load_model
 from noisecomp.pipeline.align import merge_ctm
 from noisecomp.pipeline.score import score_directory
@@ -30,6 +32,7 @@ from noisecomp.pipeline.task import (
     Task,
     audio_inputs,
     feature_inputs,
+    merge_archives,
     merge_costs,
     merge_tables,
     noise_inputs,
@@ -37,14 +40,15 @@ from noisecomp.pipeline.task import (
     table_inputs,
 )
 from noisecomp.recognition.corpus import Corpus, system_for_data, uses_stored_features
-from noisecomp.recognition.engine import Engine, search_options, trained_system
+from noisecomp.recognition.engine import Decoded, Engine, trained_settings, trained_system
+from noisecomp.recognition.weights import search_options
 
 _RESULTS = ("text", "ctm", "wer", "cost.json", "ali.scp", "noise_track.scp", "trans.scp")
 
 
 @dataclass(frozen=True)
 class Decode(Task):
-    """One pass. With MLLR it reads the last pass's transforms and writes the next ones."""
+    """One pass. With adaptation it reads the last pass's transforms and writes the next ones."""
 
     name = "decode"
     data: Path
@@ -70,16 +74,16 @@ class Decode(Task):
     @cached_property
     def system(self) -> System:
         return system_for_data(
-            self.acoustic.features, self.method, self.method_config, self.model, self.data
+            self.acoustic, self.method, self.method_config, self.model, self.data
         )
 
     @cached_property
     def search(self) -> SearchOptions:
-        return search_options(self.system, self.acoustic.topology.whole_word, self.weights)
+        return search_options(self.system, self.acoustic, self.model, self.weights)
 
     def passes(self) -> list["Decode"]:
         """Pass 0 is unadapted. All but the last go in folders of their own."""
-        last = self.system.mllr.config.iterations if self.system.mllr else 0
+        last = self.system.adaptation.config.iterations if self.system.adaptation else 0
         if not last:
             return [self]
         folders = [self.target / f"pass{number}" for number in range(last)] + [self.target]
@@ -116,7 +120,7 @@ class Decode(Task):
 
     def run_part(self, part: Part) -> None:
         model, number = self.acoustic, part.number
-        engine = Engine(model, load_graph(self.graph, model.topology), self.system, self.search)
+        engine = Engine(model, load_graph(self.graph, model), self.system, self.search)
         corpus = Corpus(self.source, engine, self.model, self.noise_sample, self.noise_track)
         transforms = Table(self.transforms) if self.transforms else None
         ctm: list[str] = []
@@ -126,28 +130,30 @@ class Decode(Task):
             write_archive(self.target / f"noise_track.{number}.ark") as add_track,
             write_archive(self.target / f"stats.{number}.ark") as add_stats,
         ):
-            for speaker in self.speakers(part):
-                adapted = self._mllr.adapt(transforms[speaker]) if transforms else model
-                session = engine.session(speaker, corpus.noise.sample(speaker), adapted)
-                if self.adapt:
-                    accumulator = Accumulator(adapted)
-                    stats = accumulator.empty()
-                for key, frames in corpus.of_speaker(speaker):
-                    hypothesis = session.decode(frames)
-                    text[key] = " ".join(word.text for word in hypothesis.words)
-                    ctm += ctm_lines(key, hypothesis.words)
+
+            def written(decoded: Decoded) -> Decoded:
+                nonlocal frames_done
+                for key, frames, found in decoded:
+                    text[key] = " ".join(word.text for word in found.words)
+                    ctm.extend(ctm_lines(key, found.words))
                     frames_done += frames.length
-                    add_alignment(key, hypothesis.alignment)
-                    if self.system.compensation and (
-                        hypothesis.noise is not None or not frames.length
-                    ):
-                        add_track(
-                            key, zeros(0, 0) if hypothesis.noise is None else hypothesis.noise
-                        )
-                    if self.adapt:
-                        accumulator.add(stats, frames.features, frames.logmel, hypothesis.alignment)
+                    add_alignment(key, model.tree.state[found.alignment])
+                    if found.noise is not None:
+                        add_track(key, found.noise)
+                    elif self.system.compensation and not frames.length:
+                        add_track(key, zeros(0, 0))
+                    yield key, frames, found
+
+            for speaker in self.speakers(part):
+                adapted = engine.adapted(transforms[speaker] if transforms else None)
+                sample = corpus.noise.sample(speaker)
+                decoded = written(
+                    engine.decode(speaker, corpus.of_speaker(speaker), sample, adapted)
+                )
                 if self.adapt:
-                    add_stats(speaker, exactly_summable(mean_stats(stats, model.features.dim)))
+                    add_stats(speaker, exactly_summable(engine.learn(decoded, adapted)))
+                for _ in decoded:  # all that learning has not read
+                    pass
         write_table(self.target / f"text.{number}", text)
         write_lines(self.target / f"ctm.{number}", ctm)
         audio = frames_done * model.features.options.seconds_per_frame
@@ -156,19 +162,11 @@ class Decode(Task):
             {"cpu_seconds": time.process_time() - started, "audio_seconds": audio},
         )
 
-    @cached_property
-    def _mllr(self) -> Mllr:
-        assert self.system.mllr
-        return Mllr(self.acoustic, self.system.mllr.config)
-
     def merge(self, parts: int) -> Files:
         def pieces(pattern: str) -> list[Path]:
             return [self.target / pattern.format(number) for number in range(1, parts + 1)]
 
-        outputs: Files = [
-            *pieces("ali.{}.ark"),
-            merge_tables(pieces("ali.{}.scp"), self.target / "ali.scp"),
-        ]
+        outputs = merge_archives(self.target, "ali", parts)
         track = merge_tables(pieces("noise_track.{}.scp"), self.target / "noise_track.scp")
         if track.stat().st_size:
             outputs += [track, *pieces("noise_track.{}.ark")]
@@ -186,14 +184,21 @@ class Decode(Task):
         return [*outputs, merge_tables(pieces("text.{}"), self.target / "text")]
 
     def _estimate(self, stats: Table) -> Files:
-        assert self.system.mllr
-        speakers, shared = self.source.speakers, None
-        if self.system.mllr.config.scope == "set":
-            shared = self._mllr.estimate(sum(stats[speaker] for speaker in speakers))  # type: ignore[arg-type]
+        method, speakers, shared = self.system.adaptation, self.source.speakers, None
+        assert method
+        estimate = method.implementation(self.acoustic, method.config).estimate
+        if method.config.scope == "set":
+            shared = estimate(sum(stats[speaker] for speaker in speakers), "")
         with write_archive(self.target / "next_trans.ark") as add:
             for speaker in speakers:
-                add(speaker, self._mllr.estimate(stats[speaker]) if shared is None else shared)
+                add(speaker, estimate(stats[speaker], speaker) if shared is None else shared)
         return [self.target / "next_trans.ark", self.target / "next_trans.scp"]
+
+
+def pass_folders(target: Path) -> list[Path]:
+    """Where the passes of a finished decode are, in order."""
+    folders = (target / f"pass{number}" for number in itertools.count())
+    return [*itertools.takewhile(lambda folder: (folder / ".lock").exists(), folders), target]
 
 
 def run_decodes(decodes: Sequence[Decode], runner: Runner, log: Path) -> int:
@@ -202,6 +207,8 @@ def run_decodes(decodes: Sequence[Decode], runner: Runner, log: Path) -> int:
     with contextlib.ExitStack() as locks:
         for task in decodes:
             locks.enter_context(locked(task.target))
+            for folder in set(pass_folders(task.target)) - {step.target for step in task.passes()}:
+                shutil.rmtree(folder)  # of an earlier run that made more passes
         for number in range(max(map(len, passes))):
             name = log.with_name(f"{log.name}_pass{number}") if number else log
             done += run_tasks(
@@ -210,21 +217,41 @@ def run_decodes(decodes: Sequence[Decode], runner: Runner, log: Path) -> int:
     return done
 
 
-def decode_mllr(
+def decode_adapted(
+    adaptation: str,
     graph: Path,
     data: Path,
     target: Path,
     *,
     iterations: int | None = None,
-    model: Path | None = None,
+    method: str = "",
     method_config: Path | None = None,
-    nj: int = 1,
+    model: Path | None = None,
+    nj: int,
     **options: Any,
 ) -> None:
-    mllr = "mllr" if iterations is None else f"mllr:iterations={iterations}"
+    """Decode with `method`, which ends in this adaptation whether it names it or not."""
+    model = model or _model_for(graph, target)
+    chain = split_system(method) if method else [*trained_settings(load_model(model).features)]
+    if adaptation not in (method_name(part) for part in chain[-1:]):
+        chain.append(adaptation)
+    chain[-1] += "" if iterations is None else f":iterations={iterations}"
     decode(
-        graph, data, target, mllr=mllr, model=model, method_config=method_config, nj=nj, **options
+        graph,
+        data,
+        target,
+        method="+".join(chain),
+        method_config=method_config,
+        model=model,
+        nj=nj,
+        **options,
     )
+
+
+def _model_for(graph: Path, target: Path) -> Path:
+    """Kaldi's rule first: the model is where the decode directory is."""
+    beside = is_model(target.parent) or (target.parent / "final.mdl").exists()
+    return target.parent if beside else model_of_graph(graph)
 
 
 def decode(
@@ -237,23 +264,16 @@ def decode(
     model: Path | None = None,
     noise_sample: Path | None = None,
     noise_track: Path | None = None,
-    mllr: str = "",
-    nj: int = 1,
-    cmd: str = LOCAL,
+    nj: int,
+    cmd: str,
     **weights: str,
 ) -> None:
-    if model is None:  # Kaldi's rule first: the model is where the decode directory is
-        beside = is_model(target.parent) or (target.parent / "final.mdl").exists()
-        model = target.parent if beside else model_of_graph(graph)
-    method = method or trained_system(load_model(model).features)
-    if mllr:
-        method += (
-            mllr.removeprefix("mllr") if method.split("+")[-1].startswith("mllr") else f"+{mllr}"
-        )
+    model = model or _model_for(graph, target)
+    method = method or trained_system(load_model(model))
     task = Decode(
         data, graph, model, target, method, method_config, noise_sample, noise_track, weights
     )
-    load_graph(graph, task.acoustic.topology)  # fail here, and not in every job
+    load_graph(graph, task.acoustic)  # fail here, and not in every job
     with Runner(nj, cmd) as runner:
         run_decodes([task], runner, target / "log" / "decode")
     if task.source.has("text"):

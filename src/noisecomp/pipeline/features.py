@@ -15,13 +15,13 @@ from noisecomp.errors import NoisecompError, notice
 from noisecomp.features.cmvn import cmvn_stats
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.features.options import FeatureOptions, read_feature_options
-from noisecomp.features.stream import Statics, compute_statics
+from noisecomp.features.stream import Statics
 from noisecomp.frontends.resynthesis import Resynthesiser
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.audio import write_audio
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
 from noisecomp.io.files import file_name, remove, write_json
-from noisecomp.jobs.runner import LOCAL, Part
+from noisecomp.jobs.runner import Part
 from noisecomp.methods import Method, System, parse_system
 from noisecomp.model.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
 from noisecomp.model.store import is_model, load_model
@@ -37,13 +37,9 @@ from noisecomp.pipeline.task import (
     run_task,
 )
 from noisecomp.recognition.engine import trained_settings
-from noisecomp.recognition.sources import (
-    AudioStatics,
-    FeatureRecord,
-    NoiseInputs,
-    StoredStatics,
-    read_feature_record,
-)
+from noisecomp.recognition.noise_inputs import NoiseInputs
+from noisecomp.recognition.record import FeatureRecord, read_feature_record
+from noisecomp.recognition.statics import AudioStatics, StoredStatics
 from noisecomp.resources import CONF
 
 _TABLES = ("logmel", "feats")  # feats.scp goes last: it says that the features are whole
@@ -181,7 +177,7 @@ class CompensateFeatures(MakeFeatures):
         refuse_foreign(self.target, self.name)
         gmm = [self.model / name for name in SPEECH_GMM_FILES] if self.model else []
         noise = noise_inputs(
-            self.source, System(self.front_end), self.noise_sample, self.noise_track
+            self.source, System((self.front_end,)), self.noise_sample, self.noise_track
         )
         return [*super().inputs(), *(self.data / name for name in self._copied()), *gmm, *noise]
 
@@ -207,17 +203,17 @@ class CompensateFeatures(MakeFeatures):
     @cached_property
     def _statics(self) -> AudioStatics:
         noise = NoiseInputs(self.source, self.options, self.noise_sample, self.noise_track)
-        return AudioStatics(self.source, self.options, noise, self.front_end, self.model)
+        return AudioStatics(self.source, self.options, noise, System((self.front_end,)), self.model)
 
     def utterances(self, speaker: str) -> Iterator[tuple[str, Statics]]:
         if not self.write_audio:
             yield from self._statics.of_speaker(speaker)
             return
-        for key, front_end in self._statics.prepared(speaker):
+        for key, front_ends in self._statics.prepared(speaker):
             samples = self.source.audio(key, self.options.rate)
             audio = Resynthesiser(samples, self.options)
             pieces = np.array_split(samples, 1 + len(samples) // (1 << 17))
-            statics = compute_statics(pieces, self.options, front_end, audio.apply)
+            statics = front_ends.for_utterance(on_gain=audio.apply).whole(pieces)
             write_audio(self._audio_path(key), audio.output, self.options.rate)
             yield key, statics
 
@@ -294,8 +290,8 @@ def make_mfcc(
     feat_dir: Path | None = None,
     *,
     mfcc_config: Path | None = None,
-    nj: int = 1,
-    cmd: str = LOCAL,
+    nj: int,
+    cmd: str,
 ) -> None:
     run_task(_plain_features(data, "mfcc", mfcc_config, feat_dir), nj, cmd, log_dir)
 
@@ -306,8 +302,8 @@ def make_fbank(
     feat_dir: Path | None = None,
     *,
     fbank_config: Path | None = None,
-    nj: int = 1,
-    cmd: str = LOCAL,
+    nj: int,
+    cmd: str,
 ) -> None:
     run_task(_plain_features(data, "fbank", fbank_config, feat_dir), nj, cmd, log_dir)
 
@@ -317,8 +313,8 @@ def compute_cmvn_stats(
     log_dir: Path | None = None,
     cmvn_dir: Path | None = None,
     *,
-    nj: int = 1,
-    cmd: str = LOCAL,
+    nj: int,
+    cmd: str,
 ) -> None:
     run_task(ComputeCmvn(data, cmvn_dir or data / "data"), nj, cmd, log_dir)
 
@@ -333,9 +329,9 @@ def compensate_feats(
     mfcc_config: Path | None = None,
     noise_sample: Path | None = None,
     noise_track: Path | None = None,
-    write_audio: bool = False,
-    nj: int = 1,
-    cmd: str = LOCAL,
+    write_audio: bool,
+    nj: int,
+    cmd: str,
 ) -> None:
     if model and not mfcc_config:
         has_gmm = (model / SPEECH_GMM_FILES[0]).exists()

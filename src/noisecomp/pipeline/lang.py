@@ -1,13 +1,18 @@
 """Making lang directories, language models and graphs."""
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError
-from noisecomp.graph.arpa import estimate_ngrams, read_arpa, write_arpa
-from noisecomp.graph.compose import compose_graph, read_grammar, word_loop, write_grammar
+from noisecomp.graph.arpa import read_arpa, write_arpa
+from noisecomp.graph.compose import compose_units, read_grammar, word_loop, write_grammar
+from noisecomp.graph.expand import Expander
+from noisecomp.graph.hmm import UnitGraph
 from noisecomp.graph.lang import (
     LANG_FILES,
+    RESERVED_WORDS,
     Lang,
     LangOptions,
     load_lang,
@@ -16,13 +21,16 @@ from noisecomp.graph.lang import (
     save_lang,
     whole_word_lexicon,
 )
+from noisecomp.graph.ngrams import NgramModel, Smoothing
 from noisecomp.graph.store import GRAPH_FILES, save_graph
 from noisecomp.io.config import fill
-from noisecomp.io.files import locked, remove, write_lines
-from noisecomp.io.text import read_transcripts
-from noisecomp.model.acoustic import Topology
+from noisecomp.io.files import locked, read_arrays, remove, write_arrays, write_lines
+from noisecomp.io.text import read_lines, read_table, read_transcripts
 from noisecomp.model.store import load_model
+from noisecomp.model.topology import Topology
 from noisecomp.pipeline.stamp import Stamp
+
+_ARCS_WORTH_KEEPING = 100_000
 
 
 def prepare_word_dict(text: Path, dict_dir: Path) -> None:
@@ -41,21 +49,10 @@ def prepare_lang(
     scratch: str,
     lang_dir: Path,
     *,
-    num_sil_states: int = 3,
-    num_nonsil_states: int = 3,
-    num_pause_states: int = 0,
-    sil_prob: float = 0.5,
-    separate_positions: bool = False,
-    position_dependent_phones: bool = True,
-    share_silence_phones: bool = False,
+    position_dependent_phones: bool,
+    share_silence_phones: bool,
+    **given: str,
 ) -> None:
-    given = {
-        "num_sil_states": num_sil_states,
-        "num_nonsil_states": num_nonsil_states,
-        "num_pause_states": num_pause_states,
-        "sil_prob": sil_prob,
-        "separate_positions": separate_positions,
-    }
     write_lang(read_dict_dir(dict_dir, oov, fill(LangOptions, given, "prepare_lang")), lang_dir)
 
 
@@ -79,15 +76,42 @@ def format_lm(lang_dir: Path, arpa: Path, target: Path) -> None:
     write_lang(load_lang(lang_dir), target, arpa)
 
 
-def train_lm(text: Path, arpa: Path, *, order: int = 2, lexicon: Path | None = None) -> None:
-    sentences = read_transcripts(text).values()
-    if not (1 <= order <= 9 and any(sentences)):
-        raise NoisecompError(
-            f"give an --order from 1 to 9, and a table of transcripts with words in {text}"
-        )
-    whole_word_lexicon({word for words in sentences for word in words})  # refuses reserved words
+def train_lm(
+    text: Path,
+    arpa: Path,
+    *,
+    order: int,
+    smoothing: Smoothing,
+    prune: float,
+    keys: bool,
+    lexicon: Path | None = None,
+    oov: str = "",
+) -> None:
+    if not (1 <= order <= 9 and prune >= 0):
+        raise NoisecompError("give an --order from 1 to 9, and a --prune of 0 or more")
+    if oov and not lexicon:
+        raise NoisecompError("--oov stands for the words that a lexicon lacks; give --lexicon too")
     vocabulary = read_lexicon(lexicon, lexicon.name == "lexiconp.txt") if lexicon else {}
-    write_arpa(arpa, estimate_ngrams(sentences, order, vocabulary))
+
+    def sentences() -> Iterator[list[str]]:
+        spoken = False
+        for where, line in read_table(text, empty_ok=True).items() if keys else read_lines(text):
+            words = line.split()
+            if reserved := set(RESERVED_WORDS).intersection(words):
+                raise NoisecompError(f"{text}:{where}: {min(reserved)} is reserved; remove it")
+            spoken = spoken or bool(words)
+            yield [word if word in vocabulary else oov for word in words] if oov else words
+        if not spoken:
+            raise NoisecompError(f"{text} has no words; give transcripts, or text and --keys false")
+
+    settings = [order, smoothing, prune, keys, oov]
+    stamp = Stamp(arpa.parent, f"lm.{arpa.name}", settings, [text, lexicon or ""])
+    if not stamp.holds():
+        model = NgramModel(sentences(), order, vocabulary, smoothing)
+        if prune:
+            model.prune(prune)
+        write_arpa(arpa, model.arpa_lines())
+        stamp.seal([arpa])
 
 
 def lang_for(lang_dir: Path, topology: Topology, model_dir: Path) -> Lang:
@@ -103,16 +127,34 @@ def lang_for(lang_dir: Path, topology: Topology, model_dir: Path) -> Lang:
     return dataclasses.replace(lang, topology=topology)
 
 
-def make_graph(lang_dir: Path, model_dir: Path, graph_dir: Path, *, mono: bool = True) -> None:
-    topology = load_model(model_dir).topology
-    lang, grammar = lang_for(lang_dir, topology, model_dir), lang_dir / "G.fst"
+def _unit_graph(lang: Lang, lang_dir: Path) -> UnitGraph:
+    """Composing takes most of a large graph's time and serves every model, so it is kept."""
+    grammar, kept = lang_dir / "G.fst", lang_dir / "tmp" / "units.npz"
+    if not grammar.exists():
+        return compose_units(lang, word_loop(lang))
+    inputs = [grammar, *(lang_dir / name for name in LANG_FILES)]
+    digest = Stamp(lang_dir, "units", lang.topology, inputs).digest
+    with contextlib.suppress(OSError, NoisecompError):
+        stored = read_arrays(kept, ("digest", *UnitGraph._fields))
+        if stored.pop("digest") == digest and (units := UnitGraph(**stored)).is_sound(
+            lang.topology
+        ):
+            return units
+    units = compose_units(lang, read_grammar(grammar))
+    if len(units.arcs) > _ARCS_WORTH_KEEPING:
+        with contextlib.suppress(OSError):  # the lang directory may be somebody else's
+            write_arrays(kept, units._asdict() | {"digest": digest})
+    return units
+
+
+def make_graph(lang_dir: Path, model_dir: Path, graph_dir: Path, *, mono: bool = False) -> None:
+    model = load_model(model_dir)
+    lang, grammar = lang_for(lang_dir, model.topology, model_dir), lang_dir / "G.fst"
     with locked(graph_dir):
         inputs = [grammar, *(lang_dir / name for name in LANG_FILES)]
-        stamp = Stamp(graph_dir, "graph", [dataclasses.asdict(topology), model_dir], inputs)
+        stamp = Stamp(graph_dir, "graph", [model.topology, model.tree.digest, model_dir], inputs)
         if not stamp.holds():
             remove(graph_dir, stamp.path.name, *GRAPH_FILES)
-            graph = compose_graph(
-                lang, read_grammar(grammar) if grammar.exists() else word_loop(lang)
-            )
-            save_graph(graph, topology, graph_dir, model_dir)
+            graph = Expander(model.topology, model.tree)(_unit_graph(lang, lang_dir), lang.words)
+            save_graph(graph, model, graph_dir, model_dir)
             stamp.seal(graph_dir / name for name in GRAPH_FILES)

@@ -38,12 +38,12 @@ def score_directory(data: Path, folder: Path) -> Score:
     return result
 
 
-def score(data: Path, folder: Path, *, nj: int = 1, cmd: str = "") -> None:
+def score(data: Path, folder: Path, *, nj: int, cmd: str) -> None:
     result = score_directory(data, folder)
     print(result.wer_line(), result.ser_line(), sep="\n")
 
 
-def compare(data: Path, first: Path, second: Path, *, nj: int = 1, cmd: str = "") -> None:
+def compare(data: Path, first: Path, second: Path, *, nj: int, cmd: str) -> None:
     reference = read_transcripts(data / "text")
     test = matched_pairs(
         segment_differences(

@@ -11,11 +11,12 @@ from noisecomp.features.options import FeatureOptions
 from noisecomp.frontends.tgsc import gmm_features
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove
-from noisecomp.jobs.runner import LOCAL, Part
+from noisecomp.jobs.runner import Part
 from noisecomp.model.speech_gmm import SPEECH_GMM_FILES, save_speech_gmm, train_speech_gmm
 from noisecomp.pipeline.features import options_for
 from noisecomp.pipeline.task import Files, Task, audio_inputs, run_task
-from noisecomp.recognition.sources import AudioStatics, read_feature_record
+from noisecomp.recognition.record import read_feature_record
+from noisecomp.recognition.statics import AudioStatics
 
 _FRAMES_PER_GAUSSIAN = 150  # kept for training; more costs time and gains nothing
 
@@ -68,10 +69,10 @@ def train_gmm(
     data: Path,
     target: Path,
     *,
-    num_gauss: int = 422,
+    num_gauss: int,
     mfcc_config: Path | None = None,
-    nj: int = 1,
-    cmd: str = LOCAL,
+    nj: int,
+    cmd: str,
 ) -> None:
     record = None if mfcc_config else read_feature_record(data)
     options = record.options if record else options_for(DataDir(data), mfcc_config)

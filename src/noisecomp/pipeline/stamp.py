@@ -24,17 +24,18 @@ def _code_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
-def signature(path: Path | str) -> str:
+def signature(path: Path | str, by_content: bool = False) -> str:
     """The content of a small file; the size and times of audio and archives."""
     name = os.fspath(path)
     if name.endswith("|"):  # nobody can tell what a command reads, so it is never up to date
         return os.urandom(8).hex()
     try:
         status = os.stat(name)
-        if name.lower().endswith(_BULK) or status.st_size > _MOST_HASHED_BYTES:
+        bulky = name.lower().endswith(_BULK) or status.st_size > _MOST_HASHED_BYTES
+        if bulky and not by_content:
             return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
         with open(name, "rb") as stream:
-            return hashlib.sha256(stream.read()).hexdigest()[:24]
+            return hashlib.file_digest(stream, "sha256").hexdigest()[:24]
     except OSError:
         return "absent"
 
@@ -48,14 +49,14 @@ class Stamp:
         self.path = folder / f".done.{name}"
         signatures = [(os.fspath(path), signature(path)) for path in inputs]
         content = json.dumps([_code_digest(), settings, signatures], default=str, sort_keys=True)
-        self._digest = hashlib.sha256(content.encode()).hexdigest()
+        self.digest = hashlib.sha256(content.encode()).hexdigest()
 
     def holds(self) -> bool:
         try:
             stored = read_json(self.path)
         except (OSError, NoisecompError):
             return False
-        return stored.get("digest") == self._digest and all(
+        return stored.get("digest") == self.digest and all(
             signature(os.path.join(self.path.parent, name)) == was
             for name, was in stored["outputs"].items()
         )
@@ -69,4 +70,4 @@ class Stamp:
         signatures = {
             os.path.abspath(path).removeprefix(inside): signature(path) for path in outputs
         }
-        write_json(self.path, {"digest": self._digest, "outputs": signatures})
+        write_json(self.path, {"digest": self.digest, "outputs": signatures})

@@ -105,6 +105,13 @@ def merge_tables(pieces: Iterable[Path], target: Path) -> Path:
     return target
 
 
+def merge_archives(folder: Path, table: str, parts: int) -> Files:
+    """List the archives `table`.N.ark, which jobs wrote, in one `table`.scp."""
+    archives = [folder / f"{table}.{number}.ark" for number in range(1, parts + 1)]
+    pieces = (archive.with_suffix(".scp") for archive in archives)
+    return [*archives, merge_tables(pieces, folder / f"{table}.scp")]
+
+
 def merge_costs(pieces: list[Path], target: Path) -> Path:
     """Sum the seconds that jobs noted, and remove their notes."""
     costs = [read_json(piece) for piece in pieces]
@@ -132,7 +139,7 @@ def feature_inputs(data: DataDir, cmvn: bool = False) -> Files:
 def noise_inputs(data: DataDir, system: System, sample: Path | None, track: Path | None) -> Files:
     """A system's side information, and the code of its methods, plug-ins included."""
     lists = [sample] if sample and sample.suffix == ".scp" else []
-    if any(getattr(method.config, "true_noise", False) for method in system.methods):
+    if system.is_oracle:
         lists.append(data.path / "true_noise.scp")
     listed = [source for scp in lists if scp.exists() for source in read_table(scp).values()]
     code = [inspect.getfile(method.implementation) for method in system.methods]

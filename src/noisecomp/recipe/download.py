@@ -1,4 +1,4 @@
-"""Fetching a recipe's corpora from pinned GitHub commits, and checking their sums."""
+"""Fetching a recipe's corpora from their publishers or from GitHub, and checking their sums."""
 
 import fnmatch
 import hashlib
@@ -12,6 +12,7 @@ import urllib.request
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
+from urllib.parse import urlsplit
 
 from noisecomp.errors import NoisecompError
 from noisecomp.io.config import convert, read_yaml
@@ -25,9 +26,10 @@ _ADVICE = "if you have the corpora already, give their directory with --corpora 
 
 @dataclass(frozen=True)
 class Source:
-    repository: str
-    commit: str
     sha256: str  # as `tree_digest` takes it
+    repository: str = ""  # on GitHub
+    commit: str = ""
+    url: str = ""  # or else a publisher's .tar.gz
     files: dict[str, str] = field(default_factory=dict)  # our name → the repository's
     root: str = ""  # or else: the folder of the repository that `patterns` start from
     patterns: list[str] = field(default_factory=list)
@@ -44,11 +46,12 @@ def tree_digest(folder: Path) -> str:
     return hashlib.sha256("".join(lines).encode()).hexdigest()
 
 
-def download(*, work_dir: Path, corpora: Path | None = None) -> None:
+def download(*, work_dir: Path, corpora: Path | None = None, without: str = "") -> None:
     """Into the work directory, unless `corpora` holds them. Run from a recipe's directory."""
-    recipe, target = read_recipe(), work_dir / "download"
+    names = [name for name in read_recipe().corpora if name not in without.split()]
+    target = work_dir / "download"
     if corpora:
-        for name in recipe.corpora:
+        for name in names:
             if not (corpora / name).is_dir():
                 raise NoisecompError(
                     f"{corpora} has no {name}/; give --corpora the directory that holds it"
@@ -58,25 +61,31 @@ def download(*, work_dir: Path, corpora: Path | None = None) -> None:
         Path("conf/sources.yaml") if Path("conf/sources.yaml").exists() else CONF / "sources.yaml"
     )
     sources = convert(read_yaml(path), dict[str, Source], str(path))
-    for name in recipe.corpora:
+    for name in names:
         if name not in sources:
             raise NoisecompError(
                 f"{name} needs a licence and cannot be downloaded; give --corpora DIR, "
                 f"with {name}/ in DIR"
             )
-    for name in recipe.corpora:
+    for name in names:
         if not ((target / name).is_dir() and tree_digest(target / name) == sources[name].sha256):
-            print(f"downloading {name} from {sources[name].repository}", flush=True)
+            print(
+                f"downloading {name} from {sources[name].url or sources[name].repository}",
+                flush=True,
+            )
             fetch(sources[name], target / name)
 
 
 def fetch(source: Source, folder: Path) -> None:
-    site = f"{os.environ.get('NOISECOMP_MIRROR', 'https://github.com')}/{source.repository}"
+    mirror = os.environ.get("NOISECOMP_MIRROR")
+    site = f"{mirror or 'https://github.com'}/{source.repository}"
     with (
         locked(folder.parent),
         tempfile.TemporaryDirectory(prefix=".download.", dir=folder.parent) as scratch,
     ):
         draft, url = Path(scratch, folder.name), f"{site}/archive/{source.commit}.tar.gz"
+        if source.url:
+            url = f"{mirror}{urlsplit(source.url).path}" if mirror else source.url
         draft.mkdir()
         try:
             for name, remote in source.files.items():

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from noisecomp.errors import NoisecompError, nearest
-from noisecomp.io.config import fill, read_yaml
+from noisecomp.io.config import convert, fill, read_yaml
 from noisecomp.io.files import file_name
 from noisecomp.methods import System, parse_system
 
@@ -14,7 +14,7 @@ CLEAN = "clean"
 _CONDITION = re.compile(
     r"(?:clean|(?P<noise>[^_/]+)_(?P<snr>-?\d+(?:\.\d+)?))(?P<tel>_tel)?(?:_vol(?P<volume>-?\d+))?"
 )
-_PREFIXES = ("multi", "nosample")
+_PREFIXES = ("multi", "nosample", "tri")
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,14 @@ class Recipe:
 
     title: str
     about: str
-    grids: dict[str, Grid]
+    grids: dict[str, Grid] = field(default_factory=dict)
     corpora: list[str] = field(default_factory=list)
     gain: Literal["utterance", "recording"] = "utterance"
     speech_rms: float | None = None
     premixed: bool = False  # the preparation makes the noisy sets itself
     multi_condition: list[str] = field(default_factory=list)
     means: dict[str, str] = field(default_factory=dict)  # column → pattern of its conditions
+    triphones: dict[str, int] = field(default_factory=dict)  # `leaves` and `gaussians`, for tri/
     baseline: str = "none"
     weights: dict[str, dict[str, str]] = field(default_factory=dict)  # system → search options
 
@@ -52,8 +53,26 @@ class Recipe:
         return self.grids[grid].names
 
 
-def read_recipe() -> Recipe:
-    path = Path("conf/recipe.yaml")
+@dataclass(frozen=True)
+class Study:
+    """An entry of conf/papers.yaml."""
+
+    title: str
+    systems: dict[str, str]  # label in the table → system
+    grid: Grid
+    note: str = ""
+    kind: Literal["table", "passes", "cost", "sweep", "curve", "tracks", "convergence"] = "table"
+    means: dict[str, str] = field(default_factory=dict)
+    against: dict[str, str] = field(default_factory=dict)  # label → the label it is tested against
+    sweep: str = ""
+
+
+def read_studies() -> dict[str, Study]:
+    path = Path("conf/papers.yaml")
+    return convert(read_yaml(path), dict[str, Study], str(path))
+
+
+def read_recipe(path: Path = Path("conf/recipe.yaml")) -> Recipe:
     if not path.exists():
         raise NoisecompError(
             f"{Path.cwd()} has no {path}; run the stages from a recipe's directory"
@@ -84,13 +103,16 @@ def parse_condition(name: str) -> Condition:
     )
 
 
-def _tag(text: str) -> str:
+def tag(text: str) -> str:
     return file_name(text.replace(":", "_").replace("/", "_"))
 
 
 @dataclass(frozen=True)
 class Row:
-    """A system in a recipe: `multi/` trains it in noise, and `nosample/` withholds the sample."""
+    """A system in a recipe, with its prefixes.
+
+    `multi/` trains it in noise, `tri/` gives it triphones, and `nosample/` withholds the sample.
+    """
 
     label: str
     system: System
@@ -117,7 +139,24 @@ class Row:
     @property
     def train_front_end(self) -> str:
         """Training speech has no true noise to give an oracle."""
-        return self.front_end.replace(":oracle", "")
+        return System((self.system.front_end,)).without_oracle if self.system.front_end else ""
+
+    @property
+    def speech_gmm_size(self) -> int:
+        method = self.system.front_end
+        return int(method.implementation.speech_gmm_size(method.config)) if method else 0
+
+    @property
+    def adapts_training(self) -> bool:
+        method = self.system.adaptation
+        return bool(method and method.implementation.adapts_training)
+
+    @property
+    def rungs(self) -> list[str]:
+        """The models that are trained for it, each from the alignments of the one before."""
+        if "tri" not in self.prefixes:
+            return ["mono"]
+        return ["mono", "tri", *["lda", "sat"] * self.adapts_training]
 
     @property
     def gets_sample(self) -> bool:
@@ -127,11 +166,12 @@ class Row:
         )
 
     @property
-    def model_name(self) -> str:
+    def features_name(self) -> str:
+        """What sets the observations of its models apart from those of `none`."""
         cms = self.system.cms.text if self.system.cms else ""
         keeps_c0 = "c0" if self.front_end and self.system.compensation else ""
-        parts = ("mono", "multi" * ("multi" in self.prefixes), self.train_front_end, cms, keeps_c0)
-        return _tag("_".join(filter(None, parts)))
+        parts = ("multi" * ("multi" in self.prefixes), self.train_front_end, cms, keeps_c0)
+        return tag("_".join(filter(None, parts)))
 
 
 @dataclass(frozen=True)
@@ -149,7 +189,7 @@ class Layout:
 
     def data(self, name: str, front_end: str = "") -> Path:
         return (
-            self.work / "data" / "compensated" / _tag(front_end) / name
+            self.work / "data" / "compensated" / tag(front_end) / name
             if front_end
             else self.work / "data" / name
         )
@@ -162,14 +202,10 @@ class Layout:
         return self.work / "data" / "noise" / f"{name}.{'test' if split == 'test' else 'dev'}.wav"
 
     def speech_gmm(self, row: Row) -> Path | None:
-        gaussians = row.system.front_end.settings.get("gaussians") if row.system.front_end else 0
-        return self.exp / f"speech_gmm_{gaussians}" if gaussians else None
+        return self.exp / f"speech_gmm_{row.speech_gmm_size}" if row.speech_gmm_size else None
 
-    def model(self, row: Row) -> Path:
-        return self.exp / row.model_name
+    def model(self, row: Row, rung: str = "") -> Path:
+        return self.exp / "_".join(filter(None, [rung or row.rungs[-1], row.features_name]))
 
     def decode(self, row: Row, condition: str) -> Path:
-        return self.model(row) / f"decode_{_tag(row.label)}" / self.set_name(condition)
-
-    def log(self, name: str) -> Path:
-        return self.exp / "log" / _tag(name)
+        return self.model(row) / f"decode_{tag(row.label)}" / self.set_name(condition)

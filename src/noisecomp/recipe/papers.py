@@ -1,10 +1,6 @@
-"""Stage 8: the papers' studies on our data, as conf/papers.yaml lists them."""
+"""PAPERS.md: the tables and figures of the studies that conf/papers.yaml lists, once decoded."""
 
-import dataclasses
 import textwrap
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
@@ -12,15 +8,16 @@ from noisecomp.arrays import Array, dense, rms, seeded
 from noisecomp.features.stream import compute_statics
 from noisecomp.graph.store import load_graph
 from noisecomp.io.archive import Table
-from noisecomp.io.config import convert, read_yaml
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import read_json, write_bytes, write_lines
 from noisecomp.io.text import read_table
 from noisecomp.model.store import load_model
-from noisecomp.recipe.experiment import Experiment
-from noisecomp.recipe.layout import Grid, Row
-from noisecomp.recipe.stages import sweep_weights
-from noisecomp.recognition.engine import Engine, search_options
+from noisecomp.pipeline.features import stored_options
+from noisecomp.recipe.grid import STUDY, Experiment, read_experiment
+from noisecomp.recipe.layout import Study, read_studies
+from noisecomp.recipe.report import read_cells, sweep_results
+from noisecomp.recognition.engine import Engine
+from noisecomp.recognition.weights import search_options
 from noisecomp.scoring import plots
 from noisecomp.scoring.report import joined_logmel
 from noisecomp.scoring.results import Results, markdown_table
@@ -29,20 +26,9 @@ _BAND = 12  # counted from 1, as in the particle filter paper
 _REPEATS, _START_SNR, _TRUE_SNR = 43, 8.8, 16.0  # section 4.1 of the Kullback proximal paper
 
 
-@dataclass(frozen=True)
-class Study:
-    title: str
-    systems: dict[str, str]  # label in the table → system
-    grid: Grid
-    note: str = ""
-    kind: Literal["table", "passes", "cost", "sweep", "curve", "tracks", "convergence"] = "table"
-    means: dict[str, str] = field(default_factory=dict)
-    against: dict[str, str] = field(default_factory=dict)  # label → the label it is tested against
-    sweep: str = ""
-
-
-def run_studies(base: Experiment) -> None:
-    path, work = Path("conf/papers.yaml"), base.layout.work
+def report_papers(**options: str) -> None:
+    base = read_experiment(**options)
+    work = base.layout.work
     lines = [f"# {base.recipe.title}: the papers' experiments", ""]
     lines += textwrap.wrap(
         "Written by `./run.sh --stage 8`. "
@@ -53,17 +39,9 @@ def run_studies(base: Experiment) -> None:
         "and conf/papers.yaml gives each row's settings.",
         100,
     )
-    for name, study in convert(read_yaml(path), dict[str, Study], str(path)).items():
+    for name, study in read_studies().items():
         print(f"-- {study.title}", flush=True)
-        rows = [Row.parse(system, base.method_config) for system in study.systems.values()]
-        experiment = dataclasses.replace(base, rows=rows, conditions=study.grid.names)
-        for stage in (
-            experiment.add_noise,
-            experiment.make_features,
-            experiment.train,
-            experiment.compensate,
-        ):
-            stage()
+        experiment = read_experiment(**options | {"grid": f"{STUDY}{name}"})
         table, figure = _run(study, experiment)
         lines += [
             "",
@@ -85,7 +63,7 @@ def _run(study: Study, experiment: Experiment) -> tuple[list[list[str]], bytes |
         return _convergence(study, experiment)
     if study.kind == "sweep":
         trials, rows = (
-            sweep_weights(experiment, study.sweep),
+            sweep_results(experiment),
             [["system", "condition", "best WER", "weights"]],
         )
         for label, system in study.systems.items():
@@ -95,10 +73,9 @@ def _run(study: Study, experiment: Experiment) -> tuple[list[list[str]], bytes |
                 )
                 rows.append([label, name, f"{wer:.2f}", weights])
         return rows, None
-    experiment.decode(quiet=True)
-    results = Results(experiment.cells(), study.means)
+    results = Results(read_cells(experiment, {}), study.means)
     if study.kind == "tracks":
-        return [], _tracks(study, results, experiment)
+        return [], _tracks(study, results)
     if study.kind == "cost":
         cells = {
             label: results.cells[system, results.conditions[0]]
@@ -140,13 +117,15 @@ def _table(study: Study, results: Results) -> list[list[str]]:
     return [header, *rows]
 
 
-def _tracks(study: Study, results: Results, experiment: Experiment) -> bytes:
+def _tracks(study: Study, results: Results) -> bytes:
     panels = {}
     for name in results.conditions:
         cells = {label: results.cells[system, name] for label, system in study.systems.items()}
         data = DataDir(next(iter(cells.values())).data)
         keys, sources = next(iter(data.speakers.values())), read_table(data.path / "true_noise.scp")
-        noises = {"true noise": joined_logmel([sources[key] for key in keys], experiment.options)}
+        noises = {
+            "true noise": joined_logmel([sources[key] for key in keys], stored_options(data, None))
+        }
         for label, cell in cells.items():
             table = Table(cell.folder / "noise_track.scp")
             noises[label] = np.concatenate([table[key] for key in keys])
@@ -158,10 +137,10 @@ def _tracks(study: Study, results: Results, experiment: Experiment) -> bytes:
 
 def _convergence(study: Study, experiment: Experiment) -> tuple[list[list[str]], bytes]:
     """One utterance over and over in white noise, after a noise sample that is too loud."""
-    layout, options, random = experiment.layout, experiment.options, seeded("convergence")
+    layout, random = experiment.layout, seeded("convergence")
     data, folder = DataDir(layout.data(layout.split)), layout.model(experiment.rows[0])
     model = load_model(folder)
-    graph = load_graph(folder / "graph", model.topology)
+    graph, options = load_graph(folder / "graph", model), model.features.options
     speech = data.audio(
         next((key for key in data.keys if len(data.text[key]) == 4), data.keys[0]), options.rate
     )
@@ -176,9 +155,7 @@ def _convergence(study: Study, experiment: Experiment) -> tuple[list[list[str]],
     )
     lines = {}
     for label, row in zip(study.systems, experiment.rows, strict=True):
-        engine = Engine(
-            model, graph, row.system, search_options(row.system, model.topology.whole_word, {})
-        )
+        engine = Engine(model, graph, row.system, search_options(row.system, model, folder, {}))
         session, loglikes = engine.session("", sample), []
         for _ in range(_REPEATS):
             session.decode(frames)

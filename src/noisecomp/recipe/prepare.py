@@ -86,8 +86,15 @@ class Preparation:
             [(piece - piece.mean()) * (_NOISE_RMS / rms(piece - piece.mean())) for piece in pieces]
         )
         for split, half in zip(("dev", "test"), np.array_split(joined, 2), strict=True):
-            self.outputs.append(self.data / "noise" / f"{name}.{split}.wav")
-            write_audio(self.outputs[-1], half, rate)
+            self._write_noise(name, split, half, rate)
+
+    def add_noise_part(self, name: str, split: str, samples: Array, rate: int) -> None:
+        """A noise whose recordings for `dev` and for `test` are apart already."""
+        self._write_noise(name, split, samples * (_NOISE_RMS / rms(samples)), rate)
+
+    def _write_noise(self, name: str, split: str, samples: Array, rate: int) -> None:
+        self.outputs.append(self.data / "noise" / f"{name}.{split}.wav")
+        write_audio(self.outputs[-1], samples, rate)
 
     def add_text(self, name: str, lines: Iterable[str]) -> None:
         """A file of data/local, such as dict/lexicon.txt or lm.arpa."""

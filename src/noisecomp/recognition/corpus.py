@@ -1,28 +1,25 @@
 """Decoding the speakers of a data directory."""
 
-import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError
-from noisecomp.features.frames import FeatureSpec, Frames
+from noisecomp.features.frames import Frames
 from noisecomp.io.datadir import DataDir
 from noisecomp.methods import System, parse_system
+from noisecomp.model.acoustic import AcousticModel
 from noisecomp.recognition.engine import Engine, check_system, trained_settings
-from noisecomp.recognition.sources import (
-    AudioStatics,
-    NoiseInputs,
-    Observations,
-    StoredStatics,
-    read_feature_record,
-)
+from noisecomp.recognition.noise_inputs import NoiseInputs
+from noisecomp.recognition.observations import Observations
+from noisecomp.recognition.record import read_feature_record
+from noisecomp.recognition.statics import AudioStatics, StoredStatics
 
 
 def system_for_data(
-    spec: FeatureSpec, text: str, config_file: Path | None, model_dir: Path, data: Path
+    model: AcousticModel, text: str, config_file: Path | None, model_dir: Path, data: Path
 ) -> System:
     """A front end that the features already went through counts as part of the system."""
-    record, settings = read_feature_record(data), trained_settings(spec)
+    record, settings = read_feature_record(data), trained_settings(model.features)
     applied = record.front_end if record else ""
     if record and applied:
         settings[applied] = record.front_end_settings
@@ -36,15 +33,17 @@ def system_for_data(
                 f"{data} already went through {applied}, and not as '{asked.text}' would do it; "
                 "decode the original data, or leave the front end out of --method"
             )
-        system = dataclasses.replace(system, front_end=asked)
-    check_system(system, spec, model_dir)
+        if not system.front_end:
+            system = parse_system(f"{applied}+{text}", config_file, settings)
+    check_system(system, model, model_dir)
     return system
 
 
 def uses_stored_features(data: DataDir, system: System) -> bool:
     record = read_feature_record(data.path)
-    if system.music_settings and data.has_audio and record:
-        return False  # our features, so the same ones come from the audio once it is filtered
+    # One that was only implied is done without, unless the same features can be made after it.
+    if (method := system.audio_filter) and (not method.implied or (data.has_audio and record)):
+        return False
     return data.has_features and (not system.front_end or bool(record and record.front_end))
 
 
@@ -61,10 +60,10 @@ class Corpus:
     ) -> None:
         system, options = engine.system, engine.spec.options
         stored = uses_stored_features(data, system)
-        if not stored and data.has_features and system.music_settings:
+        if not stored and data.has_features and not system.front_end:
             StoredStatics(data, options)  # unfit features are an error, whichever is read
         self._method = system.compensation
-        self._takes_track = bool(self._method and hasattr(self._method.config, "true_noise"))
+        self._takes_track = bool(self._method and self._method.implementation.takes_noise_track)
         enhances = system.front_end and not stored
         if track and not (self._takes_track or enhances):
             raise NoisecompError(
@@ -74,9 +73,7 @@ class Corpus:
         source = (
             StoredStatics(data, options)
             if stored
-            else AudioStatics(
-                data, options, self.noise, system.front_end, model_dir, system.music_settings
-            )
+            else AudioStatics(data, options, self.noise, system, model_dir)
         )
         self._observations = Observations(data, engine.spec, source, engine.model.background)
 

@@ -10,21 +10,23 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from noisecomp.arrays import Array, dense
-from noisecomp.decoder.decoder import Decoder, Word
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.words import Word
 from noisecomp.errors import NoisecompError
 from noisecomp.features.frames import FrameStream
 from noisecomp.features.mel import analyser
-from noisecomp.features.stream import FeatureStream, Statics, join_statics
-from noisecomp.frontends.base import FrontEnd
-from noisecomp.frontends.tones import MusicFilter
+from noisecomp.features.stream import Statics, join_statics
 from noisecomp.graph.store import load_graph
 from noisecomp.io.audio import Converter, audio_blocks
 from noisecomp.io.datadir import DataDir
 from noisecomp.methods import System
 from noisecomp.model.store import load_model
 from noisecomp.recognition.corpus import Corpus, system_for_data
-from noisecomp.recognition.engine import Engine, default_system, search_options, system_for
-from noisecomp.recognition.sources import new_front_end, read_feature_record, read_noise_sample
+from noisecomp.recognition.engine import Engine, default_system, system_for
+from noisecomp.recognition.front_ends import FrontEnds
+from noisecomp.recognition.noise_inputs import read_noise_sample
+from noisecomp.recognition.record import read_feature_record
+from noisecomp.recognition.weights import search_options
 
 StrPath = str | os.PathLike[str]
 _LIVE_FRAMES = 10  # audio always goes on in blocks of this size, so chunking cannot matter
@@ -60,15 +62,17 @@ class Recognizer:
     ) -> None:
         self._folder = Path(model)
         self._model = load_model(self._folder)
-        self._graph = load_graph(Path(graph or self._folder / "graph"), self._model.topology)
+        self._graph = load_graph(Path(graph or self._folder / "graph"), self._model)
         spec, config = self._model.features, Path(method_config) if method_config else None
         self._config, self._sample_path = config, Path(noise_sample) if noise_sample else None
         self._weights = {"beam": beam, "lm_weight": lm_weight, "word_penalty": word_penalty}
         whole, live = (
-            system_for(spec, method or default_system(spec), config, self._folder, live)
+            system_for(
+                self._model, method or default_system(self._model), config, self._folder, live
+            )
             for live in (False, True)
         )
-        if any(getattr(part.config, "true_noise", False) for part in whole.methods):
+        if whole.is_oracle:
             raise NoisecompError("an oracle needs the true noise; run it with steps/decode.sh")
         self._whole = self._engine(whole)
         self._live = self._whole if live == whole else self._engine(live)
@@ -77,7 +81,7 @@ class Recognizer:
         )
 
     def _engine(self, system: System) -> Engine:
-        options = search_options(system, self._model.topology.whole_word, self._weights)
+        options = search_options(system, self._model, self._folder, self._weights)
         return Engine(self._model, self._graph, system, options)
 
     @property
@@ -108,14 +112,14 @@ class Recognizer:
         if data.has_audio and not ((record := read_feature_record(data.path)) and record.front_end):
             data.has_features = False  # the audio cannot be stale, or made with other settings
         else:
-            spec, text = engine.model.features, engine.system.text
+            text = engine.system.text
             engine = self._engine(
-                system_for_data(spec, text, self._config, self._folder, data.path)
+                system_for_data(self._model, text, self._config, self._folder, data.path)
             )
         corpus = Corpus(data, engine, self._folder, self._sample_path, None)
         for speaker in data.speakers:
             utterances = functools.partial(corpus.of_speaker, speaker)
-            for key, hypothesis in engine.decode_speaker(speaker, utterances, self._sample):
+            for key, _, hypothesis in engine.decode_speaker(speaker, utterances, self._sample):
                 yield key, Result(tuple(hypothesis.words))
 
 
@@ -124,20 +128,16 @@ class Stream:
 
     def __init__(self, engine: Engine, folder: Path, sample: Array | None, rate: int) -> None:
         spec, system = engine.spec, engine.system
-        self._engine = Engine(engine.model, engine.graph, system, engine.options)
+        self._engine = engine.another()
         self._converter = Converter(rate, spec.options.rate, "audio")
-        self._front_end: FrontEnd | None = None
-        if system.front_end:
-            self._front_end = new_front_end(system.front_end, spec.options, folder, sample)
-        music = system.music_settings
-        self._tones = MusicFilter(spec.options.rate, music).for_utterance() if music else None
-        self._statics = FeatureStream(spec.options, self._front_end, _LIVE_FRAMES)
+        front_ends = FrontEnds(system, spec.options, folder, sample)
+        self._front_end, self._statics = front_ends.spectral, front_ends.for_utterance(_LIVE_FRAMES)
         self._frames = FrameStream(spec, engine.model.background)
         self._session = self._engine.session("", sample)
         self._decoder: Decoder = self._engine.decoder
         self._decoder.restart(keep_alignment=False)
-        # cms and mllr need the whole utterance before they can decode any of it.
-        self._held: list[Statics] | None = [] if system.cms or system.mllr else None
+        # cms and adaptation need the whole utterance before they can decode any of it.
+        self._held: list[Statics] | None = [] if system.cms or system.adaptation else None
         self._words: list[Word] = []
         self._settled_at = 0
         self._noise: Array | None = None
@@ -152,8 +152,6 @@ class Stream:
         """End the audio and return the final words."""
         self._hear(self._converter.finish())
         self._finished = True
-        if self._tones:
-            self._decode(self._statics.feed(self._tones.finish()))
         self._decode(self._statics.finish())
         if self._held is None:
             self._note(self._session.feed(self._frames.finish(), last=True))
@@ -161,13 +159,13 @@ class Stream:
         engine = self._engine
         statics = join_statics(self._held, engine.spec.options)
         frames = engine.spec.observe(statics, None, engine.model.background)
-        ((_, hypothesis),) = engine.decode_speaker("", lambda: [("", frames)], None)
+        ((_, _, hypothesis),) = engine.decode_speaker("", lambda: [("", frames)], None)
         return self._result(hypothesis.words)
 
     def _hear(self, samples: Array) -> None:
         if self._finished:
             raise NoisecompError("this stream has finished; get another from Recognizer.stream()")
-        self._decode(self._statics.feed(self._tones.feed(samples) if self._tones else samples))
+        self._decode(self._statics.feed(samples))
 
     def _decode(self, blocks: Iterable[Statics]) -> None:
         for statics in blocks:

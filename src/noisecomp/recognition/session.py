@@ -6,7 +6,8 @@ import numpy as np
 
 from noisecomp.arrays import Array, dense, zeros
 from noisecomp.compensation.base import Compensation
-from noisecomp.decoder.decoder import Decoder, Word
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.words import Word
 from noisecomp.features.frames import Frames
 
 _MOST_FRAMES = 512  # at a time, for a method that takes any number; this bounds its memory
@@ -17,7 +18,7 @@ _NOTHING = Frames(zeros(0, 0), zeros(0, 0), zeros(0, 0))
 @dataclass(frozen=True)
 class Hypothesis:
     words: list[Word]
-    alignment: Array  # (T,) HMM states
+    alignment: Array  # (T,) transitions
     noise: Array | None  # (T, bands), from a method that estimates it
 
 

@@ -1,50 +1,38 @@
 """Maximum-likelihood linear regression of the means, over a tree of regression classes."""
 
-import dataclasses
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
+from noisecomp.adaptation.base import Adaptation, AdaptationConfig, Adapted, Aligned
 from noisecomp.arrays import Array, dense
 from noisecomp.io.config import within
 from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.stats import Stats
+from noisecomp.model.stats import Sharer, add_moments
 
 
 @dataclass(frozen=True, kw_only=True)
-class MllrConfig:
-    iterations: int = within(0, 100)
-    scope: Literal["speaker", "set"]
+class MllrConfig(AdaptationConfig):
     classes: int = within(1, 256)
     min_frames: float = within(0)
     prior_frames: float = within(1e-3)
     variance: bool
 
 
-def mean_stats(stats: Stats, dim: int) -> Array:
-    """(M·S, 1 + 2·D): each Gaussian's count, sums and sums of squares."""
-    moments = stats.moments.transpose(1, 0, 2).reshape(-1, stats.moments.shape[2])
-    width = moments.shape[1] // 2
-    return np.column_stack([moments[:, : 1 + dim], moments[:, 1 + width : 1 + width + dim]])
-
-
-class Mllr:
+class Mllr(Adaptation):
     """A speaker's transforms are one matrix (classes·D, D + 2), a [A | b | v] for each class.
 
     The adapted mean is A·μ + b, and the variance is multiplied by v.
     """
 
-    kind = "mllr"
     Config = MllrConfig
 
     def __init__(self, model: AcousticModel, config: MllrConfig) -> None:
-        self._model, self._config = model, config
-        dim = len(model.means)
-        means = model.means.reshape(dim, -1).T.astype(np.float64)
+        super().__init__(model.speaker_independent, config)
+        means = self.model.gaussians.means.astype(np.float64)
         self._extended = np.column_stack([means, np.ones(len(means))])
-        self._precisions = 1 / model.variances.reshape(dim, -1).T.astype(np.float64)
-        self._usage = (model.weights * (model.occupancy + 1)).ravel().astype(np.float64)
+        self._precisions = 1 / self.model.gaussians.variances.astype(np.float64)
+        self._usage = model.usage.astype(np.float64)
         self._members, self._parent = self._grow_tree(means)
         self.leaves = [node for node in range(len(self._parent)) if node not in self._parent]
 
@@ -52,9 +40,9 @@ class Mllr:
         """Split silence from speech, then the most used class along its principal axis."""
         members, parent = [np.arange(len(means))], [-1]
         scaled = means * np.sqrt(self._precisions.mean(axis=0))
-        silent = np.tile(self._model.topology.is_silence, len(self._model.weights))
+        silent = self.model.silent_gaussians
         open_nodes = [0]
-        while open_nodes and len(members) < 2 * self._config.classes - 1:
+        while open_nodes and len(members) < 2 * self.config.classes - 1:
             node = max(open_nodes, key=lambda n: self._usage[members[n]].sum() * len(members[n]))
             open_nodes.remove(node)
             own, side = members[node], silent
@@ -67,15 +55,23 @@ class Mllr:
                 members, parent = [*members, own[side], own[~side]], [*parent, node, node]
         return members, parent
 
-    def estimate(self, stats: Array) -> Array:
-        """From `mean_stats`. A class leans on its parent's transform, or takes it outright."""
+    def statistics(self, utterances: Aligned, current: Adapted) -> Array:
+        """(G, 1 + 2·D): each Gaussian's count, sums and sums of squares."""
+        count, dim = self._precisions.shape
+        moments, share = np.zeros((count, 1 + 2 * dim)), Sharer(current.model.gaussians)
+        for frames, pdfs in utterances:
+            add_moments(moments, share(frames.features, pdfs), dense(frames.features))
+        return moments
+
+    def estimate(self, statistics: Array, speaker: str) -> Array:
+        """A class leans on its parent's transform, or takes it outright."""
         dim = self._precisions.shape[1]
         identity = np.column_stack([np.eye(dim, dim + 1), np.ones(dim)])
         transforms: list[Array] = []
         for own, parent in zip(self._members, self._parent, strict=True):
             prior = transforms[parent] if parent >= 0 else identity
-            enough = stats[own, 0].sum() >= self._config.min_frames
-            transforms.append(self._solve(own, stats[own], prior) if enough else prior)
+            enough = statistics[own, 0].sum() >= self.config.min_frames
+            transforms.append(self._solve(own, statistics[own], prior) if enough else prior)
         return dense(np.concatenate([transforms[leaf] for leaf in self.leaves]))
 
     def _solve(self, own: Array, stats: Array, prior: Array) -> Array:
@@ -83,15 +79,15 @@ class Mllr:
         extended, precisions = self._extended[own], self._precisions[own]
         counts, (sums, squares) = stats[:, 0], np.split(stats[:, 1:], 2, axis=1)
         usage = self._usage[own] + 1e-9
-        made_up = self._config.prior_frames * usage / usage.sum()
+        made_up = self.config.prior_frames * usage / usage.sum()
         errors = sums - counts[:, None] * (extended @ prior[:, :-1].T)
         weights = (precisions * (counts + made_up)[:, None]).T  # (D, Gaussians)
-        normal = (extended.T * weights[:, None, :]) @ extended
+        normal = np.array([(extended.T * row) @ extended for row in weights])
         # A class with fewer Gaussians than dimensions does not determine its transform.
         normal += np.eye(len(extended.T)) * (1e-6 * normal + 1e-9)
         change = np.linalg.solve(normal, ((errors * precisions).T @ extended)[..., None])
         rows, scale = prior[:, :-1] + change[..., 0], prior[:, -1]
-        if self._config.variance:
+        if self.config.variance:
             means = extended @ rows.T
             scatter = ((squares - 2 * means * sums + counts[:, None] * means**2) * precisions).sum(
                 0
@@ -101,12 +97,11 @@ class Mllr:
             )
         return np.column_stack([rows, scale])
 
-    def adapt(self, transforms: Array) -> AcousticModel:
-        model, dim = self._model, self._precisions.shape[1]
+    def apply(self, transform: Array) -> Adapted:
+        dim = self._precisions.shape[1]
         means, variances = np.empty_like(self._precisions), 1 / self._precisions
-        for leaf, transform in zip(self.leaves, transforms.reshape(-1, dim, dim + 2), strict=True):
+        for leaf, rows in zip(self.leaves, transform.reshape(-1, dim, dim + 2), strict=True):
             own = self._members[leaf]
-            means[own] = self._extended[own] @ transform[:, :-1].T
-            variances[own] *= transform[:, -1]
-        means, variances = (dense(part.T).reshape(model.means.shape) for part in (means, variances))
-        return dataclasses.replace(model, means=means, variances=variances)
+            means[own] = self._extended[own] @ rows[:, :-1].T
+            variances[own] *= rows[:, -1]
+        return Adapted(self.model.with_gaussians(means=means, variances=variances))

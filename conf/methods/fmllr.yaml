@@ -1,0 +1,7 @@
+default:
+  iterations: 2        # adapted passes after the first
+  scope: speaker       # or one transform for the whole `set`
+  silence_weight: 0.01 # what a frame of silence counts for
+  min_frames: 300      # a speaker with less speech has each feature only scaled and shifted
+  prior_frames: 100    # made-up frames that hold a transform near the identity
+paper:                 # none of the five papers has this method

@@ -1,0 +1,15 @@
+title: Read speech from LibriSpeech, with 20,000 words
+about: >-
+  Five hours of clean training speech, and twelve test speakers who are not in it. Noise is at 10 dB:
+  `outdoor` is rain, waves, helicopter, chainsaw and fire, `events` is dogs, crying, clocks, sneezes
+  and roosters, and `babble` is eight readers; `mean` is over the four noises. `room` is
+  reverberation alone. Systems with `fmllr` use the speaker-adapted model, and the others triphones
+  with deltas. Each system has one set of weights, chosen on dev. Log-add and the papers' trackers
+  hear four seconds of the noise beforehand, and the other methods do not.
+corpora: [LibriSpeech/train-clean-5, LibriSpeech/dev-clean, esc10, music, rooms, cmudict, novels]
+baseline: cms
+means:
+  mean: outdoor|events|babble|piano
+grids:
+  quick:
+    conditions: clean outdoor events babble piano room

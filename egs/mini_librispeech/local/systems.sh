@@ -1,0 +1,85 @@
+# shellcheck shell=bash
+# What run.sh does for each system of --methods. `for_each systems` gives these functions the system,
+# its name as a folder's, its front end, that one's speech GMM size, a name for its features, and
+# whether it is trained adaptively and gets a noise sample.
+# shellcheck disable=SC2154  # run.sh sets the options and the directories
+
+conditions=(clean outdoor events babble piano room)
+
+set_of() { if [[ $2 == clean ]]; then echo "$data/$1"; else echo "$data/$1_$2"; fi; }
+
+model_of() {
+  local features=$5 adaptive=$6
+  case $features${adaptive:+/sat} in
+    cms) echo "$exp/tri1" ;;
+    cms/sat) echo "$exp/tri3" ;;
+    *) echo "$exp/tri1_${features:-plain}" ;;
+  esac
+}
+
+# Weights are tuned on each dev speaker once, in the conditions by turns.
+mix_dev_sets() {
+  local speaker condition share turn=0 quiet=() noisy=()
+  while read -r -u 3 speaker _; do
+    condition=${conditions[turn++ % ${#conditions[@]}]} share=$data/local/tuning/$speaker
+    mkdir -p "$share" && echo "$speaker" >"$share/speaker"
+    call utils/subset_data_dir.sh --spk-list "$share/speaker" "$(set_of dev "$condition")" "$share"
+    if [[ -f $share/noise_sample.scp ]]; then noisy+=("$share"); else quiet+=("$share"); fi
+  done 3<"$data/dev/spk2utt"
+  call utils/combine_data.sh "$data/tuning_quiet" "${quiet[@]}"
+  call utils/combine_data.sh "$data/tuning_noisy" "${noisy[@]}"
+}
+
+# A model of tri1's size for other features than tri1's. Alignments hold for any front end.
+train_system() {
+  local system=$1 front_end=$3 gmm_size=$4 train=$data/train model
+  model=$(model_of "$@")
+  if [[ -n $gmm_size ]]; then
+    call steps/train_speech_gmm.sh --num-gauss "$gmm_size" "${jobs[@]}" "$train" "$exp/speech_gmm_$gmm_size"
+  fi
+  if [[ -n $front_end ]]; then
+    train=$data/train_$5
+    call steps/compensate_feats.sh --method "$front_end" ${gmm_size:+--model "$exp/speech_gmm_$gmm_size"} \
+      "${settings[@]}" "$data/train" "$train"
+  fi
+  if [[ $model == "$exp"/tri1_* ]]; then
+    call steps/train_deltas.sh --method "$system" "${settings[@]}" 2000 10000 "$train" "$lang" "$exp/tri1" "$model"
+  fi
+  call utils/mkgraph.sh "${lang}_test" "$model" "$model/graph"
+}
+
+tune_system() {
+  local system=$1 sample=$7 model
+  model=$(model_of "$@")
+  call steps/tune_weights.sh --method "$system" --weights "lm_weight word_penalty" \
+    ${sample:+--noise-samples true} "${settings[@]}" "$model/graph" "$model" "$data"/tuning_{quiet,noisy}
+}
+
+decode_system() {
+  local system=$1 name=$2 model condition set sample
+  model=$(model_of "$@")
+  for condition in "${conditions[@]}"; do
+    set=$(set_of "$split" "$condition") sample=
+    if [[ -n $7 && -f $set/noise_sample.scp ]]; then sample=$set/noise_sample.scp; fi
+    call steps/decode.sh --method "$system" ${sample:+--noise-sample "$sample"} "${settings[@]}" \
+      "$model/graph" "$set" "$model/decode_$name/${set##*/}"
+  done
+}
+
+list_decodes() {
+  local condition set
+  for condition in "${conditions[@]}"; do
+    set=$(set_of "$split" "$condition")
+    printf '%s\t%s\t%s\t%s\n' "$1" "$condition" "$set" "$(model_of "$@")/decode_$2/${set##*/}"
+  done
+}
+
+# report_systems DESCRIPTION FOLDER MARKDOWN
+report_systems() {
+  local command
+  command=$(quoted ./run.sh --stop-stage "$stop_stage" --split "$split" \
+    ${lexicon:+--lexicon "${lexicon##*/}"} ${lm:+--lm "${lm##*/}"})
+  mkdir -p "$2"
+  for_each systems list_decodes >"$2/decodes.tsv"
+  call utils/report.sh --recipe "$1" --split "$split" --command "$command" "$2/decodes.tsv" "$2" "$3"
+}

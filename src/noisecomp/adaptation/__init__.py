@@ -1,0 +1,1 @@
+"""Methods that fit a model and a speaker to each other, from an earlier pass."""

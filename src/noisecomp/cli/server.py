@@ -1,0 +1,98 @@
+"""A warm interpreter for the steps of one run.
+
+A step takes a second to load its libraries and kernels, and a recipe calls hundreds. So a run
+starts this server, which loads them once, and forks for each step that utils/warm_client.py
+passes to it. The fork takes over the client's streams, directory and environment.
+"""
+
+import contextlib
+import fcntl
+import gc
+import importlib
+import marshal
+import os
+import shutil
+import signal
+import socket
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import NoReturn
+
+_MODULES = ("cli.tools", "pipeline.decode", "recipe.listing", "training.steps")
+# A step that has other values for these needs an interpreter of its own.
+_FIXED_AT_START = ("PYTHON", "NUMBA_", "NOISECOMP_PYTHON", "NOISECOMP_ROOT", "LC_", "LANG")
+ACCEPTED = b"+"
+
+
+def _fixed(environment: dict[str, str]) -> dict[str, str]:
+    return {name: value for name, value in environment.items() if name.startswith(_FIXED_AT_START)}
+
+
+def serve(folder: Path, main: Callable[[list[str]], int]) -> None:
+    """On a socket in `folder`, which only this user can enter, until the parent process ends."""
+    parent = os.getppid()
+    try:
+        with socket.socket(socket.AF_UNIX) as listener:
+            if sys.platform != "linux":  # macOS's system libraries do not survive a fork
+                return
+            listener.bind(str(folder / "socket"))
+            listener.listen(64)
+            listener.settimeout(0.2)
+            load_kernels = _warm_up()
+            signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+            while os.getppid() == parent:
+                with contextlib.suppress(TimeoutError), listener.accept()[0] as client:
+                    load_kernels()
+                    if not os.fork():
+                        listener.close()
+                        _run_step(client, main)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _warm_up() -> Callable[[], None]:
+    from noisecomp.compiled import load_compiled
+    from noisecomp.methods import BUILT_IN, implementation_of
+
+    for module in _MODULES:
+        importlib.import_module(f"noisecomp.{module}")
+    for name in BUILT_IN:
+        implementation_of(name)
+    gc.freeze()
+    return load_compiled
+
+
+def _run_step(client: socket.socket, main: Callable[[list[str]], int]) -> NoReturn:
+    status = 1
+    try:
+        size, streams, _, _ = socket.recv_fds(client, 8, 3)
+        request = client.recv(int.from_bytes(size, "little"), socket.MSG_WAITALL)
+        arguments, directory, environment = marshal.loads(request)
+        if _fixed(environment) != _fixed(dict(os.environ)):
+            os._exit(0)
+        for number, stream in enumerate(streams):
+            os.dup2(stream, number)
+            os.close(stream)
+        os.chdir(directory)
+        threads = {name: value for name, value in os.environ.items() if name.endswith("_THREADS")}
+        os.environ.clear()
+        os.environ.update(threads | environment)
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        # The client hangs up when it is stopped, and that stops the step as Ctrl-C would.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGIO, signal.default_int_handler)
+        client.sendall(ACCEPTED)
+        fcntl.fcntl(client, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(client, fcntl.F_SETFL, os.O_ASYNC)
+        status = main(arguments)
+    except Exception:
+        traceback.print_exc()
+    finally:
+        signal.signal(signal.SIGIO, signal.SIG_IGN)
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            client.sendall(bytes([status]))
+        os._exit(status)

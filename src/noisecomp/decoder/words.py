@@ -1,0 +1,65 @@
+"""Words and their times, from a path through the graph."""
+
+import copy
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisecomp.arrays import Array
+from noisecomp.decoder.search import WHAT
+from noisecomp.graph.hmm import Graph
+from noisecomp.model.topology import WORD_BEGINS
+
+
+@dataclass(frozen=True)
+class Word:
+    """A recognised word, with times in seconds from the start of its utterance."""
+
+    text: str
+    start: float
+    end: float
+
+
+def ctm_lines(key: str, words: Iterable[Word]) -> Iterator[str]:
+    return (f"{key} 1 {word.start:.2f} {word.end - word.start:.2f} {word.text}" for word in words)
+
+
+class Transcript:
+    """Words from a path's records. A label may be early or late, so it finds its span by order."""
+
+    def __init__(self, graph: Graph, seconds_per_frame: float) -> None:
+        self._graph, self._seconds = graph, seconds_per_frame
+        self._labels: list[str] = []
+        self._spans: list[tuple[int, int]] = []
+        self._open_since: int | None = None
+
+    def branch(self) -> "Transcript":
+        twin = copy.copy(self)
+        twin._labels, twin._spans = list(self._labels), list(self._spans)
+        return twin
+
+    def extend(self, path: Array) -> None:
+        roles = self._graph.arrays.role[np.maximum(path[:, WHAT], 0)]
+        notable = (path[:, WHAT] < 0) | (roles != 0)
+        for (_, what, frame), role in zip(
+            path[notable].tolist(), roles[notable].tolist(), strict=True
+        ):
+            if what < 0:
+                self._labels.append(self._graph.words[-what])
+            else:
+                self.close(frame)
+                self._open_since = frame if role == WORD_BEGINS else None
+
+    def close(self, frame: int) -> None:
+        if self._open_since is not None:
+            self._spans.append((self._open_since, frame))
+            self._open_since = None
+
+    def take(self) -> list[Word]:
+        words = [
+            Word(text, round(begin * self._seconds, 4), round(end * self._seconds, 4))
+            for text, (begin, end) in zip(self._labels, self._spans, strict=False)
+        ]
+        del self._labels[: len(words)], self._spans[: len(words)]
+        return words

@@ -1,0 +1,127 @@
+"""From a graph of units to a decoding graph: each HMM becomes a chain of nodes.
+
+HMMs that leave one state share the nodes that they begin with, and pay the least of their costs
+until they part. Without that, a word's last phone would need a token for every phone that can
+follow. HMMs that reach one state share the nodes that they end with.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecomp.arrays import Array
+from noisecomp.compiled import kernel, scalar_kernel
+from noisecomp.graph.context import NO_STATE, ContextExpander
+from noisecomp.graph.hmm import ARC, NOT_FINAL, START, Graph, UnitGraph, by_source, first_arcs
+from noisecomp.graph.layout import DRAFT_NODE, JUNCTION, lay_out
+from noisecomp.model.topology import CONTINUES, PAUSE_BEGINS, Topology
+from noisecomp.model.tree import Tree
+
+_NODES, _ARCS = range(2)
+
+
+class _Draft(NamedTuple):
+    """Node 0 is START, and state s of the unit graph is junction 1 + s."""
+
+    nodes: Array  # of DRAFT_NODE
+    arcs: Array  # of ARC
+    used: Array  # how many of each
+    # Each node heads a list of the nodes that lead to it alone, and so can be shared.
+    feeder: Array
+    next_feeder: Array
+
+
+class Expander:
+    """Makes decoding graphs for the models that have this topology and tree."""
+
+    def __init__(self, topology: Topology, tree: Tree) -> None:
+        self._add_context = ContextExpander(topology, tree)
+
+    def __call__(self, units: UnitGraph, words: list[str]) -> Graph:
+        (arcs, final), hmms = self._add_context(units)
+        arcs = arcs[np.argsort(arcs["source"].astype("i8") << 32 | arcs["label"], kind="stable")]
+        junctions = 1 + len(final)
+        room = junctions + int((hmms[:, 1:] != NO_STATE).sum(axis=1)[arcs["label"]].sum())
+        draft = _Draft(
+            np.zeros(room, DRAFT_NODE),
+            np.empty(room + 2 * len(arcs), ARC),
+            np.array([junctions, 1]),
+            *np.zeros((2, room), np.int32),
+        )
+        draft.nodes["transition"][1:junctions] = JUNCTION
+        draft.arcs[0] = START, 1, 0, 0, 0
+        _add_chains(draft, arcs, first_arcs(arcs, len(final)), hmms)
+        nodes = draft.nodes[: draft.used[_NODES]]
+        nodes["final"] = NOT_FINAL
+        nodes["final"][1:junctions] = final
+        return Graph(lay_out(nodes, by_source(draft.arcs[: draft.used[_ARCS]])), words)
+
+
+@kernel
+def _add_chains(draft: _Draft, arcs: Array, first: Array, hmms: Array) -> None:
+    """Work from the HMMs' last states to their first, folding `arcs` together in place.
+
+    A folded arc leads to the nodes made so far, and its `source` names the last of its chain.
+    """
+    for state in range(len(first) - 1):
+        own = arcs[first[state] : first[state + 1]]
+        for arc in own:
+            arc.source, arc.target = 0, arc.target + 1
+        for column in range(hmms.shape[1] - 1, 0, -1):
+            kept = begin = 0
+            while begin < len(own):
+                hmm, end = hmms[own[begin].label], begin + 1
+                if hmm[column] != NO_STATE:
+                    while end < len(own) and _begin_alike(hmm, hmms[own[end].label], column):
+                        end += 1
+                    _fold(draft, own[begin:end], hmm, column)
+                own[kept] = own[begin]
+                kept, begin = kept + 1, end
+            own = own[:kept]
+        for arc in own:
+            _link(draft, 1 + state, arc.target, arc.word, arc.cost)
+
+
+@scalar_kernel
+def _begin_alike(hmm: Array, other: Array, column: int) -> bool:
+    while column >= 0 and hmm[column] == other[column]:
+        column -= 1
+    return column < 0
+
+
+@scalar_kernel
+def _fold(draft: _Draft, group: Array, hmm: Array, column: int) -> None:
+    """Put one node before a group of arcs, and make the group's first arc lead to it."""
+    head, nodes, pause = group[0], draft.nodes, hmm[0] == PAUSE_BEGINS
+    role = hmm[0] if column == 1 else CONTINUES
+    node = draft.feeder[head.target] if len(group) == 1 else 0
+    while node and (nodes[node].transition, nodes[node].role, nodes[node].pause) != (
+        hmm[column],
+        role,
+        pause,
+    ):
+        node = draft.next_feeder[node]
+    if not node:
+        node = draft.used[_NODES]
+        draft.used[_NODES] += 1
+        nodes[node].transition, nodes[node].role, nodes[node].pause = hmm[column], role, pause
+        if len(group) == 1:
+            _link(draft, node, head.target, 0, 0)
+            draft.next_feeder[node], draft.feeder[head.target] = draft.feeder[head.target], node
+        else:
+            least = head.cost
+            for arc in group:
+                least = min(least, arc.cost)
+            for arc in group:
+                _link(draft, node, arc.target, arc.word, arc.cost - least)
+            head.word, head.cost = 0, least
+        if pause and column == 1 and head.source:  # a long pause may go round again
+            _link(draft, head.source, node, 0, 0)
+    head.source, head.target = head.source or node, node
+
+
+@scalar_kernel
+def _link(draft: _Draft, source: int, target: int, word: int, cost: float) -> None:
+    arc = draft.arcs[draft.used[_ARCS]]
+    arc.source, arc.target, arc.word, arc.cost = source, target, word, cost
+    draft.used[_ARCS] += 1

@@ -1,0 +1,29 @@
+"""What every kind of method declares. Other code learns what a method can do only from this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, ClassVar
+
+
+@dataclass(frozen=True)
+class NoSettings:
+    pass
+
+
+class Pluggable:
+    kind: ClassVar[str]
+    Config: ClassVar[Any] = NoSettings  # a dataclass of settings
+    presets: ClassVar[Mapping[str, Any]] = MappingProxyType({})  # name → settings
+    assumes_sample: ClassVar[bool] = False  # whether recipes give it a noise sample
+    takes_noise_track: ClassVar[bool] = False  # whether it can use each frame's noise, if given
+
+    @classmethod
+    def is_oracle(cls, config: Any) -> bool:
+        """Whether it is to be given the true noise as its track."""
+        return False
+
+    @classmethod
+    def preceded_by(cls, config: Any) -> list[str]:
+        """The methods that its name brings along, when a system has no front end of its own."""
+        return []

@@ -1,0 +1,25 @@
+"""The JSON files that describe what is stored beside them, and state its format version."""
+
+from pathlib import Path
+from typing import Any
+
+from noisecomp.errors import NoisecompError
+from noisecomp.io.files import read_json, write_json
+
+FORMAT_VERSION = 2  # of models and graphs
+
+
+def write_header(path: Path, version: int = 1, **content: Any) -> None:
+    """A file whose layout has not changed keeps its version, so earlier releases read it too."""
+    write_json(path, {"format_version": version, **content})
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    header = read_json(path)
+    version = header.get("format_version")
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise NoisecompError(
+            f"{path} has format version {version}, and this release reads versions up to "
+            f"{FORMAT_VERSION}; upgrade noisecomp"
+        )
+    return header

@@ -1,0 +1,103 @@
+"""Scoring a list of decode directories into tables and a report."""
+
+import re
+import textwrap
+from pathlib import Path
+
+from noisecomp.errors import NoisecompError
+from noisecomp.io.datadir import DataDir
+from noisecomp.io.files import read_json, write_lines
+from noisecomp.io.text import read_lines
+from noisecomp.pipeline.decode import pass_folders
+from noisecomp.pipeline.features import stored_options
+from noisecomp.pipeline.score import score_directory
+from noisecomp.recipe.grid import Experiment, Weights, read_experiment
+from noisecomp.recipe.layout import Recipe, parse_condition, read_recipe
+from noisecomp.scoring.results import Cell, Results, markdown_table
+
+
+def read_cell(system: str, condition: str, data: Path, folder: Path) -> Cell:
+    """A step that is not ours need leave only its words, in `text`."""
+    passes = pass_folders(folder)
+    costs = [read_json(path) for f in (*passes, data) if (path := f / "cost.json").exists()]
+    cpu = sum(cost["cpu_seconds"] for cost in costs)
+    audio = max((cost.get("audio_seconds", 0) for cost in costs), default=0)
+    scores = [score_directory(data, step) for step in passes]
+    return Cell(system, condition, scores, cpu, audio, data, folder)
+
+
+def read_cells(experiment: Experiment, trial: Weights) -> list[Cell]:
+    tasks = experiment.decodings(trial)
+    return [read_cell(task.row.label, task.condition, task.data, task.target) for task in tasks]
+
+
+def sweep_results(experiment: Experiment) -> dict[str, Results]:
+    return {
+        " ".join(f"{name}={value}" for name, value in trial.items()): Results(
+            read_cells(experiment, trial)
+        )
+        for trial in experiment.trials
+    }
+
+
+def print_sweep(**options: str) -> None:
+    experiment = read_experiment(**options)
+    systems = [row.label for row in experiment.rows]
+    table = [["weights", *systems]]
+    for name, results in sweep_results(experiment).items():
+        table.append([name, *(f"{results.mean(s, results.conditions):.2f}" for s in systems)])
+    print(f"Mean WER (%) over all conditions of the {experiment.layout.split} set:")
+    print(*markdown_table(table), sep="\n")
+
+
+def _means(recipe: Recipe, cells: list[Cell]) -> dict[str, str]:
+    """Multi-condition training is judged apart on the noises that it has and has not heard."""
+    means = dict(recipe.means) or {"mean": "(?!clean).*"}
+    if recipe.multi_condition and any("multi" in cell.system.split("/")[:-1] for cell in cells):
+        seen = "|".join(
+            re.escape(parse_condition(name).noise) or "clean" for name in recipe.multi_condition
+        )
+        means |= {"seen": f"(?!clean)({seen})_.*", "unseen": f"(?!clean|({seen})_).*"}
+    return means
+
+
+def _read_listing(listing: Path) -> list[Cell]:
+    cells = []
+    for number, line in read_lines(listing):
+        if len(fields := line.split("\t")) != 4:
+            raise NoisecompError(
+                f"{listing}:{number}: write a system, a condition, a data directory and a decode "
+                "directory, with tabs between them"
+            )
+        system, condition, data, folder = fields
+        cells.append(read_cell(system, condition, Path(data), Path(folder)))
+    if not cells:
+        raise NoisecompError(f"{listing} is empty; list the decodes to report on")
+    wanted = {(cell.system, other.condition) for cell in cells for other in cells}
+    if missing := wanted - {(cell.system, cell.condition) for cell in cells}:
+        raise NoisecompError("{} has no line for {} in {}; add one".format(listing, *min(missing)))
+    return cells
+
+
+def report(
+    listing: Path, folder: Path, markdown: Path, *, recipe: Path, split: str, command: str = ""
+) -> None:
+    from noisecomp.scoring.report import write_report  # matplotlib is slow to load
+
+    about, cells = read_recipe(recipe), _read_listing(listing)
+    results = Results(cells, _means(about, cells))
+    results.write_csv(folder / "results.csv")
+    header, *rows = results.table(by_pass=True)
+    words = cells[0].score.words
+    heading = f"Word error rate (%) on the {split} set, {words} words in each condition."
+    summary = ["", *textwrap.wrap(about.about, 100), "", heading, ""]
+    summary += markdown_table(results.table())
+    lines = [f"# {about.title}", *summary]
+    if adapted := [row for row in rows if ", pass " in row[0]]:
+        lines += ["", "After each pass of adaptation:", "", *markdown_table([header, *adapted])]
+    if command:
+        lines += ["", "The recipe wrote this file when run as:", "", "```sh", command, "```"]
+    write_lines(markdown, lines)
+    options = stored_options(DataDir(cells[0].data), None)
+    write_report(folder / "report.html", about.title, about.about, results, about.baseline, options)
+    print(*summary, "", f"See {folder / 'report.html'} and {folder / 'results.csv'}", sep="\n")

@@ -1,0 +1,94 @@
+"""Where a data directory's static features come from: its audio, or its feats.scp."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, zeros
+from noisecomp.errors import NoisecompError
+from noisecomp.features.mel import analyser
+from noisecomp.features.options import FeatureOptions
+from noisecomp.features.stream import Statics
+from noisecomp.io.archive import Table
+from noisecomp.io.datadir import DataDir
+from noisecomp.methods import System
+from noisecomp.recognition.front_ends import FrontEnds
+from noisecomp.recognition.noise_inputs import NoiseInputs
+from noisecomp.recognition.record import read_feature_record
+
+
+class AudioStatics:
+    """Statics computed from wav.scp, through a system's front ends if it has any."""
+
+    def __init__(
+        self,
+        data: DataDir,
+        options: FeatureOptions,
+        noise: NoiseInputs | None = None,
+        system: System | None = None,
+        model_dir: Path | None = None,
+    ) -> None:
+        self._data, self._options, self._model_dir = data, options, model_dir
+        self._system = system or System()
+        self._noise = noise or NoiseInputs(data, options, None, None)
+
+    def prepared(self, speaker: str) -> Iterator[tuple[str, FrontEnds]]:
+        """Each of the speaker's keys, with the front ends made ready for it."""
+        method = self._system.front_end
+        sample = self._noise.sample(speaker) if method else None
+        front_ends = FrontEnds(self._system, self._options, self._model_dir, sample)
+        for key in self._data.speakers[speaker]:
+            if method and front_ends.spectral and method.implementation.takes_noise_track:
+                front_ends.spectral.follow(key, self._noise.power(key, method))
+            yield key, front_ends
+
+    def of_speaker(self, speaker: str) -> Iterator[tuple[str, Statics]]:
+        for key, front_ends in self.prepared(speaker):
+            audio = self._data.audio_blocks(key, self._options.rate)
+            yield key, front_ends.for_utterance().whole(audio)
+
+
+class StoredStatics:
+    """Statics read from feats.scp."""
+
+    def __init__(self, data: DataDir, options: FeatureOptions) -> None:
+        self._data, self._options = data, options
+        self._values = Table(data.path / "feats.scp")
+        self._logmel = Table(data.path / "logmel.scp") if data.has("logmel.scp") else None
+        record = read_feature_record(data.path)
+        if record and (differences := options.differences(record.options)):
+            raise NoisecompError(
+                f"the features in {data.path} do not fit the model: {'; '.join(differences)}. "
+                "Run steps/make_mfcc.sh with the model's mfcc.conf"
+            )
+
+    def of_speaker(self, speaker: str) -> Iterator[tuple[str, Statics]]:
+        for key in self._data.speakers[speaker]:
+            yield key, self.read(key)
+
+    def read(self, key: str) -> Statics:
+        options, values = self._options, self._values[key]
+        if not values.size:
+            return Statics(zeros(0, options.dim), zeros(0, options.num_mel_bins))
+        if values.shape[1:] != (options.dim,) or np.abs(values).max() > 1e6:
+            raise NoisecompError(
+                f"{self._values.scp}: '{key}' does not fit the model, which needs {options.dim} "
+                f"{options.kind} columns without deltas (found shape {values.shape}, values up to "
+                f"{np.abs(values).max():g}); run steps/make_mfcc.sh with the model's mfcc.conf"
+            )
+        if self._logmel and key in self._logmel:
+            logmel = self._logmel[key]
+            if logmel.shape == (len(values), options.num_mel_bins):
+                return Statics(dense(values), dense(logmel))
+        return Statics(dense(values), self._smoothed_logmel(values))
+
+    def _smoothed_logmel(self, values: Array) -> Array:
+        """The nearest thing to log-mel energies that another tool's features give."""
+        options = self._options
+        values = np.roll(values, 1, axis=1) if options.htk_compat else values
+        if options.kind == "fbank":
+            return dense(values[:, -options.num_mel_bins :])
+        if options.use_energy:  # log energy stands where C0 would
+            values = values * dense([np.sqrt(options.num_mel_bins), *[1] * (options.dim - 1)])
+        return dense(values @ analyser(options).inverse_dct.T)

@@ -1,0 +1,44 @@
+"""Search weights: the toolkit's, those that were tuned for a model, and the user's."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from noisecomp.decoder.network import SearchOptions
+from noisecomp.io.config import convert, fill, mapping, read_yaml
+from noisecomp.io.header import read_header, write_header
+from noisecomp.methods import System
+from noisecomp.model.acoustic import AcousticModel
+from noisecomp.resources import CONF
+
+WEIGHTS_FILE = "weights.json"
+ANY_SYSTEM = "default"
+Weights = Mapping[str, Any]
+
+
+def stored_weights(model_dir: Path) -> dict[str, Weights]:
+    """By system."""
+    path = model_dir / WEIGHTS_FILE
+    table = read_header(path).get("systems") if path.exists() else None
+    return convert(table, dict[str, dict[str, float]], str(path))
+
+
+def store_weights(model_dir: Path, systems: Mapping[str, Weights]) -> None:
+    write_header(model_dir / WEIGHTS_FILE, systems=stored_weights(model_dir) | dict(systems))
+
+
+def search_options(
+    system: System, model: AcousticModel, model_dir: Path | None, given: Weights
+) -> SearchOptions:
+    """Later sources win: conf/decode.yaml, the model's own weights, then those `given`."""
+    path = CONF / "decode.yaml"
+    kind = "words" if model.topology.whole_word else "phones"
+    values: dict[str, Any] = {}
+    for table in (
+        read_yaml(path)["triphones" if model.tree.has_context else kind],
+        stored_weights(model_dir) if model_dir else {},
+    ):
+        for name in (ANY_SYSTEM, system.name, system.with_presets):
+            values |= mapping(table.get(name), f"{path}: {name}")
+    values |= {name: value for name, value in given.items() if value is not None}
+    return fill(SearchOptions, values, "search options")

@@ -1,0 +1,248 @@
+"""`noisecomp train`: from audio and text to a model directory that is ready to recognise."""
+
+import dataclasses
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from noisecomp.errors import NoisecompError
+from noisecomp.features.frames import FeatureSpec
+from noisecomp.features.options import FeatureOptions, read_feature_options
+from noisecomp.graph.lang import (
+    Lang,
+    LangOptions,
+    load_lang,
+    make_lang,
+    read_dict_dir,
+    read_lexicon,
+    whole_word_lexicon,
+)
+from noisecomp.io.config import from_script, script_defaults
+from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
+from noisecomp.io.files import locked, remove, write_bytes
+from noisecomp.jobs.runner import LOCAL, Runner
+from noisecomp.methods import System, parse_system
+from noisecomp.model.estimate import TrainOptions
+from noisecomp.pipeline.align import Align, known_transcripts
+from noisecomp.pipeline.features import CompensateFeatures, MakeFeatures, default_options
+from noisecomp.pipeline.lang import make_graph, write_lang
+from noisecomp.pipeline.speech_gmm import TrainSpeechGmm
+from noisecomp.pipeline.tables import read_tables, select, write_tables
+from noisecomp.pipeline.task import run_tasks
+from noisecomp.recognition.weights import WEIGHTS_FILE, store_weights, stored_weights
+from noisecomp.training import plan
+from noisecomp.training.loop import Training
+from noisecomp.training.steps import (
+    FromAlignments,
+    feature_spec,
+    tied_options,
+    train_from_flat_start,
+)
+from noisecomp.training.tuning import tune_weights
+
+_WORD_STATES = 10
+_FIRST_GAUSSIANS = 1000  # of monophones that only serve to align
+
+
+@dataclass
+class _Ladder:
+    """The models on the way to the wanted one, each trained on the alignments of the last."""
+
+    lang: Path
+    spec: FeatureSpec
+    system: System
+    schedule: TrainOptions
+    leaves: int | None  # None for no context
+    runner: Runner
+
+    @property
+    def rungs(self) -> list[str]:
+        adaptation = self.system.adaptation
+        adaptive = bool(adaptation and adaptation.implementation.adapts_training)
+        # LDA would bar every compensation, so it is used only where those are barred anyway.
+        reduced = bool(self.leaves and (self.system.cms or adaptive))
+        return ["mono", *["deltas"] * bool(self.leaves), *["lda"] * reduced, *["sat"] * adaptive]
+
+    def climb(self, data: DataDir, scratch: Path, folder: Path) -> None:
+        earlier = None
+        for rung in self.rungs:
+            target = folder if rung == self.rungs[-1] else scratch / rung
+            self.train(rung, data, earlier, target, scratch)
+            earlier = target
+
+    def train(
+        self, rung: str, data: DataDir, earlier: Path | None, target: Path, scratch: Path
+    ) -> None:
+        print(f"== Training {rung} on {len(data.keys)} utterances", flush=True)
+        training = Training(data, self.lang, target, self.schedule, self.runner)
+        if rung == "mono":
+            if self.leaves:
+                training.data = _subset(data, plan.flat_start_keys(data), scratch / "short")
+                training.options = dataclasses.replace(self.schedule, totgauss=_FIRST_GAUSSIANS)
+            train_from_flat_start(training, self.spec)
+            return
+        assert earlier
+        if rung == "sat":
+            assert self.system.adaptation
+            training.fmllr = self.system.adaptation.config
+        aligning = Align(data.path, self.lang, earlier, earlier / "ali", training.fmllr)
+        run_tasks([aligning], self.runner, aligning.target / "log" / "align")
+        step = FromAlignments(training, aligning.target, self.leaves)
+        if rung == "sat":
+            step.train_adaptively()
+        elif rung == "lda":
+            defaults, training.rotate = script_defaults("steps/train_lda_mllt.sh"), True
+            spec = dataclasses.replace(self.spec, splice=int(defaults["splice"]))
+            step.train(spec, min(int(defaults["dim"]), spec.raw_dim))
+        else:
+            step.train(self.spec)
+
+
+def train(
+    data: Path,
+    model: Path,
+    *,
+    method: str = "none",
+    method_config: Path | None = None,
+    lexicon: Path | None = None,
+    lm: Path | None = None,
+    oov: str = "",
+    mfcc_config: Path | None = None,
+    units: plan.Units | None = None,
+    num_states: int | None = None,
+    num_leaves: int | None = None,
+    tune: bool = True,
+    nj: int = 1,
+    cmd: str = LOCAL,
+    **given: int,
+) -> None:
+    """`given` holds any settings of `TrainOptions`."""
+    source, system = DataDir(data), parse_system(method, method_config)
+    if not source.has_audio:
+        raise NoisecompError(
+            f"{data} has no wav.scp; add it, or train on features with steps/train_mono.sh"
+        )
+    units = _asked_units(units, num_leaves, lexicon)
+    lang = _lang(source, None if units == "words" else lexicon, oov, num_states)
+    known_transcripts(source, lang)
+    given.setdefault("delta_order", 1 if lang.topology.whole_word else 2)
+    schedule = from_script(TrainOptions, "steps/train_mono.sh", given, "train")
+    options = read_feature_options(mfcc_config) if mfcc_config else default_options(source)
+    with locked(model), Runner(nj, cmd) as runner:
+        # The user's directory is only read. A run that is killed goes on from what is here.
+        scratch, lang_dir = model / ".scratch", model / "lang"
+        print("== Making the lang directory and the features", flush=True)
+        write_lang(lang, lang_dir, lm)
+        features = _features(source, options, system, method_config, model, runner)
+        frames = sum(features.lengths.values())
+        units = units or plan.choose_units(frames, not lang.topology.whole_word)
+        if units == "triphones":
+            size = plan.choose_size(frames, lang.topology.num_states)
+            num_leaves = size.leaves if num_leaves is None else num_leaves
+            total = num_leaves * given.get("num_gauss", 0) or max(size.gaussians, num_leaves)
+            schedule = tied_options({"totgauss": total, **given}, "train")
+        print(f"== {frames * options.seconds_per_frame / 60:.0f} minutes of speech: {units}")
+        spec = feature_spec(features, system, schedule.delta_order, None)
+        ladder = _Ladder(lang_dir, spec, system, schedule, num_leaves, runner)
+        kept, held_out = plan.hold_out(features) if tune else (features.keys, [])
+        if held_out:
+            trial = scratch / "trial"
+            ladder.climb(_subset(features, kept, scratch / "kept"), scratch, trial)
+            weights = _tune(trial, ladder, _subset(features, held_out, scratch / "held_out"), cmd)
+            # The weights are chosen, so the last model learns from the held-out speech too.
+            ladder.train(ladder.rungs[-1], features, trial, model, scratch)
+            store_weights(model, weights)
+            for trials in trial.glob("tuning/*/trials.txt"):
+                write_bytes(model / "log" / "tuning.txt", trials.read_bytes())
+        else:
+            print("== The search weights stay at their defaults" + ": too few words to tune" * tune)
+            ladder.climb(features, scratch, model)
+            remove(model, WEIGHTS_FILE)
+        print("== Building the graph", flush=True)
+        make_graph(lang_dir, model, model / "graph")
+        shutil.rmtree(scratch)
+
+
+def _asked_units(
+    units: plan.Units | None, leaves: int | None, lexicon: Path | None
+) -> plan.Units | None:
+    if leaves is not None and units not in (None, "triphones"):
+        raise NoisecompError(f"--num-leaves is for triphones; leave it out for {units}")
+    units = units if leaves is None else "triphones"
+    if units not in (None, "words") and not lexicon:
+        raise NoisecompError(f"{units} need pronunciations; give --lexicon")
+    return units
+
+
+def _tune(trial: Path, ladder: _Ladder, data: DataDir, cmd: str) -> dict[str, Any]:
+    print(f"== Choosing the search weights on {len(data.keys)} held-out utterances", flush=True)
+    make_graph(ladder.lang, trial, trial / "graph")
+    whole_word = load_lang(ladder.lang).topology.whole_word
+    # Among a few words, which follow each other freely, the grammar's weight is a word penalty.
+    free = whole_word and not (ladder.lang / "G.fst").exists()
+    tune_weights(
+        trial / "graph",
+        trial,
+        data.path,
+        weights=["word_penalty"] if free else ["lm_weight", "word_penalty", "transition_weight"],
+        noise_samples=False,
+        for_all=not free,
+        nj=ladder.runner.nj,
+        cmd=cmd,
+    )
+    return stored_weights(trial)
+
+
+def _subset(data: DataDir, keys: list[str], folder: Path) -> DataDir:
+    write_tables(select(read_tables(data), keys), folder, data.path / FEATURE_SETTINGS)
+    return DataDir(folder)
+
+
+def _features(
+    source: DataDir,
+    options: FeatureOptions,
+    system: System,
+    method_config: Path | None,
+    model: Path,
+    runner: Runner,
+) -> DataDir:
+    scratch, log = model / ".scratch", model / "log" / "features"
+    names = ("wav.scp", "segments", "text", "utt2spk")
+    tables = {name: table for name, table in read_tables(source).items() if name in names}
+    audio = scratch / "audio"
+    if not ((audio / "wav.scp").exists() and _holds(DataDir(audio), tables, names)):
+        write_tables(tables, audio)  # which removes the features of an earlier run
+    task = MakeFeatures(audio, options, scratch / "archives")
+    if front_end := system.front_end:
+        gmm = None
+        if gaussians := front_end.implementation.speech_gmm_size(front_end.config):
+            gmm = scratch / "gmm"
+            training = TrainSpeechGmm(audio, gmm, options, gaussians)
+            run_tasks([training], runner, log.with_name("speech_gmm"))
+        task = CompensateFeatures(
+            audio, options, task.archives, scratch / "enhanced", front_end.text, method_config, gmm
+        )
+    run_tasks([task], runner, log)
+    return DataDir(task.folder)
+
+
+def _holds(data: DataDir, tables: dict[str, dict[str, str]], names: tuple[str, ...]) -> bool:
+    def words(these: dict[str, dict[str, str]]) -> list[dict[str, list[str]]]:
+        return [{key: value.split() for key, value in these.get(n, {}).items()} for n in names]
+
+    return words(read_tables(data)) == words(tables)
+
+
+def _lang(data: DataDir, lexicon: Path | None, oov: str, states: int | None) -> Lang:
+    states = states if lexicon or states is not None else _WORD_STATES
+    given = {} if states is None else {"num_nonsil_states": states}
+    options = from_script(LangOptions, "utils/prepare_lang.sh", given, "--num-states")
+    if lexicon and lexicon.is_dir():
+        return read_dict_dir(lexicon, oov, options)
+    if lexicon:
+        return make_lang(read_lexicon(lexicon, lexicon.name == "lexiconp.txt"), options, oov)
+    words = {word for words in data.text.values() for word in words}
+    if not words:
+        raise NoisecompError(f"{data.path / 'text'} has no words; add the transcripts")
+    return make_lang(whole_word_lexicon(words), options, oov)

@@ -1,0 +1,263 @@
+"""The passes that training makes over its data. Each job leaves sums for the loop to add up."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from noisecomp.adaptation.base import Adapted
+from noisecomp.adaptation.fmllr import Fmllr, FmllrConfig
+from noisecomp.arrays import Array
+from noisecomp.decoder.aligner import Aligner
+from noisecomp.features.frames import Frames
+from noisecomp.graph.expand import Expander
+from noisecomp.graph.hmm import Graph
+from noisecomp.graph.lang import Lang, load_lang
+from noisecomp.graph.transcript import even_alignment, transcript_graph
+from noisecomp.io.archive import Table, write_archive
+from noisecomp.io.files import read_arrays, write_arrays
+from noisecomp.jobs.runner import Part
+from noisecomp.model.acoustic import AcousticModel
+from noisecomp.model.clustering import context_moments, pool
+from noisecomp.model.stats import Sharer, Stats, exactly_summable
+from noisecomp.model.store import load_model
+from noisecomp.model.transforms import RowStatistics
+from noisecomp.model.tree import frame_contexts
+from noisecomp.pipeline.align import known_transcripts
+from noisecomp.pipeline.alignments import Alignment, StoredAlignments, write_alignments
+from noisecomp.pipeline.task import Task
+from noisecomp.recognition.observations import Observations
+from noisecomp.recognition.statics import StoredStatics
+
+_MOST_KEPT_VALUES = 50_000_000  # 200 MB
+_MOST_LOOSE_EVENTS = 100_000
+Sums = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Pass(Task):
+    """Observes `data` as the model in `model` does, through `transforms` if there are any."""
+
+    data: Path
+    model: Path
+    work: Path
+    alignments: Path | None = None
+    transforms: Path | None = None
+
+    @property
+    def folder(self) -> Path:
+        return self.work
+
+    @cached_property
+    def acoustic(self) -> AcousticModel:
+        return load_model(self.model)
+
+    @cached_property
+    def observations(self) -> Observations:
+        spec = self.acoustic.features
+        return Observations(self.source, spec, StoredStatics(self.source, spec.options))
+
+    @cached_property
+    def stored(self) -> StoredAlignments:
+        assert self.alignments
+        return StoredAlignments(self.alignments, self.acoustic.topology)
+
+    @cached_property
+    def _transforms(self) -> Table | None:
+        return Table(self.transforms) if self.transforms else None
+
+    def adapted(self, speaker: str) -> Adapted:
+        return Adapted(self.acoustic, self._transforms[speaker] if self._transforms else None)
+
+    def aligned(self, speaker: str) -> Iterator[tuple[Frames, Alignment]]:
+        """The speaker's frames, before any transform, with their stored alignments."""
+        for key, frames in self.observations.of_speaker(speaker):
+            if alignment := self.stored.read(key, frames.length):
+                yield frames, alignment
+
+    def gather(self, part: Part) -> Sums:
+        raise NotImplementedError
+
+    def run_part(self, part: Part) -> None:
+        write_arrays(self.work / f"stats.{part.number}.npz", self.gather(part))
+
+    def gathered(self, parts: int) -> Iterator[Sums]:
+        return (read_arrays(self.work / f"stats.{n}.npz") for n in range(1, parts + 1))
+
+    def total(self, parts: int) -> Sums:
+        """Numbers are added up, and lists of keys joined."""
+        total = next(pieces := self.gathered(parts))
+        for piece in pieces:
+            for name, values in piece.items():
+                are_keys = values.dtype.kind == "U"
+                total[name] = np.append(total[name], values) if are_keys else total[name] + values
+        return total
+
+
+@dataclass
+class _Kept:
+    """What a lasting worker keeps between iterations, to spare reading and graph building."""
+
+    run: str = ""
+    speakers: dict[str, list[tuple[str, Frames, Graph]]] = field(default_factory=dict)
+    values: int = 0
+
+
+_kept = _Kept()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Accumulate(Pass):
+    """One iteration's E step."""
+
+    name = "accumulate"
+    lang: Path
+    align: Literal["evenly", "afresh", "as stored"]
+    new_alignments: Path | None = None  # where to keep those made afresh
+    rotation: bool = False  # also gather what MLLT needs
+    unadapted: bool = False  # share the transformed frames out, but sum them as they were heard
+    run: str = ""  # if set, a worker may keep frames and graphs for passes with the same value
+
+    def gather(self, part: Part) -> Sums:
+        model, unaligned = self.acoustic, []
+        share, rows = Sharer(model.gaussians), RowStatistics(model.gaussians)
+        total, stats = (Stats.empty(model.gaussians, len(model.visits)) for _ in range(2))
+        rotation = rows.empty() if self.rotation else np.zeros(0)
+        with contextlib.ExitStack() as stack:
+            keep = None
+            if self.new_alignments:
+                keep = stack.enter_context(write_alignments(self.new_alignments, part.number))
+            for speaker in self.speakers(part):
+                adapted, own_rotation = self.adapted(speaker), np.zeros_like(rotation)
+                for key, heard, graph in self._examples(speaker):
+                    frames = adapted.observe(heard)
+                    transitions = self._transitions(key, frames, graph, keep)
+                    if transitions is None:
+                        unaligned.append(key)
+                        continue
+                    pdfs = model.tree.pdf[transitions]
+                    shares, summed = (
+                        share(frames.features, pdfs),
+                        heard if self.unadapted else frames,
+                    )
+                    stats.add(shares, summed.features, summed.logmel, transitions)
+                    if self.rotation:
+                        rows.add(own_rotation, shares, frames.features, ~model.is_silence[pdfs])
+                total.take(stats)
+                rotation += exactly_summable(own_rotation)
+        return vars(total) | {"rotation": rotation, "unaligned": np.array(unaligned, str)}
+
+    def _transitions(
+        self, key: str, frames: Frames, graph: Graph | None, keep: Callable[..., None] | None
+    ) -> Array | None:
+        if self.align == "evenly":
+            return even_alignment(self._lang, self._text[key], frames.logmel.mean(axis=1))
+        if graph is None:
+            alignment = self.stored.read(key, frames.length)
+            return alignment.transitions(self.acoustic.tree) if alignment else None
+        search, _ = self._aligner.align(graph, frames.features, timed=False)
+        if keep:
+            keep(key, Alignment.of(search, self.acoustic.tree))
+        return search.alignment() if search else None
+
+    @cached_property
+    def _lang(self) -> Lang:
+        return load_lang(self.lang)
+
+    @cached_property
+    def _text(self) -> dict[str, list[str]]:
+        return known_transcripts(self.source, self._lang)
+
+    @cached_property
+    def _aligner(self) -> Aligner:
+        return Aligner(self.acoustic)
+
+    @cached_property
+    def _expand(self) -> Expander:
+        return Expander(self.acoustic.topology, self.acoustic.tree)
+
+    def _examples(self, speaker: str) -> Iterator[tuple[str, Frames, Graph | None]]:
+        if self.align != "afresh":
+            yield from (
+                (key, frames, None) for key, frames in self.observations.of_speaker(speaker)
+            )
+            return
+        if _kept.run != self.run:
+            _kept.run, _kept.speakers, _kept.values = self.run, {}, 0
+        if speaker in _kept.speakers:
+            yield from _kept.speakers[speaker]
+            return
+        examples = []
+        for key, frames in self.observations.of_speaker(speaker):
+            graph = self._expand(transcript_graph(self._lang, self._text[key]), self._lang.words)
+            yield key, frames, graph
+            _kept.values += frames.features.size + frames.logmel.size
+            if self.run and _kept.values < _MOST_KEPT_VALUES:
+                examples.append((key, frames, graph))
+        if self.run and _kept.values < _MOST_KEPT_VALUES:
+            _kept.speakers[speaker] = examples
+
+
+@dataclass(frozen=True)
+class GatherContexts(Pass):
+    """The moments of every HMM state in every context, for growing a tree."""
+
+    name = "contexts"
+
+    def gather(self, part: Part) -> Sums:
+        pieces, loose = [], 0
+        pieces.append(
+            (np.zeros((0, 4), np.int64), np.zeros((0, 1 + 2 * self.acoustic.features.dim)))
+        )
+        for speaker in self.speakers(part):
+            adapted = self.adapted(speaker)
+            for frames, (states, starts) in self.aligned(speaker):
+                features = adapted.observe(frames).features
+                pieces.append(context_moments(states, frame_contexts(starts), features))
+                if (loose := loose + len(pieces[-1][0])) > _MOST_LOOSE_EVENTS:
+                    pieces, loose = [pool(pieces)], 0
+        return dict(zip(("events", "moments"), pool(pieces), strict=True))
+
+
+@dataclass(frozen=True)
+class GatherScatter(Pass):
+    """What LDA needs. The classes are the pdfs of speech."""
+
+    name = "scatter"
+
+    def gather(self, part: Part) -> Sums:
+        model, dim = self.acoustic, self.acoustic.features.dim
+        sums, scatter = np.zeros((model.tree.num_pdfs, 1 + dim)), np.zeros((dim, dim))
+        for speaker in self.speakers(part):
+            for frames, alignment in self.aligned(speaker):
+                pdfs = model.tree.pdf[alignment.transitions(model.tree)]
+                spoken = ~model.is_silence[pdfs]
+                values = frames.features[spoken].astype(np.float64)
+                rows = np.column_stack([np.ones(len(values)), values])
+                classes, own = pool([(pdfs[spoken, None], rows)])
+                sums[classes[:, 0]] += exactly_summable(own)
+                scatter += exactly_summable(values.T @ values)
+        return {"sums": sums, "scatter": scatter}
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateTransforms(Pass):
+    """Each speaker's fMLLR transform, into `work`."""
+
+    name = "fmllr"
+    config: FmllrConfig
+
+    def run_part(self, part: Part) -> None:
+        model, tree = self.acoustic, self.acoustic.tree
+        fmllr = Fmllr(model, self.config)
+        with write_archive(self.work / f"trans.{part.number}.ark") as add:
+            for speaker in self.speakers(part):
+                current = (
+                    self.adapted(speaker) if self.transforms else Adapted(model.speaker_independent)
+                )
+                aligned = ((f, tree.pdf[a.transitions(tree)]) for f, a in self.aligned(speaker))
+                add(speaker, fmllr.estimate(fmllr.statistics(aligned, current), speaker))

@@ -1,0 +1,65 @@
+"""What `noisecomp train` makes of an amount of speech: which model, how large, tuned on whom."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from noisecomp.arrays import seeded
+from noisecomp.io.datadir import DataDir
+
+Units = Literal["words", "monophones", "triphones"]
+_FRAMES_FOR_TRIPHONES = 90_000  # a quarter of an hour
+_FRAMES_PER_GAUSSIAN = 100
+_MOST_LEAVES, _MOST_GAUSSIANS = 7000, 150_000
+_FLAT_START_FRAMES = 400_000
+# Weights are tuned on about this many words, of at most this share of the speakers.
+_TUNING_WORDS, _LEAST_TUNING_WORDS, _MOST_HELD_OUT = 1500, 200, 0.2
+_WORDS_PER_SPEAKER = 400
+
+
+@dataclass(frozen=True)
+class Size:
+    leaves: int
+    gaussians: int
+
+
+def choose_units(frames: int, has_lexicon: bool) -> Units:
+    if not has_lexicon:
+        return "words"
+    return "triphones" if frames >= _FRAMES_FOR_TRIPHONES else "monophones"
+
+
+def choose_size(frames: int, states: int) -> Size:
+    """Of a triphone model. Five hours get about 2,400 leaves and 18,000 Gaussians."""
+    leaves = min(max(round(0.1 * frames**0.7), states), _MOST_LEAVES)
+    return Size(leaves, min(max(frames // _FRAMES_PER_GAUSSIAN, 2 * leaves), _MOST_GAUSSIANS))
+
+
+def flat_start_keys(data: DataDir) -> list[str]:
+    """The shortest utterances, in which an even alignment is the least wrong."""
+    keys, frames = [], 0
+    for key in sorted(data.keys, key=data.lengths.__getitem__):
+        if frames < _FLAT_START_FRAMES:
+            keys.append(key)
+            frames += data.lengths[key]
+    return keys
+
+
+def hold_out(data: DataDir) -> tuple[list[str], list[str]]:
+    """The utterances to train on, and those to tune on. With too little speech, all and none.
+
+    Whole speakers are held out, or single utterances if there are too few speakers.
+    """
+    groups = list(data.speakers.values())
+    if len(groups) * _MOST_HELD_OUT < 1:
+        groups = [[key] for key in data.keys]
+    held_out, tuning, words = set(), [], 0
+    for index in seeded("hold out").permutation(len(groups))[: int(len(groups) * _MOST_HELD_OUT)]:
+        limit = min(words + _WORDS_PER_SPEAKER, _TUNING_WORDS)
+        for key in groups[index] if words < limit else ():
+            held_out.add(key)
+            if words < limit:
+                tuning.append(key)
+                words += len(data.text[key])
+    if words < _LEAST_TUNING_WORDS:
+        return data.keys, []
+    return [key for key in data.keys if key not in held_out], tuning

@@ -1,0 +1,121 @@
+"""Choosing the search weights on held-out speech, and keeping them with the model."""
+
+import dataclasses
+import math
+import shutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from noisecomp.errors import NoisecompError
+from noisecomp.graph.store import GRAPH_FILES, load_graph
+from noisecomp.io.datadir import DataDir
+from noisecomp.io.files import file_name, locked, write_lines
+from noisecomp.jobs.runner import Runner
+from noisecomp.model.store import load_model
+from noisecomp.pipeline.decode import Decode, run_decodes
+from noisecomp.pipeline.score import score_directory
+from noisecomp.pipeline.stamp import Stamp
+from noisecomp.pipeline.task import run_tasks
+from noisecomp.recognition.engine import trained_system
+from noisecomp.recognition.noise_inputs import NOISE_SAMPLES
+from noisecomp.recognition.weights import (
+    ANY_SYSTEM,
+    WEIGHTS_FILE,
+    search_options,
+    store_weights,
+    stored_weights,
+)
+
+Weights = dict[str, float]
+_STEPS = {"lm_weight": 3.0, "word_penalty": 15.0, "transition_weight": 1.5}
+_LEAST = {"lm_weight": 1.0, "word_penalty": -1000.0, "transition_weight": 0.0}
+_MOST_TRIALS = 30
+_MARGIN = 0.25  # of the square root of the errors: a smaller gain is likely to be chance
+
+
+def descend(errors_of: Callable[[Weights], int], start: Weights) -> Weights:
+    """Move one weight at a time, for as long as a step clearly removes errors."""
+    known: dict[tuple[float, ...], int] = {}
+
+    def errors(weights: Weights) -> float:
+        point = tuple(weights.values())
+        if point not in known and len(known) < _MOST_TRIALS:
+            known[point] = errors_of(weights)
+        return known.get(point, math.inf)
+
+    best, before = start, None
+    while best != before:
+        before = best
+        for name in start:
+            for step in (-_STEPS[name], _STEPS[name]):
+                while (bar := errors(best) - max(_MARGIN * math.sqrt(errors(best)), 1)) > 0:
+                    trial = best | {name: max(best[name] + step, _LEAST[name])}
+                    if errors(trial) >= bar:
+                        break
+                    best = trial
+    return best
+
+
+def tune(tasks: Sequence[Decode], names: Sequence[str], runner: Runner, work: Path) -> Weights:
+    """The weights with the fewest errors over these decodes of one system, which go in `work`.
+
+    Adaptation runs once, at the starting weights; the trials repeat only the last pass.
+    """
+    first = tasks[0]
+    start = dataclasses.asdict(search_options(first.system, first.acoustic, None, first.weights))
+    tasks = [dataclasses.replace(task, weights=start) for task in tasks]
+    run_decodes(tasks, runner, work / "log" / "decode")
+    lines = []
+
+    def errors_of(weights: Weights) -> int:
+        trials = [dataclasses.replace(task.passes()[-1], weights=start | weights) for task in tasks]
+        run_tasks(trials, runner, work / "log" / "trial")
+        scores = [score_directory(trial.data, trial.target) for trial in trials]
+        errors, words = sum(s.errors for s in scores), sum(s.words for s in scores)
+        flags = " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in weights.items())
+        lines.append(f"%WER {100 * errors / max(words, 1):.2f} [ {errors} / {words} ] {flags}")
+        print(lines[-1], flush=True)
+        return errors
+
+    best = descend(errors_of, {name: start[name] for name in names})
+    write_lines(work / "trials.txt", lines)
+    for task in tasks:
+        shutil.rmtree(task.target)
+    return best
+
+
+def tune_weights(
+    graph: Path,
+    model: Path,
+    *data: Path,
+    method: str = "",
+    method_config: Path | None = None,
+    weights: list[str],
+    noise_samples: bool,
+    for_all: bool,
+    nj: int,
+    cmd: str,
+) -> None:
+    if unknown := [name for name in weights if name.replace("-", "_") not in _STEPS]:
+        raise NoisecompError(f"--weights cannot hold {unknown[0]}; choose from {' '.join(_STEPS)}")
+    names, acoustic = [name.replace("-", "_") for name in weights], load_model(model)
+    load_graph(graph, acoustic)  # fail here, and not in every job
+    method = method or trained_system(acoustic)
+    work, tasks = model / "tuning" / file_name(method.replace(":", "_")), []
+    for number, folder in enumerate(data, 1):
+        _ = DataDir(folder).text
+        sample = folder / NOISE_SAMPLES
+        given = sample if noise_samples and sample.exists() else None
+        tasks.append(Decode(folder, graph, model, work / f"{number}", method, method_config, given))
+    system = tasks[0].system
+    inputs = [file for task in tasks for file in (*task.inputs(), task.data / "text")]
+    with locked(work), Runner(nj, cmd) as runner:
+        inputs += [graph / name for name in GRAPH_FILES]
+        stamp = Stamp(work, "tune", [system.settings, names, for_all], inputs)
+        if not (stamp.holds() and system.with_presets in stored_weights(model)):
+            best = tune(tasks, names, runner, work)
+            store_weights(
+                model, dict.fromkeys([system.with_presets, *[ANY_SYSTEM] * for_all], best)
+            )
+            stamp.seal([])
+    print(f"{model / WEIGHTS_FILE}: {method}: {stored_weights(model)[system.with_presets]}")

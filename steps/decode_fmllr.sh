@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Decode, fit a transform of each speaker's features to the hypotheses, and repeat. Prints the WER
+# of each pass, and leaves the last transforms in trans.scp.
+#
+# Usage: steps/decode_fmllr.sh [options] <graph-dir> <data> <decode-dir>
+# shellcheck disable=SC2034  # run_tool passes the options on
+set -euo pipefail
+
+iterations=        # default: from conf/methods/fmllr.yaml
+method=            # what to adapt on top of; default: what the model was trained for
+method_config=     # YAML with settings under each method's name
+model=             # default: the directory above <decode-dir>, or the one the graph was made for
+beam=              # this and the next four default to the tuned values of conf/decode.yaml
+max_active=
+lm_weight=
+word_penalty=      # cost of each word, in units of log-likelihood
+transition_weight=
+nj=1               # parallel jobs, at most one for each speaker
+cmd=run_local.sh   # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
+
+# shellcheck source=utils/step.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
+expect_arguments 3 3 "$@"
+run_tool decode_adapted fmllr "$@"

@@ -1,0 +1,206 @@
+"""A small triphone system, from the steps and from `noisecomp train`."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from helpers import ENVIRONMENT, command, refused, run, write_files
+
+from noisecomp import NoisecompError, Recognizer
+from noisecomp.io.archive import Table
+from noisecomp.io.audio import write_audio
+from noisecomp.io.datadir import DataDir
+from noisecomp.io.text import read_table, write_table
+from noisecomp.model.store import load_model
+from noisecomp.recipe.prepare import Preparation
+from noisecomp.scoring.wer import score_transcripts
+from noisecomp.training import plan
+from noisecomp.training.tuning import descend
+
+LEXICON = "one w ah n\ntwo t uw\nthree th r iy\nsix s ih k s\nzoo z uw\n"
+QUICK = ["--num-iters", 8]
+
+
+@pytest.fixture(scope="module")
+def exp(corpus, tmp_path_factory):
+    """Every step in turn, as a Kaldi recipe calls them."""
+    exp = tmp_path_factory.mktemp("triphones")
+    data = [corpus / "train", exp / "lang"]
+    run("utils/prepare_lang.sh", write_files(exp / "dict", lexicon_txt=LEXICON), "", "", data[1])
+    run("steps/train_mono.sh", "--totgauss", 80, "--num-iters", 12, *data, exp / "mono")
+    run("steps/align_si.sh", "--nj", 2, *data, exp / "mono", exp / "mono_ali")
+    said = run("steps/train_deltas.sh", *QUICK, 45, 130, *data, exp / "mono_ali", exp / "tri1")
+    assert "no training data, and model speech in general: z" in said.stderr
+    lda = ["--method", "cms", "--dim", 24]
+    run("steps/train_lda_mllt.sh", *QUICK, *lda, 40, 100, *data, exp / "tri1", exp / "tri2")
+    run("steps/align_fmllr.sh", *data, exp / "tri2", exp / "tri2_ali")
+    run("steps/train_sat.sh", *QUICK, 40, 100, *data, exp / "tri2_ali", exp / "tri3")
+    for name in ("tri1", "tri3"):
+        run("utils/mkgraph.sh", exp / "lang", exp / name, exp / name / "graph")
+    return exp
+
+
+def wer(recognizer, folder):
+    data = DataDir(folder)
+    heard = {key: result.text.split() for key, result in recognizer._recognize_directory(data)}
+    return score_transcripts(data.text, heard).wer
+
+
+def test_the_tree_and_the_budget_have_the_sizes_asked_for(exp):
+    model = load_model(exp / "tri1")
+    assert model.tree.has_context
+    assert model.gaussians.num_pdfs == 45
+    assert 120 <= len(model.gaussians.weights) <= 135
+    assert len(set(model.gaussians.sizes)) > 2
+    assert load_model(exp / "tri2").features.projection.shape == (24, 91)
+
+
+def test_speaker_adapted_decoding_keeps_its_transforms(corpus, exp):
+    graph, target = exp / "tri3/graph", exp / "tri3/decode"
+    lines = run("steps/decode_fmllr.sh", "--nj", 2, graph, corpus / "test", target).stdout
+    passes = [float(line.split()[1]) for line in lines.splitlines()]
+    assert len(passes) == 3
+    assert passes[-1] <= min(passes[0], 5)
+    assert Table(target / "trans.scp")["m1"].shape == (24, 25)
+    recognized = run("noisecomp", "recognize", "--model", exp / "tri3", corpus / "test")
+    assert recognized.stdout == (target / "text").read_text()
+    with pytest.raises(NoisecompError, match=r"trained for 'cms\+fmllr'"):
+        Recognizer(exp / "tri3", "log-add")
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        *("log-add", "residual-em", "sequential-em", "kullback-proximal", "particle-filter"),
+        *("vts", "noise-mixture", "kalman", "spectral-subtraction", "mllr", "fmllr"),
+    ],
+)
+def test_every_method_works_on_triphones(corpus, exp, method):
+    recognizer = Recognizer(exp / "tri1", method, word_penalty=-20)
+    assert wer(recognizer, corpus / "test") < 10
+    if method not in ("spectral-subtraction", "mllr", "fmllr"):  # they need a better start
+        plain = wer(Recognizer(exp / "tri1", "none", word_penalty=-20), corpus / "noisy")
+        assert wer(recognizer, corpus / "noisy") < plain
+
+
+def test_a_killed_training_goes_on_to_the_same_model_with_any_number_of_jobs(corpus, exp, tmp_path):
+    step = ["steps/train_sat.sh", *QUICK, 40, 100, corpus / "train", exp / "lang"]
+    step += [exp / "tri2_ali", tmp_path]
+    process = subprocess.Popen(command(*step), env=ENVIRONMENT, start_new_session=True)
+    while not (tmp_path / ".work/2/ali.scp").exists():
+        assert process.poll() is None
+        time.sleep(0.002)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    assert "going on from iteration" in run(*step, "--nj", 3).stdout
+    assert (tmp_path / "model.npz").read_bytes() == (exp / "tri3/model.npz").read_bytes()
+
+
+def test_bad_sizes_alignments_and_graphs_are_explained(corpus, exp, model_dir, tmp_path):
+    def training(leaves=40, gaussians=100, data="train", lang=exp / "lang", ali=exp / "mono_ali"):
+        arguments = leaves, gaussians, corpus / data, lang, ali, tmp_path / "model"
+        return refused("steps/train_deltas.sh", *arguments)
+
+    assert "too little data for 2000 leaves" in training(2000, 10000)
+    assert "at least 15 leaves" in training(5)
+    assert "give the leaves first" in training(100, 40)
+    assert "another lang" in training(lang=model_dir / "lang")
+    assert "ali.scp lacks" in training(data="test")
+    assert "has no ali.json" in training(ali=exp / "lang")
+    for name in ("mono", "mono_ali"):
+        shutil.copytree(exp / name, tmp_path / name)
+    table = read_table(tmp_path / "mono_ali/ali.scp")
+    shutil.copy(model_dir / "ali.scp", tmp_path / "mono_ali")
+    assert "from another tree or lang" in training(ali=tmp_path / "mono_ali")
+    write_table(tmp_path / "mono_ali/ali.scp", table)
+    shutil.copy(exp / "tri1/model.npz", tmp_path / "mono")
+    assert "another tree or model" in training(ali=tmp_path / "mono_ali")
+    for model in ("mono", "tri2"):
+        decoding = "--model", exp / model, exp / "tri1/graph", corpus / "test", tmp_path / "decode"
+        assert "made for another tree" in refused("steps/decode.sh", *decoding)
+
+
+def test_a_damaged_tree_is_refused(exp, tmp_path):
+    folder = shutil.copytree(exp / "tri1", tmp_path / "model")
+    arrays = dict(np.load(folder / "model.npz"))
+    for name, change in (("tree_links", 0), ("tree_pdf", 9999), ("tree_asks", 3), ("first", 1)):
+        np.savez(folder / "model.npz", **arrays | {name: np.full_like(arrays[name], change)})
+        with pytest.raises(NoisecompError, match="damaged"):
+            load_model(folder)
+
+
+def test_short_and_silent_speakers_back_off(corpus, exp, tmp_path):
+    for key, length in (("empty", 0), ("silent", 16000)):
+        write_audio(tmp_path / f"{key}.wav", np.zeros(length), 8000)
+    test = DataDir(corpus / "test")
+    key = max(test.keys, key=lambda key: len(test.text[key]) == 3)
+    scp = (
+        f"empty {tmp_path}/empty.wav\nshort {test.recordings[key]}\nsilent {tmp_path}/silent.wav\n"
+    )
+    data = write_files(tmp_path / "data", wav_scp=scp)
+    result = run("noisecomp", "recognize", "--model", exp / "tri3", data)
+    assert "'short' has under 300 frames" in result.stderr
+    assert result.stdout.splitlines() == ["empty", " ".join(["short", *test.text[key]]), "silent"]
+
+
+def test_train_tunes_on_held_out_speakers_reaches_sat_and_resumes(spoken, corpus, tmp_path):
+    many = {f"{voice}{copy}": takes for voice, takes in spoken.items() for copy in range(5)}
+    Preparation(tmp_path, tmp_path).add_strings("train", many, 8000)
+    (tmp_path / "lexicon").write_text(LEXICON)
+    arguments = ["noisecomp", "train", "--method", "cms+fmllr", "--lexicon", tmp_path / "lexicon"]
+    arguments += ["--num-leaves", 40, "--totgauss", 100, *QUICK, tmp_path / "train", tmp_path / "m"]
+    process = subprocess.Popen(command(*arguments), env=ENVIRONMENT, start_new_session=True)
+    while not (tmp_path / "m/.scratch/lda/.work/progress.json").exists():
+        assert process.poll() is None
+        time.sleep(0.01)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    said = run(*arguments).stdout
+    assert "deltas is up to date" in said
+    assert "held-out utterances" in said
+    model = (tmp_path / "m").rename(tmp_path / "moved")
+    assert load_model(model).unadapted
+    assert load_model(model).visits.sum() == pytest.approx(
+        sum(DataDir(tmp_path / "train").lengths.values()) / 80, rel=0.02
+    )
+    stored = json.loads((model / "weights.json").read_text())
+    assert stored["systems"].keys() == {"default", "cms+fmllr"}
+    assert wer(Recognizer(model), corpus / "test") < 5
+    stored["systems"]["cms+fmllr"]["word_penalty"] = 9000
+    (model / "weights.json").write_text(json.dumps(stored))
+    assert wer(Recognizer(model), corpus / "test") == 100
+    assert wer(Recognizer(model, word_penalty=0), corpus / "test") < 5
+
+
+def test_descent_finds_a_minimum_and_ignores_gains_that_are_chance():
+    def bowl(weights):
+        return 300 + 4 * (weights["lm_weight"] - 20) ** 2 + (weights["word_penalty"] + 30) ** 2 / 4
+
+    start = {"lm_weight": 14.0, "word_penalty": 0.0}
+    assert descend(bowl, start) == {"lm_weight": 20, "word_penalty": -30}
+    assert descend(lambda weights: 400 - weights["lm_weight"], start) == start
+
+
+def test_the_plan_follows_the_amount_of_speech(tmp_path):
+    hour = 360_000
+    assert plan.choose_units(hour, has_lexicon=False) == "words"
+    assert plan.choose_units(hour // 20, has_lexicon=True) == "monophones"
+    assert plan.choose_units(hour, has_lexicon=True) == "triphones"
+    assert 1500 < plan.choose_size(5 * hour, 120).leaves < 3000
+
+    def split(speakers, utterances):
+        keys = [f"s{s}-{u}" for s in range(speakers) for u in range(utterances)]
+        tables = {"wav_scp": "{0} x\n", "text": "{0}" + " w" * 10 + "\n", "utt2spk": "{0} {1}\n"}
+        files = {n: "".join(t.format(k, k.split("-")[0]) for k in keys) for n, t in tables.items()}
+        return plan.hold_out(DataDir(write_files(tmp_path, **files)))
+
+    kept, tuning = split(30, 100)
+    assert (len(kept), len(tuning)) == (2600, 150)
+    assert not {key.split("-")[0] for key in kept} & {key.split("-")[0] for key in tuning}
+    assert tuple(map(len, split(1, 200))) == (160, 40)
+    assert tuple(map(len, split(6, 10))) == (60, 0)

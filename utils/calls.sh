@@ -1,0 +1,78 @@
+# shellcheck shell=bash
+# How a recipe calls steps: it prints each call as a line that can be pasted into a shell in the
+# recipe's directory. Source this after parse_options.sh and path.sh.
+# shellcheck disable=SC2154  # the script declares the options
+
+# One warm interpreter serves all the steps of a run; see noisecomp/cli/server.py.
+if [[ -z ${NOISECOMP_SERVER:-} ]] && NOISECOMP_SERVER=$(mktemp -d); then
+  export NOISECOMP_SERVER
+  "$NOISECOMP_PYTHON" -m noisecomp serve "$NOISECOMP_SERVER" </dev/null >/dev/null 2>&1 &
+fi
+
+here=${work_dir%/}/ && here=${here#"$PWD"/} # the work directory, as short as it can be typed
+# shellcheck disable=SC2034  # the options that steps are given
+{
+  jobs=(--nj "${nj:-1}" --cmd "${cmd:-run_local.sh}")
+  settings=(${method_config:+--method-config "$method_config"} "${jobs[@]}")
+}
+
+# quoted WORD...: as a shell would need them.
+quoted() {
+  local word line=
+  for word; do
+    if [[ ! $word =~ ^[[:alnum:]_./+=:,@%-]+$ ]]; then
+      if [[ $word == *[\'[:cntrl:]]* ]]; then printf -v word %q "$word"; else word="'$word'"; fi
+    fi
+    line+=" $word"
+  done
+  echo "${line# }"
+}
+
+# call STEP ARGUMENT...
+call() {
+  quoted "$@"
+  "$@"
+}
+
+# call_beside STEP ARGUMENT...: as `call`, but beside the calls before it, until `finish_calls`.
+# Locally, two at a time fill the gaps between each other's jobs. A cluster's queue takes more.
+_running=()
+call_beside() {
+  local most=16
+  if [[ $cmd == run_local.sh* ]]; then most=$((nj > 1 ? 2 : 1)); fi
+  finish_calls $((most - 1))
+  quoted "$@"
+  "$@" </dev/null &
+  _running+=($!)
+}
+
+# finish_calls [HOW-MANY-MAY-GO-ON]
+finish_calls() {
+  while ((${#_running[@]} > ${1:-0})); do
+    wait "${_running[0]}" || exit
+    _running=("${_running[@]:1}")
+  done
+}
+trap 'if ((${#_running[@]})); then kill "${_running[@]}" 2>/dev/null || true; wait "${_running[@]}" || true; fi' EXIT
+
+# ask TOOL [ARGUMENT]: run a tool of noisecomp/recipe on the grid that the options describe.
+ask() {
+  local python
+  choose_python
+  "${python[@]}" tool "$1" --work_dir="$work_dir" --methods="$methods" --grid="$grid" \
+    --method_config="$method_config" --split="$split" --sweep="${sweep:-}" -- "${@:2}"
+}
+
+# list_work WHAT: the rows of that function in noisecomp/recipe/listing.py.
+list_work() { ask list_work "$1"; }
+
+# for_each WHAT FUNCTION: call the function with the fields of each row, and finish its calls.
+for_each() {
+  local _rows _row _fields
+  _rows=$(list_work "$1")
+  while IFS= read -r -u 3 _row && [[ -n $_row ]]; do
+    IFS=$'\x1f' read -r -a _fields <<<"$_row"$'\x1f'
+    "$2" "${_fields[@]}" 3<&-
+  done 3<<<"$_rows"
+  finish_calls
+}

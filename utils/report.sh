@@ -1,0 +1,17 @@
+#!/usr/bin/env bash
+# Score decodes, print their table, and write it to <markdown>, with results.csv, report.html and
+# wer.png in <report-dir>. Each line of <list> has a system, a condition, a data directory and a
+# decode directory, with tabs between them.
+#
+# Usage: utils/report.sh [options] <list> <report-dir> <markdown>
+# shellcheck disable=SC2034  # run_tool passes the options on
+set -euo pipefail
+
+recipe=conf/recipe.yaml # gives the title, the description, the baseline and the means
+split="test"            # what to call the set
+command=                # to quote as the one that made the results
+
+# shellcheck source=utils/step.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
+expect_arguments 3 3 "$@"
+run_tool report "$@"
