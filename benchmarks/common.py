@@ -20,8 +20,10 @@ def use_own_environment() -> None:
         os.execv(HERE / "run.sh", ["run.sh", Path(sys.argv[0]).stem, *sys.argv[1:]])
 
 
-def parse_options(description: str | None) -> argparse.Namespace:
+def parse_options(description: str | None, *passed_on: str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
+    for option in passed_on:
+        parser.add_argument(option, default="", help="as for run.sh")
     parser.add_argument("--corpora", default="", help="as for run.sh; downloaded if not given")
     parser.add_argument("--work-dir", type=Path, default=HERE / "work")
     parser.add_argument("--json", type=Path, help="also write the figures here")

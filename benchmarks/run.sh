@@ -17,7 +17,7 @@ if [[ ! -f $venv/.ready || $(<"$venv/.ready") != "$wanted" ]]; then
   python3 -m venv "$venv"
   grep -v '^kaldifst' "$here/../constraints.txt" >"$venv/constraints.txt"
   "$venv/bin/python" -m pip install --quiet --constraint "$venv/constraints.txt" \
-    --requirement "$here/requirements.txt" --editable "$here/.." >&2
+    --requirement "$here/requirements.txt" --editable "$here/..[demo]" >&2
   echo "$wanted" >"$venv/.ready"
 fi
 export NOISECOMP_PYTHON=$venv/bin/python OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1

@@ -1,103 +1,48 @@
-"""Build and decode with 20,000 words and a bigram.
-
-The lexicon is CMUdict, from the pocketsphinx wheel, and the bigram is estimated from made-up
-sentences of Zipf-distributed words plus AN4's training text. So this shows time and memory at
-that scale. Its error rate says nothing about real large-vocabulary recognition.
-"""
+"""Time and memory with 20,000 words: from five hours of read speech to a recogniser in use."""
 
 import common
 
 if __name__ == "__main__":
     common.use_own_environment()
 
-from pathlib import Path
+import os
+import shutil
+import sys
 
-import numpy as np
-import pocketsphinx
-
-from noisecomp.arrays import seeded
-from noisecomp.graph.arpa import read_arpa
-from noisecomp.graph.lang import read_lexicon
-from noisecomp.io.files import read_json, write_lines
-from noisecomp.io.text import read_transcripts
-
-WORDS, SENTENCES = 20_000, 100_000
+from noisecomp.io.files import read_json
 
 
 def main() -> None:
-    options = common.parse_options(__doc__)
-    an4, work = (
-        common.run_recipe("an4", options, "--stop-stage", "3", "--methods", "none"),
-        options.work_dir / "vocabulary",
-    )
-    lexicon, random = read_lexicon(an4 / "data/local/dict/lexicon.txt"), seeded("vocabulary")
-    phones = {phone for prons in lexicon.values() for pron in prons for phone in pron}
-    cmudict = read_lexicon(Path(pocketsphinx.get_model_path("en-us/cmudict-en-us.dict")))
-    usable = [
-        word for word, prons in cmudict.items() if all(phones.issuperset(pron) for pron in prons)
-    ]
-    for index in random.permutation(len(usable)):
-        if len(lexicon) < WORDS:
-            lexicon.setdefault(usable[index].upper(), cmudict[usable[index]])
-    write_lines(
-        work / "dict/lexicon.txt",
-        (f"{word} {' '.join(pron)}" for word, prons in lexicon.items() for pron in prons),
-    )
-    zipf = 1 / np.arange(1, WORDS + 1)
-    sentences = [
-        *read_transcripts(an4 / "data/train/text").values(),
-        *random.choice(list(lexicon), (SENTENCES, 10), p=zipf / zipf.sum()),
-    ]
-    write_lines(
-        work / "text", (f"s{number} {' '.join(words)}" for number, words in enumerate(sentences))
-    )
-
-    # Plain monophones: the recipe's model lacks some of the word positions that these words need.
-    utils, model = common.ROOT / "utils", work / "mono"
-    for stamp in work.glob("*/.done.*"):
-        stamp.unlink()
-    steps = {
-        "estimate": [
-            utils / "train_lm.sh",
-            "--lexicon",
-            work / "dict/lexicon.txt",
-            work / "text",
-            work / "lm.gz",
-        ],
-        "lexicon": [utils / "prepare_lang.sh", work / "dict", "", "", work / "lang"],
-        "grammar": [utils / "format_lm.sh", work / "lang", work / "lm.gz", work / "lang_test"],
-        "train": [
-            common.ROOT / "steps/train_mono.sh",
-            "--config",
-            common.ROOT / "egs/an4/conf/train.conf",
-            an4 / "data/train",
-            work / "lang",
-            model,
-        ],
-        "graph": [utils / "mkgraph.sh", work / "lang_test", model, work / "graph"],
-        "decode": [
-            common.ROOT / "steps/decode.sh",
-            work / "graph",
-            an4 / "data/test",
-            work / "decode",
-        ],
-    }
+    options = common.parse_options(__doc__, "--lexicon", "--lm")
+    given = ["--lexicon", options.lexicon, "--lm", options.lm]
+    data = common.run_recipe("mini_librispeech", options, "--stop-stage", "1", *given) / "data"
+    work, lexicon = options.work_dir / "vocabulary", data / "local/dict/lexicon.txt"
+    shutil.rmtree(work, ignore_errors=True)
+    utils, decode, model = common.ROOT / "utils", common.ROOT / "steps/decode.sh", work / "model"
+    steps: dict[str, list[object]] = {}
+    if (text := data / "local/lm_text").exists():
+        steps["trigram"] = [utils / "train_lm.sh", "--order=3", "--prune=1e-7", "--keys=false"]
+        steps["trigram"] += ["--oov=<unk>", "--lexicon", lexicon, text, work / "lm.gz"]
+    steps["train"] = [sys.executable, "-m", "noisecomp", "train", "--method=cms+fmllr", "--nj=2"]
+    steps["train"] += ["--lexicon", lexicon, "--oov=<UNK>", "--lm", options.lm or work / "lm.gz"]
+    steps["train"] += [data / "train", model]
+    steps["graph"] = [utils / "mkgraph.sh", model / "lang", model, work / "graph"]
+    for method in ("cms", "cms+fmllr"):
+        steps[method] = [decode, "--method", method, model / "graph", data / "test", work / method]
     figures = {}
     for name, command in steps.items():
-        figures[f"{name} seconds"], figures[f"{name} MB"] = seconds, peak = common.measure_command(
-            *command
-        )
-        print(f"{name}: {seconds:.1f} s, {peak:.0f} MB")
-    figures["real-time factor"] = seconds / read_json(work / "decode/cost.json")["audio_seconds"]
-    with np.load(work / "graph/graph.npz") as graph:
+        shutil.rmtree(model / "lang/tmp", ignore_errors=True)  # so that the graph is made in full
+        before = sum(os.times()[2:4])
+        seconds, peak = common.measure_command(*command)
+        own = {"seconds": seconds, "CPU seconds": sum(os.times()[2:4]) - before, "MB": peak}
+        if (work / name / "wer").exists():
+            audio = read_json(work / name / "cost.json")["audio_seconds"]
+            own["real-time factor"] = own["CPU seconds"] / audio
+            own["WER"] = float((work / name / "wer").read_text().split()[1])
         print(
-            f"{len(lexicon)} words, {len(read_arpa(work / 'lm.gz')[1])} bigrams, "
-            f"{len(graph['state'])} nodes, {len(graph['target'])} arcs"
+            f"{name}:", ", ".join(f"{what} {value:.4g}" for what, value in own.items()), flush=True
         )
-    print(
-        f"real-time factor {figures['real-time factor']:.3f}, start-up included;",
-        (work / "decode/wer").read_text().splitlines()[0],
-    )
+        figures |= {f"{name} {what}": value for what, value in own.items()}
     common.publish(figures, options)
 
 

@@ -1,6 +1,7 @@
-# Search weights by system, for whole-word and for phone models. They were chosen with tune.sh's
-# method on the dev sets of egs/fsdd and egs/an4, one value for all conditions. A system takes
+# Search weights by system, for whole words, monophones and triphones. They were chosen on the dev
+# sets of egs/fsdd, egs/an4 and egs/mini_librispeech, one value for all conditions. A system takes
 # `default`, then the entry for its methods' names, then the entry for those with their presets.
+# A model's own weights.json, which is read in the same way, overrides them.
 words:
   default: {beam: 250, lm_weight: 1, word_penalty: 40, transition_weight: 1}
   log-add: {word_penalty: 60}
@@ -31,4 +32,6 @@ phones:
   log-add: {word_penalty: 5}
   vts: {word_penalty: 5}
 triphones:
-  default: {beam: 200, max_active: 3000, lm_weight: 14, word_penalty: 0, transition_weight: 1.5}
+  default: {beam: 210, max_active: 3000, lm_weight: 16, word_penalty: 5, transition_weight: 1.5}
+  noise-mixture: {lm_weight: 11, word_penalty: 0}
+  vts: {lm_weight: 11, word_penalty: 0}

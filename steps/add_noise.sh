@@ -15,6 +15,7 @@ telephone=false  # pass the mixture through a telephone-band filter
 volume=0         # gain of the mixture in dB
 start=random     # of each speaker's noise; or `continuous`, where the last speaker's ended
 seed=0
+no_pipes=false   # refuse commands in wav.scp
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

@@ -6,6 +6,7 @@
 set -euo pipefail
 
 rir=             # an audio file with the room's impulse response
+no_pipes=false   # refuse commands in wav.scp
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

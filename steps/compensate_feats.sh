@@ -12,6 +12,7 @@ mfcc_config=      # default: the model's, or the source's, or conf/mfcc.conf
 noise_sample=     # a few seconds of the noise alone, or an .scp of one for each speaker
 noise_track=      # .scp of log-mel noise for each frame, as a tracker writes it
 write_audio=false # also write enhanced audio, and point wav.scp at it
+no_pipes=false    # refuse commands in wav.scp
 nj=1              # parallel jobs, at most one for each speaker
 cmd=run_local.sh  # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

@@ -6,18 +6,21 @@
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
-method=            # a system, as in log-add or tgsc+cms; default: what the model was trained for
-method_config=     # YAML with settings under each method's name
-model=             # default: the directory above <decode-dir>, or the one the graph was made for
-noise_sample=      # a few seconds of the noise alone, or an .scp of one for each speaker
-noise_track=       # .scp of log-mel noise for each frame, as a tracker writes it
-beam=              # this and the next four default to the tuned values of conf/decode.yaml
+method=          # a system, as in log-add or tgsc+cms; default: what the model was trained for
+method_config=   # YAML with settings under each method's name
+model=           # default: the directory above <decode-dir>, or the one the graph was made for
+noise_sample=    # a few seconds of the noise alone, or an .scp of one for each speaker
+noise_track=     # .scp of log-mel noise for each frame, as a tracker writes it
+beam=            # this and the next four default to the model's weights, or conf/decode.yaml's
 max_active=
 lm_weight=
-word_penalty=      # cost of each word, in units of log-likelihood
+word_penalty=    # cost of each word, in units of log-likelihood
 transition_weight=
-nj=1               # parallel jobs, at most one for each speaker
-cmd=run_local.sh   # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
+acwt=            # Kaldi's acoustic scale, as in 0.0833: --beam is then on Kaldi's scale
+skip_scoring=false
+no_pipes=false   # refuse commands in wav.scp
+nj=1             # parallel jobs, at most one for each speaker
+cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"

@@ -5,7 +5,7 @@
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
-nj=1             # this and cmd are accepted as by every step; the work is too small to share out
+nj=1 # this and cmd are accepted as by every step; the work is too small to share out
 cmd=run_local.sh
 
 # shellcheck source=utils/step.sh

@@ -7,6 +7,7 @@ set -euo pipefail
 
 num_gauss=422
 mfcc_config=     # default: that of <data>'s features, or conf/mfcc.conf
+no_pipes=false   # refuse commands in wav.scp
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

@@ -15,7 +15,8 @@ from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
 from noisecomp.graph.compose import compose_units, word_loop
 from noisecomp.graph.expand import Expander
-from noisecomp.graph.lang import LangOptions, make_lang, whole_word_lexicon
+from noisecomp.graph.lang import LangOptions, make_lang
+from noisecomp.graph.lexicon import whole_word_lexicon
 from noisecomp.io.config import from_script
 from noisecomp.methods import parse_system
 from noisecomp.model.acoustic import AcousticModel

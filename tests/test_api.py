@@ -14,6 +14,7 @@ from helpers import ROOT, refused, run
 
 import noisecomp
 from noisecomp import NoisecompError, Recognizer
+from noisecomp.io.archive import Table
 from noisecomp.io.datadir import DataDir
 from noisecomp.scoring.wer import score_transcripts
 
@@ -178,6 +179,56 @@ def test_recognize_prints_keys_and_words_and_nothing_else(corpus, model_dir, tmp
     assert "does not exist" in refused(
         "noisecomp", "recognize", "--model", model_dir, tmp_path / "gone.wav"
     )
+
+
+def test_the_adaptation_in_the_docs_works_in_the_steps_and_in_recognize(
+    corpus, model_dir, tmp_path
+):
+    page = (ROOT / "docs/new-method.md").read_text()
+    (tmp_path / "mine.py").write_text(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    env = {"PYTHONPATH": str(tmp_path), "NOISECOMP_METHODS": "match-pauses=mine:MatchPauses"}
+    method, quiet = ["--method", "match-pauses:iterations=2"], tmp_path / "quiet"
+    run(
+        "steps/add_noise.sh", "--noise", "none", "--snr", 0, "--volume", -20, corpus / "test", quiet
+    )
+    run("steps/decode.sh", *method, model_dir / "graph", quiet, tmp_path / "decode", env=env)
+    # 20 dB is log(100) in each of 26 bands, and C0 is their sum over √26.
+    shift = Table(tmp_path / "decode/trans.scp")["m1"][0, -1]
+    assert 0.4 < shift / (np.log(100) * np.sqrt(26)) < 1.1
+    heard = run("noisecomp", "recognize", "--model", model_dir, *method, quiet, env=env).stdout
+    assert heard == (tmp_path / "decode/text").read_text()
+
+
+def test_bytes_and_float_rates_work_and_misshapen_arrays_get_advice(corpus, model_dir, caplog):
+    (audio, words), recognizer = joined(corpus / "test"), Recognizer(model_dir, "none")
+    pcm = (audio * 32768).astype("<i2")
+    for given in (pcm.tobytes(), bytearray(pcm.tobytes()), memoryview(pcm), audio.tolist()):
+        assert recognizer.recognize(given).text.split() == words
+    assert recognizer.recognize(np.repeat(pcm, 2), 16000.0).text.split() == words
+    stream = recognizer.stream()
+    for first in range(0, 2 * len(pcm), 999):
+        stream.feed(pcm.tobytes()[first : first + 999])
+    assert stream.finish().text.split() == words
+    assert "level" not in caplog.text
+    recognizer.recognize(pcm.astype(np.int32))
+    assert "too low for speech" in caplog.text
+    recognizer.recognize(audio * 60)
+    assert "above full scale" in caplog.text
+    wav = next((corpus / "test/wav").iterdir())
+    mistakes = [(pcm[None, :64], "64 channels"), (wav.read_bytes(), "a WAV file"), (wav, "a path")]
+    for given, advice in [*mistakes, (np.stack([pcm, pcm]), r"audio\.T"), ([[0], [0, 0]], "array")]:
+        with pytest.raises(NoisecompError, match=advice):
+            recognizer.stream().feed(given)
+    with pytest.raises(NoisecompError, match="whole number"):
+        recognizer.stream(44.1)
+
+
+def test_audio_that_stops_inside_a_word_gets_a_notice(corpus, model_dir, caplog):
+    audio, recognizer = joined(corpus / "test")[0], Recognizer(model_dir, "none")
+    first = recognizer.recognize(audio).words[0]
+    assert not caplog.text
+    recognizer.recognize(audio[: int(4000 * (first.start + first.end))])
+    assert "stop inside a word" in caplog.text
 
 
 def test_the_method_in_the_docs_works_from_another_package(corpus, model_dir, tmp_path):

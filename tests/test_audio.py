@@ -83,7 +83,7 @@ def test_a_pipes_header_may_carry_any_length(path, claimed):
 def test_metadata_after_the_samples_is_not_audio(path):
     write_audio(path, tone(), 8000)
     stream = io.BytesIO(path.read_bytes()[4:] + b"LIST\4\0\0\0INFO")
-    assert sum(map(len, wav.read_samples(stream, wav.read_header(stream, "")))) == 8000
+    assert sum(map(len, wav.read_samples(stream, wav.read_header(stream, ""), ""))) == 8000
 
 
 def test_a_failing_pipe_shows_its_stderr_and_pipes_can_be_refused(tmp_path, monkeypatch):

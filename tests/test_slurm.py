@@ -71,6 +71,7 @@ def cluster():
             SchedulerParameters=batch_sched_delay=0,sched_interval=1,sched_min_interval=0
             SlurmdParameters=config_overrides
             KillWait=2
+            MaxArraySize=9
             NodeName=node NodeHostname=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=8000
             PartitionName=main Nodes=node Default=YES State=UP
         """)
@@ -150,6 +151,42 @@ def test_failed_killed_and_cancelled_tasks_are_reported(cluster, tmp_path):
     )
     assert "3 of 4 jobs failed: 2 (exit 3), 3 (killed by signal 9), 4 (cancelled)" in error
     assert "\n    broken" in error
+
+
+def test_more_jobs_than_an_array_holds_go_in_several(cluster, tmp_path):
+    script = "echo number PART; scontrol show job $SLURM_JOB_ID; test PART != 14"
+    options = ["--mem", 0, "--max-jobs-run", 8, "PART=5:15", tmp_path / "PART.log"]
+    error = refused("utils/run_slurm.sh", *options, "bash", "-c", script, env=cluster)
+    assert "1 of 11 jobs failed: 14 (exit 1)" in error
+    assert all(f"\nnumber {n}\n" in (tmp_path / f"{n}.log").read_text() for n in range(5, 16))
+
+
+def test_kaldis_site_file_is_read(cluster, tmp_path):
+    (tmp_path / "conf").mkdir()
+    (tmp_path / "conf/slurm.conf").write_text(
+        "command sbatch --export=PATH\noption mem=* --mem-per-cpu $0\noption mem=0  # nothing\n"
+        "option num_threads=* --cpus-per-task $0\ndefault gpu=0\noption gpu=0 --comment=nogpu\n"
+    )
+    job = [tmp_path / "log", "bash", "-c", "scontrol show job $SLURM_JOB_ID"]
+    job[-1] = f"SLURM_CONF={cluster['SLURM_CONF']} {job[-1]}"
+    run("utils/run_slurm.sh", "--mem", "50M", "--num-threads", 2, *job, env=cluster, cwd=tmp_path)
+    log = (tmp_path / "log").read_text()
+    assert all(text in log for text in ("MinMemoryCPU=50M", "CPUs/Task=2", "Comment=nogpu"))
+    assert "--gpu 1 means" in refused(
+        "utils/run_slurm.sh", "--gpu", 1, *job, env=cluster, cwd=tmp_path
+    )
+
+
+def test_a_task_that_is_requeued_and_held_shows_slurms_reason(cluster, tmp_path):
+    words = command("utils/run_slurm.sh", tmp_path / "log", "sleep", 300)
+    with open(tmp_path / "said", "w") as said:
+        launcher = subprocess.Popen(words, env=ENVIRONMENT | cluster, stderr=said)
+    task = wait_for(lambda: ask(cluster, "squeue", "-h", "-t", "running", "-o", "%i"))
+    ask(cluster, "scontrol", "requeuehold", task)
+    wait_for(lambda: "held" in (tmp_path / "said").read_text().partition(". If")[0].lower())
+    launcher.terminate()
+    assert launcher.wait(30) == 130
+    wait_for(lambda: not ask(cluster, "squeue", "-h"))
 
 
 def test_ctrl_c_cancels_the_jobs(cluster, tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from noisecomp import NoisecompError
-from noisecomp.graph.lang import read_lexicon
+from noisecomp.graph.lexicon import read_lexicon
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.config import read_yaml
 from noisecomp.io.files import file_name

@@ -33,13 +33,32 @@ choose_python() {
   if [[ -n ${NOISECOMP_SERVER:-} ]]; then python=("$NOISECOMP_PYTHON" "$_root/utils/warm_client.py"); fi
 }
 
+_is_option() { [[ " ${option_names[*]:-} " == *" $1 "* && $1 != *" "* ]]; }
+
+# _find_kaldi_option NAME: set _takes, _action and _advice from conf/kaldi_options.txt.
+_find_kaldi_option() {
+  local _scripts _names _step
+  _step=$(basename "$(readlink -f "$_script")" .sh)
+  while read -r _scripts _names _takes _action _advice; do
+    # shellcheck disable=SC2053  # the first column is a pattern
+    if [[ $_scripts != "#" && $_step == $_scripts && ,$_names, == *,"${1//_/-}",* ]]; then return; fi
+  done <"$_root/conf/kaldi_options.txt"
+  return 1
+}
+
 # _set_option WHERE --NAME VALUE
 _set_option() {
   local _name=${2#--}
   _name=${_name//-/_}
-  [[ " ${option_names[*]:-} " == *" $_name "* && $_name != *" "* ]] ||
+  if _is_option "$_name"; then
+    printf -v "$_name" %s "$3"
+  elif ! _find_kaldi_option "$_name"; then
     die "$1: unknown option $2; see $0 --help"
-  printf -v "$_name" %s "$3"
+  elif [[ $_action == ignored || $3 =~ ^(false)?$ ]]; then
+    echo "notice: Kaldi's --${_name//_/-} is ignored: $_advice" >&2
+  else
+    die "$1: Kaldi's --${_name//_/-} is not taken: $_advice"
+  fi
 }
 
 _given=()
@@ -52,9 +71,13 @@ while (($#)); do
     --*)
       _name=${1#--}
       _name=${_name//-/_}
-      [[ $_name == config || " ${option_names[*]:-} " == *" $_name "* && $_name != *" "* ]] ||
-        die "unknown option $1; see $0 --help"
-      if [[ ${!_name:-} =~ ^(true|false)$ && ! ${2:-} =~ ^(true|false)$ ]]; then
+      _takes=value
+      if _is_option "$_name"; then
+        if [[ ${!_name:-} =~ ^(true|false)$ ]]; then _takes=switch; fi
+      elif [[ $_name != config ]]; then
+        _find_kaldi_option "$_name" || die "unknown option $1; see $0 --help"
+      fi
+      if [[ $_takes == switch && ! ${2:-} =~ ^(true|false)$ ]]; then
         _given+=("$1" true)
       else
         (($# > 1)) || die "$1 needs a value; see $0 --help"

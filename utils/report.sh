@@ -10,6 +10,7 @@ set -euo pipefail
 recipe=conf/recipe.yaml # gives the title, the description, the baseline and the means
 split="test"            # what to call the set
 command=                # to quote as the one that made the results
+no_pipes=false          # refuse commands in wav.scp
 
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"

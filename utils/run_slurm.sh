@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Run jobs as one Slurm array, and cancel them if interrupted. It takes --mem, --time, --gpu,
-# --num-threads, --max-jobs-run, and --config for site options (default: conf/slurm.yaml). The
+# Run jobs as Slurm arrays, and cancel them if interrupted. It takes --mem, --time, --gpu,
+# --num-threads, --max-jobs-run, and --config for site options (default: conf/slurm.yaml, or
+# Kaldi's conf/slurm.conf). --mem is for a whole job, where slurm.pl's is for each thread. The
 # calling convention is that of Kaldi's run.pl: JOB becomes each job's number, and a word such as
 # '|' or '>' acts as in the shell.
 #

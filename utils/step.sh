@@ -19,7 +19,12 @@ expect_arguments() {
 run_tool() {
   local name python given=()
   for name in ${option_names[@]+"${option_names[@]}"}; do
-    if [[ -n ${!name} ]]; then given+=("--$name=${!name}"); fi
+    case $name=${!name} in
+      no_pipes=true) export NOISECOMP_NO_PIPES=1 ;;
+      no_pipes=false) ;;
+      no_pipes=*) die "--no-pipes must be true or false" ;;
+      *) if [[ -n ${!name} ]]; then given+=("--$name=${!name}"); fi ;;
+    esac
   done
   choose_python
   exec "${python[@]}" tool "$1" ${given[@]+"${given[@]}"} -- "${@:2}"

@@ -5,12 +5,14 @@
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
-first=false   # the first <count>
-last=false    # the last <count>
+first=false    # the first <count>
+last=false     # the last <count>
 shortest=false # the shortest <count>
-per_spk=false # <count> of each speaker's
-utt_list=     # a file of utterance keys, in place of <count>
-spk_list=     # a file of speakers, in place of <count>
+per_spk=false  # <count> of each speaker's
+speakers=false # whole speakers, until there are <count> utterances
+utt_list=      # a file of utterance keys, in place of <count>
+spk_list=      # a file of speakers, in place of <count>
+no_pipes=false # refuse commands in wav.scp
 
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"

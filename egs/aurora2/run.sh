@@ -19,11 +19,17 @@ methods="none multi/none log-add sequential-em:paper kullback-proximal:paper tgs
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"
 
+# Stage 0 only checks that the corpus is there. Its headerless files may be in either byte order.
 if want 0; then 00_download.sh --work-dir "$work_dir" --corpora "$corpora"; fi
 if want 1; then 01_prepare_data.sh --work-dir "$work_dir" --corpora "$corpora"; fi
-if want 2; then 02_add_noise.sh "${options[@]}"; fi
+
+# There is no stage 2: the noisy test sets and the multi-condition training set come ready mixed.
 if want 3; then 03_features.sh "${options[@]}"; fi
+
+# Aurora's reference models: 16 states of three Gaussians for each digit, and a short pause.
 if want 4; then 04_train.sh "${options[@]}"; fi
+
+# No method gets a noise sample. The means are over 0 to 20 dB, for sets A, B and C.
 if want 5; then 05_compensate.sh "${options[@]}"; fi
 if want 6; then 06_decode.sh "${options[@]}"; fi
 if want 7; then 07_report.sh "${options[@]}"; fi

@@ -18,7 +18,7 @@ grid=quick
 split="test"   # or dev
 method_config= # YAML with settings under each method's name
 methods="none cms cms+fmllr log-add residual-em sequential-em kullback-proximal particle-filter
-  spectral-subtraction tgsc kalman+cms cms+mllr kalman+cms+mllr noise-mixture"
+  spectral-subtraction tgsc kalman+cms+mllr noise-mixture"
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"
@@ -86,7 +86,7 @@ if want 8; then # the filter, MLLR and both, in piano music
       "${jobs[@]}" "$data/$split" "$data/${split}_piano_$snr"
     call steps/make_mfcc.sh "${jobs[@]}" "$data/${split}_piano_$snr"
   done
-  methods="cms:paper+mllr:paper kalman:paper+cms:paper+mllr:paper cms+mllr kalman+cms+mllr"
+  methods="cms+mllr kalman+cms+mllr"
   for step in train_system tune_system decode_system; do for_each systems "$step"; done
   report_systems conf/kalman_study.yaml "$exp/kalman_study" "${here}PAPERS.md"
 fi

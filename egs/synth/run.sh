@@ -19,11 +19,18 @@ methods="none cms log-add kullback-proximal particle-filter tgsc kalman noise-mi
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"
 
-if want 0; then 00_download.sh --work-dir "$work_dir" --corpora "$corpora"; fi
+# There is nothing to download. eSpeak NG says the digits, with other voices for test than for
+# training, and they are joined into strings.
 if want 1; then 01_prepare_data.sh --work-dir "$work_dir" --corpora "$corpora"; fi
+
+# The noises are generated too: steady white and pink, white that swings by 10 dB, and bursts.
 if want 2; then 02_add_noise.sh "${options[@]}"; fi
 if want 3; then 03_features.sh "${options[@]}"; fi
+
+# One ten-state model for each digit, from clean speech. cms and each front end get their own.
 if want 4; then 04_train.sh "${options[@]}"; fi
+
+# tgsc and kalman clean the features first; the other methods work inside the decoder.
 if want 5; then 05_compensate.sh "${options[@]}"; fi
 if want 6; then 06_decode.sh "${options[@]}"; fi
 if want 7; then 07_report.sh "${options[@]}"; fi

@@ -4,12 +4,15 @@ import fcntl
 import functools
 import hashlib
 import os
+import sys
 import tempfile
+import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 
@@ -18,6 +21,7 @@ from noisecomp.errors import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_CONSTANTS = (int, float, tuple, np.generic, np.dtype, np.ndarray)
 _kernels: list[Any] = []
 _njit: Any = numba.njit  # its stubs lack the switch for reference counting
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -78,20 +82,32 @@ def _digest(source_file: str) -> bytes:
     return hashlib.sha256(Path(source_file).read_bytes()).digest()
 
 
-def _source_files(function: Any, found: set[str]) -> set[str]:
-    """The function's file, and those of all the kernels it could call."""
-    if function.__code__.co_filename not in found:
-        found.add(function.__code__.co_filename)
-        for value in list(function.__globals__.values()):
+def _dependencies(function: Any, found: dict[str, bytes]) -> dict[str, bytes]:
+    """By file, a digest of all that compiled code could have frozen.
+
+    That is the function's file, the constants that it imports, and the same for the kernels that
+    it could call and the modules that it could read, apart from installed libraries.
+    """
+    if (file := function.__code__.co_filename) not in found:
+        found[file] = b""
+        frozen: list[object] = [_digest(file)]
+        for name, value in list(function.__globals__.items()):
             if isinstance(value, Dispatcher):
-                _source_files(value.py_func, found)
+                _dependencies(value.py_func, found)
+            elif isinstance(value, _CONSTANTS) and not name.startswith("__"):
+                frozen.append(value.tobytes() if isinstance(value, np.ndarray) else value)
+            elif isinstance(value, types.ModuleType):
+                source = vars(value).get("__file__") or ""
+                if source.endswith(".py") and not source.startswith((sys.prefix, sys.base_prefix)):
+                    frozen.append(_digest(source))
+        found[file] = hashlib.sha256(repr(frozen).encode()).digest()
     return found
 
 
 class _SharedCache(FunctionCache):
     """Numba's cache with two repairs.
 
-    It goes stale when a kernel that is called from another file changes, and of many jobs that
+    It goes stale when a kernel or a constant from another file changes, and of many jobs that
     miss at once, one compiles while the others wait for its result.
     """
 
@@ -99,8 +115,10 @@ class _SharedCache(FunctionCache):
         super().__init__(function)
         self._lock: int | None = None
         self._index_time = 0
-        files = sorted(_source_files(function, {__file__, lanes.__file__}))
-        self._cache_file._source_stamp = b"".join(map(_digest, files))
+        found = _dependencies(
+            function, {file: _digest(file) for file in (__file__, lanes.__file__)}
+        )
+        self._cache_file._source_stamp = b"".join(sorted(found.values()))
 
     def new_signatures(self, target_context: Any) -> list[Any]:
         try:

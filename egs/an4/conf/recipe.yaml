@@ -1,13 +1,15 @@
 title: Continuous speech from CMU AN4
 about: >-
   Real speech from speakers who are not in the training set, with the corpus's flat language model.
-  Each phone has a model for each place in a word (first, inner, last, alone), and no other context.
+  Each phone has a model for each place in a word (first, inner, last, alone). `tri/` rows have
+  triphones, which with `fmllr` have LDA, MLLT and speaker-adaptive training too.
   A condition is a noise and its SNR in dB, set for each utterance; `mean` leaves clean speech out.
   The weights were chosen on nine held-out training speakers. Log-add hears four seconds of the
   noise beforehand, and the other methods do not.
 corpora: [an4, music]
 gain: utterance
 baseline: cms
+triphones: {leaves: 300, gaussians: 1500}
 grids:
   quick:
     conditions: clean piano_20 piano_10 piano_0 white_10

@@ -51,7 +51,7 @@ train_system() {
 tune_system() {
   local system=$1 sample=$7 model
   model=$(model_of "$@")
-  call steps/tune_weights.sh --method "$system" --weights "lm_weight word_penalty" \
+  call steps/tune_weights.sh --method "$system" --weights lm_weight \
     ${sample:+--noise-samples true} "${settings[@]}" "$model/graph" "$model" "$data"/tuning_{quiet,noisy}
 }
 

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from noisecomp import __version__
 from noisecomp.errors import NoisecompError, describe, log, notice_handler
+from noisecomp.io.audio_sources import NO_PIPES
 from noisecomp.jobs.request import THREAD_VARIABLES
 
 
@@ -86,13 +87,14 @@ def _parser() -> argparse.ArgumentParser:
         "--graph", type=Path, metavar="DIR", help="default: graph in the model directory"
     )
     recognize.add_argument(
-        "--rate", type=int, metavar="HZ", help="of raw 16-bit mono PCM on - (default: the model's)"
+        "--rate", type=int, metavar="HZ", help="of raw 16-bit mono PCM, in files or on -"
     )
     recognize.add_argument("--ctm", type=Path, metavar="FILE", help="also write word times here")
     recognize.add_argument(
         "--partial", action="store_true", help="show words from - on standard error as they come"
     )
-    recognize.add_argument("--no-pipes", action="store_true", help="refuse commands in wav.scp")
+    for reader in (train, recognize):
+        reader.add_argument("--no-pipes", action="store_true", help="refuse commands in wav.scp")
     for weight in ("--beam", "--lm-weight", "--word-penalty"):
         recognize.add_argument(weight, type=float, help="default: tuned for the system")
 
@@ -129,6 +131,8 @@ def _dispatch(arguments: list[str]) -> None:
             launch = local.run_locally if where == "local" else slurm.run_on_slurm
             return launch(request.parse_request(rest))
     options = vars(_parser().parse_args(arguments))
+    if options.pop("no_pipes", False):
+        os.environ[NO_PIPES] = "1"
     match options.pop("command"):
         case "train":
             from noisecomp.training.build import train

@@ -1,22 +1,20 @@
 """`noisecomp recognize`: data directories, audio files or standard input."""
 
 import os
-import shutil
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from noisecomp.decoder.words import Word, ctm_lines
-from noisecomp.errors import NoisecompError, notice
-from noisecomp.io import wav
+from noisecomp.errors import NoisecompError
+from noisecomp.io import stdin
+from noisecomp.io.audio import stream_blocks
+from noisecomp.io.containers import MPEG_OPENING_BYTES, identify
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import write_lines
 from noisecomp.jobs.progress import progress_bar
 from noisecomp.recognition.recognizer import Recognizer, Result
-
-_CONTAINERS = (b"fLaC", b"OggS", b"NIST")
 
 
 def recognize(
@@ -25,11 +23,8 @@ def recognize(
     rate: int | None = None,
     ctm: Path | None = None,
     partial: bool = False,
-    no_pipes: bool = False,
     **options: Any,
 ) -> None:
-    if no_pipes:
-        os.environ["NOISECOMP_NO_PIPES"] = "1"
     for name in inputs:
         if name != "-" and not os.path.exists(name):
             raise NoisecompError(f"{name} does not exist; check the path")
@@ -42,6 +37,8 @@ def recognize(
                 yield "stdin", _from_stream(recognizer, sys.stdin.buffer, rate, partial).words
             elif os.path.isdir(name):
                 yield from _from_directory(recognizer, DataDir(Path(name)))
+            elif rate and _is_raw(name):
+                yield key, recognizer.recognize(Path(name).read_bytes(), rate).words
             else:
                 yield key, recognizer.recognize_file(name).words
 
@@ -67,31 +64,24 @@ def _from_directory(recognizer: Recognizer, data: DataDir) -> Iterator[tuple[str
             show(done.__int__)
 
 
+def _is_raw(name: str) -> bool:
+    if not os.path.isfile(name):
+        return False
+    with open(name, "rb") as stream:
+        return not identify(stream.read(MPEG_OPENING_BYTES))
+
+
 def _from_stream(
     recognizer: Recognizer, source: BinaryIO, rate: int | None, partial: bool
 ) -> Result:
-    opening = source.read(4)
-    if opening in _CONTAINERS:  # these need seeking, so they cannot be heard live
-        with tempfile.NamedTemporaryFile(prefix="stdin-") as spool:
-            spool.write(opening)
-            shutil.copyfileobj(source, spool)
-            spool.flush()
-            return recognizer.recognize_file(spool.name)
-    if opening == b"RIFF":
-        pcm, opening = wav.read_header(source, "standard input"), b""
-        if not pcm.subtype:
-            raise NoisecompError(
-                "standard input is compressed WAV; convert it with `sox - -e signed -b 16 -t wav -`"
-            )
-    else:
-        pcm = wav.PcmFormat(rate or recognizer.sample_rate)
-        if not rate:
-            notice(
-                "standard input has no WAV header: "
-                f"taking it for 16-bit mono PCM at {pcm.rate} Hz (see --rate)"
-            )
-    stream, shown = recognizer.stream(pcm.rate), ""
-    for chunk in wav.read_samples(source, pcm, opening):
+    name = "standard input"
+    heard = stdin.hear(source, name, rate, recognizer.sample_rate)
+    if not isinstance(heard, tuple):
+        with heard:
+            blocks = stream_blocks(heard, name, recognizer.sample_rate)
+            return recognizer._recognize_blocks(blocks, name)
+    stream, shown = recognizer.stream(heard[0]), ""
+    for chunk in heard[1]:
         guess = stream.feed(chunk).words
         if partial and (tail := " ".join(word.text for word in guess[-12:])) != shown:
             print(f"partial: {(shown := tail)}", file=sys.stderr, flush=True)

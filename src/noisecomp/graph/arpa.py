@@ -17,10 +17,11 @@ Gram = tuple[str, ...]
 # For each order from 1: n-gram → (log10 probability, log10 back-off weight).
 Ngrams = list[dict[Gram, tuple[float, float]]]
 _NEVER = -99.0
+_SPACES = re.compile(r"[ \t]+")  # other tools leave a no-break space inside its word
 
 
 def read_arpa(path: Path) -> Ngrams:
-    """Any order, plain or gzipped. Whatever precedes the \\data\\ line is skipped."""
+    """Any order, plain or compressed. Whatever precedes the \\data\\ line is skipped."""
     lines = read_lines(path)
     if not any(line == "\\data\\" for _, line in lines):
         raise NoisecompError(f"{path} has no \\data\\ line; give a language model in ARPA format")
@@ -33,7 +34,7 @@ def read_arpa(path: Path) -> Ngrams:
         if line == f"\\{len(ngrams) + 1}-grams:":
             ngrams.append({})
         elif ngrams or not re.fullmatch(r"ngram\s+\d+\s*=\s*\d+", line):
-            fields, order = line.split(), len(ngrams)
+            fields, order = _SPACES.split(line), len(ngrams)
             try:
                 numbers = [float(text) for text in (fields[0], *fields[order + 1 :])]
             except ValueError:

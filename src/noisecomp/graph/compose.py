@@ -19,6 +19,7 @@ from noisecomp.graph.hmm import ARC, NOT_FINAL, UnitGraph, by_source
 from noisecomp.graph.lang import Lang
 from noisecomp.graph.transcript import spoken_labels
 from noisecomp.io.files import write_bytes, write_lines
+from noisecomp.io.spelling import near_misses
 from noisecomp.model.topology import PAUSE_BEGINS, unit_label
 
 _FST_MAGIC = (2125659606).to_bytes(4, "little")
@@ -35,10 +36,15 @@ def write_grammar(lang: Lang, ngrams: Ngrams, path: Path) -> None:
     """G.fst for the n-grams whose words the lexicon has."""
     known = {*lang.lexicon, "<s>", "</s>"}
     missing = sorted(word for (word,) in ngrams[0] if word not in known)
-    if len(missing) + 2 >= len(ngrams[0]):
-        raise NoisecompError("the language model and the lexicon share no word; check their case")
+    advice = near_misses(missing, lang.lexicon)
+    if not any(word in lang.lexicon and word.lower() != "<unk>" for (word,) in ngrams[0]):
+        raise NoisecompError(
+            f"the language model and the lexicon share no word; spell them alike{advice}"
+        )
     if missing := [word for word in missing if word.lower() != "<unk>"]:
-        notice(f"left out of the language model, as not in the lexicon: {some_of(missing)}")
+        notice(f"left out of the language model, as not in the lexicon: {some_of(missing)}{advice}")
+    if unheard := [w for w in _spoken_words(lang) if (w,) not in ngrams[0] and w != lang.oov]:
+        notice(f"not in the language model, so never recognised: {some_of(unheard)}")
     kept = [{g: v for g, v in grams.items() if known.issuperset(g)} for grams in ngrams]
     with tempfile.TemporaryDirectory() as scratch:
         arpa, fst, symbols = (Path(scratch, name) for name in ("lm.arpa", "G.fst", "words.txt"))
@@ -61,10 +67,14 @@ def read_grammar(path: Path) -> Any:
     return grammar
 
 
+def _spoken_words(lang: Lang) -> list[str]:
+    quiet = set(lang.topology.silences)
+    return [word for word, prons in lang.lexicon.items() if any(set(p) - quiet for p in prons)]
+
+
 def word_loop(lang: Lang) -> Any:
     """Any sequence of the words that are speech, all equally likely."""
-    quiet = set(lang.topology.silences)
-    words = [w for w, prons in lang.lexicon.items() if any(set(p) - quiet for p in prons)]
+    words = _spoken_words(lang)
     cost = math.log(len(words) + 1)
     ids = sorted(lang.word_ids[word] for word in words)
     return kaldifst.compile("".join(f"0 0 {i} {i} {cost}\n" for i in ids) + "0\n")

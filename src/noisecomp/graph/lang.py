@@ -1,23 +1,21 @@
 """Lang directories: the words, their pronunciations and the HMM topology."""
 
 import dataclasses
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, some_of
+from noisecomp.graph.lexicon import RESERVED_WORDS, Lexicon, read_lexicon, read_stored_lexicon
 from noisecomp.io.config import convert, within
 from noisecomp.io.files import write_lines
 from noisecomp.io.header import read_header, write_header
+from noisecomp.io.spelling import near_misses
 from noisecomp.io.text import read_lines
 from noisecomp.model.topology import Topology
 
-RESERVED_WORDS = ("<eps>", "#0", "<s>", "</s>")
 LANG_FILES = ("lang.json", "lexiconp.txt", "words.txt", "phones.txt")
 SILENCE, SHORT_PAUSE = "SIL", "<sp>"
-
-Lexicon = dict[str, dict[tuple[str, ...], float]]  # word → pronunciation → probability
 
 
 @dataclass(frozen=True)
@@ -51,38 +49,6 @@ class Lang:
         return {unit: index for index, unit in enumerate(self.topology.units)}
 
 
-def read_lexicon(path: Path, with_probabilities: bool = False) -> Lexicon:
-    """Kaldi's lexicon.txt or lexiconp.txt. CMUdict's `WORD(2)` is another way to say WORD."""
-    lexicon: Lexicon = {}
-    for number, line in read_lines(path):
-        if line.startswith(";;;"):
-            continue
-        word, *phones = line.split()
-        variant = re.fullmatch(r"(.+)\(\d+\)", word)
-        word = variant[1] if variant and variant[1] in lexicon else word
-        probability = 1.0
-        if with_probabilities and phones:
-            probability = convert(phones.pop(0), float, f"{path}:{number}: the probability")
-            if not 0 < probability <= 1:
-                raise NoisecompError(f"{path}:{number}: make the probability above 0, at most 1")
-        if not phones:
-            raise NoisecompError(f"{path}:{number}: '{word}' has no phones; add them after a space")
-        if word in RESERVED_WORDS:
-            raise NoisecompError(f"{path}:{number}: '{word}' is reserved; remove the line")
-        lexicon.setdefault(word, {})[tuple(phones)] = probability
-    if not lexicon:
-        raise NoisecompError(f"{path} has no words; add lines of `word phone phone ...`")
-    return lexicon
-
-
-def whole_word_lexicon(words: set[str]) -> Lexicon:
-    if reserved := sorted(words & set(RESERVED_WORDS)):
-        raise NoisecompError(
-            f"the transcripts hold {some_of(reserved)}, which is reserved; remove it"
-        )
-    return {word: {(f"w_{word}",): 1.0} for word in sorted(words)}
-
-
 def mark_positions(phones: tuple[str, ...], silences: tuple[str, ...]) -> tuple[str, ...]:
     """With Kaldi's suffixes for a word's beginning, inside and end, and for a single phone."""
     places = "S" if len(phones) == 1 else f"B{'I' * (len(phones) - 2)}E"
@@ -97,7 +63,10 @@ def make_lang(
 ) -> Lang:
     """The first of `silences` is the optional silence."""
     if oov and oov not in lexicon:
-        raise NoisecompError(f"the OOV word '{oov}' is not in the lexicon; add it, or give ''")
+        raise NoisecompError(
+            f"the OOV word '{oov}' is not in the lexicon; add it, or give ''"
+            + near_misses([oov], lexicon)
+        )
     if options.separate_positions:
         lexicon = {
             word: {mark_positions(phones, silences): chance for phones, chance in prons.items()}
@@ -161,7 +130,7 @@ def load_lang(folder: Path) -> Lang:
         )
     header = read_header(where)
     return Lang(
-        read_lexicon(folder / "lexiconp.txt", with_probabilities=True),
+        read_stored_lexicon(folder / "lexiconp.txt"),
         convert(header.get("topology"), Topology, f"{where}: topology"),
         silence=str(header.get("silence")),
         pause=str(header.get("pause")),

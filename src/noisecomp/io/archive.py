@@ -25,9 +25,9 @@ _LOCATION = re.compile(r"(?P<path>.*?)(?::(?P<offset>\d{1,18}))?(?:\[(?P<ranges>
 class Table:
     """Random access to the arrays that an scp file points at."""
 
-    def __init__(self, scp: Path) -> None:
+    def __init__(self, scp: Path, locations: dict[str, str] | None = None) -> None:
         self.scp = scp
-        self.locations = read_table(scp)
+        self.locations = read_table(scp) if locations is None else locations
 
     def __contains__(self, key: str) -> bool:
         return key in self.locations

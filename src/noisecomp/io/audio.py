@@ -1,105 +1,71 @@
-"""Audio from files, pipes and arrays, as mono float32 on the 16-bit scale."""
+"""Audio from files, archives and pipes, as mono float32 on the 16-bit scale."""
 
 import contextlib
 import os
-import shutil
-import subprocess
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, BinaryIO, cast
+from typing import IO, Any
 
 import numpy as np
 import soundfile
 
-from noisecomp.arrays import Array, dense, zeros
+from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.io import wav
+from noisecomp.io.audio_sources import is_pipe, open_bytes, pipes_are_banned
+from noisecomp.io.converter import FULL_SCALE, Converter
+from noisecomp.io.decoding import BLOCK, MAX_SECONDS, decodable, open_sound
 from noisecomp.io.files import atomic_write
-from noisecomp.io.resample import Resampler
 
-FULL_SCALE = 32768.0
-MAX_SECONDS = 12 * 3600
-MAX_PIPE_BYTES = 16 << 30
 MAX_OVERSHOOT_SECONDS = 0.5  # how far past its recording a segment may end
-RATES = range(1000, 384001)
-_MAX_FLOAT_SAMPLE = 100.0
-_BLOCK = 1 << 17
-_last_pipe: dict[str, IO[bytes]] = {}  # a recording's segments share one run of its command
-
-
-class Converter:
-    """Brings pieces of audio to one channel, one rate and the 16-bit scale."""
-
-    def __init__(self, source_rate: int, target_rate: int, name: str) -> None:
-        if source_rate not in RATES:
-            raise NoisecompError(f"{name}: {source_rate} Hz is outside 1 to 384 kHz; resample it")
-        self._name = name
-        self._resampler = None
-        if source_rate != target_rate:
-            loss = "; the upper bands will be empty" if source_rate < target_rate else ""
-            notice(f"resampling {source_rate} Hz audio to {target_rate} Hz{loss}")
-            self._resampler = Resampler(source_rate, target_rate)
-
-    def feed(self, audio: Array) -> Array:
-        """Take (frames,) or (frames, channels): floats in ±1, or integers at their full range."""
-        if audio.ndim not in (1, 2) or (audio.ndim == 2 and not 0 < audio.shape[1] <= 64):
-            raise NoisecompError(
-                f"{self._name}: audio has shape {audio.shape}; give (samples,) or "
-                "(samples, channels) with at most 64 channels"
-            )
-        samples = self._scaled(audio)
-        if samples.ndim == 2:
-            if samples.shape[1] > 1:
-                notice(f"averaging the {samples.shape[1]} channels of multi-channel audio")
-            samples = samples.mean(axis=1) if samples.shape[1] > 1 else samples[:, 0]
-        return self._resampler.feed(samples) if self._resampler else samples
-
-    def finish(self) -> Array:
-        return self._resampler.finish() if self._resampler else zeros(0)
-
-    def _scaled(self, audio: Array) -> Array:
-        if audio.dtype == np.uint8:
-            return (dense(audio) - 128) * 256
-        if audio.dtype.kind == "i" and audio.itemsize <= 4:
-            return dense(audio) * np.float32(2.0 ** (16 - 8 * audio.itemsize))
-        if audio.dtype.kind != "f":
-            raise NoisecompError(f"{self._name}: samples are {audio.dtype}; give int16 or floats")
-        peak = np.abs(audio).max(initial=0)
-        if not np.isfinite(peak):
-            raise NoisecompError(f"{self._name}: audio holds NaN or infinity; make it again")
-        if peak > _MAX_FLOAT_SAMPLE:
-            raise NoisecompError(
-                f"{self._name}: float samples reach {peak:g}, but full scale is 1; divide by 32768"
-            )
-        return dense(audio) * np.float32(FULL_SCALE)
-
-
-def is_pipe(source: str) -> bool:
-    return source.endswith("|")
+# A recording's segments share one run of its command or its decoder.
+_last_decoded: dict[object, IO[bytes]] = {}
 
 
 def audio_blocks(
-    source: str, rate: int, start: float = 0, end: float = -1, pipes: bool = False
+    source: str,
+    rate: int,
+    start: float = 0,
+    end: float = -1,
+    pipes: bool = False,
+    channel: int | None = None,
 ) -> Iterator[Array]:
     """A file or, with `pipes`, a `command |`, at `rate`. An `end` of -1 means to the end."""
-    with _open(source, pipes and is_pipe(source)) as sound:
-        first, last = round(start * sound.samplerate), sound.frames
-        if end >= 0:
-            length = sound.frames / sound.samplerate
-            if end > length + MAX_OVERSHOOT_SECONDS or start >= length:
-                raise NoisecompError(
-                    f"{source} lasts {length:.2f} s but a segment runs from {start:g} to "
-                    f"{end:g} s; correct the segments file"
-                )
-            last = min(last, round(end * sound.samplerate))
-        converter = Converter(sound.samplerate, rate, source)
-        if first:
-            sound.seek(min(first, last))
-        for position in range(first, last, _BLOCK):
-            block = sound.read(min(_BLOCK, last - position), dtype="float32", always_2d=True)
-            yield converter.feed(block)
-        yield converter.finish()
+    with _open(source, pipes) as sound:
+        yield from _segment(sound, source, rate, start, end, channel)
+
+
+def stream_blocks(stream: IO[bytes], name: str, rate: int) -> Iterator[Array]:
+    """All of a recording that is in an open file."""
+    with decodable(stream, name) as decoded, _sound(decoded, name) as sound:
+        yield from _segment(sound, name, rate, 0, -1, None)
+
+
+def _segment(
+    sound: Any, name: str, rate: int, start: float, end: float, channel: int | None
+) -> Iterator[Array]:
+    converter, length = Converter(sound.samplerate, rate, name), sound.frames / sound.samplerate
+    if end > length + MAX_OVERSHOOT_SECONDS or (start >= length and (start or end >= 0)):
+        until = f"{end:g} s" if end >= 0 else "its end"
+        raise NoisecompError(
+            f"{name} lasts {length:.2f} s but a segment runs from {start:g} s to {until}; correct "
+            "the segments file"
+        )
+    if channel is not None and channel >= sound.channels:
+        raise NoisecompError(
+            f"{name} has no channel {channel}, counting from 0; correct the segments file"
+        )
+    first = round(start * sound.samplerate)
+    last = min(sound.frames, round(end * sound.samplerate)) if end >= 0 else sound.frames
+    position = sound.seek(min(first, last)) if first and sound.seekable() else 0
+    while position < last:
+        block = sound.read(min(BLOCK, last - position), dtype="float32", always_2d=True)
+        if not len(block):
+            notice(f"{name} is truncated: it ends after {position / sound.samplerate:.2f} s")
+            break
+        wanted, position = block[max(first - position, 0) :], position + len(block)
+        yield converter.feed(wanted if channel is None else wanted[:, channel])
+    yield converter.finish()
 
 
 def read_audio(
@@ -109,93 +75,45 @@ def read_audio(
 
 
 def sample_rate(source: str, pipes: bool = False) -> int:
-    with _open(source, pipes and is_pipe(source)) as sound:
+    with _open(source, pipes) as sound:
         return int(sound.samplerate)
 
 
 @contextlib.contextmanager
-def _open(source: str, piped: bool) -> Iterator[Any]:
+def _open(source: str, pipes: bool) -> Iterator[Any]:
+    piped = pipes and is_pipe(source)
+    version: object = (source, pipes_are_banned()) if piped else None
+    if not piped and os.path.isfile(source):
+        status = os.stat(source)
+        version = source, status.st_ino, status.st_size, status.st_ctime_ns
+    with contextlib.ExitStack() as stack:
+        if (decoded := _last_decoded.get(version)) is None:
+            stream = stack.enter_context(open_bytes(source, pipes))
+            decoded = stack.enter_context(decodable(stream, source))
+            if version and (piped or decoded is not stream):
+                while _last_decoded:
+                    _last_decoded.popitem()[1].close()
+                _last_decoded[version] = open(os.dup(decoded.fileno()), "rb")
+        yield stack.enter_context(_sound(decoded, source))
+
+
+@contextlib.contextmanager
+def _sound(decoded: IO[bytes], name: str) -> Iterator[Any]:
     try:
-        with contextlib.ExitStack() as stack:
-            stream = _pipe_output(source) if piped else stack.enter_context(open(source, "rb"))
-            stream = _checked(cast(BinaryIO, stream), source, piped, stack)
-            os.lseek(stream.fileno(), 0, os.SEEK_SET)
-            sound = stack.enter_context(soundfile.SoundFile(os.dup(stream.fileno())))
+        with open_sound(decoded) as sound:
             if sound.frames > MAX_SECONDS * sound.samplerate:
-                raise NoisecompError(f"{source} claims over 12 hours, the limit; split it")
+                raise NoisecompError(f"{name} claims over 12 hours, the limit; split it")
             yield sound
     except soundfile.LibsndfileError as error:
-        raise NoisecompError(
-            f"{source} is damaged or not WAV, FLAC, Ogg or SPHERE audio ({error.error_string}); "
-            "convert it, as in `sox IN -t wav - |`"
-        ) from None
-    except (FileNotFoundError, IsADirectoryError, PermissionError, NotADirectoryError) as error:
-        raise NoisecompError(f"cannot read {source}: {error.strerror}; check the path") from None
+        raise NoisecompError(f"{name} is damaged ({error.error_string}); copy it again") from None
 
 
-def _checked(stream: BinaryIO, source: str, piped: bool, stack: contextlib.ExitStack) -> BinaryIO:
-    """Explain what libsndfile would only reject, and repair a wrong WAV length."""
-    if not stream.seekable():  # a named pipe or process substitution
-        spool = stack.enter_context(tempfile.TemporaryFile())
-        shutil.copyfileobj(stream, spool)
-        spool.flush()
-        stream = spool
-    opening = os.pread(stream.fileno(), 1024, 0)
-    if not opening:
-        raise NoisecompError(f"{source} is empty (0 bytes); make it again or remove it")
-    if opening.startswith(b"NIST_1A") and b"shorten" in opening:
-        raise NoisecompError(
-            f"{source} is shorten-compressed SPHERE; in wav.scp write "
-            f"`<key> sph2pipe -f wav {source} |`"
-        )
-    if not opening.startswith(b"RIFF"):
-        return stream
-    with open(stream.fileno(), "rb", buffering=0, closefd=False) as raw:
-        raw.seek(4)
-        pcm = wav.read_header(raw, source)
-        present = os.fstat(raw.fileno()).st_size - raw.tell()
-        if pcm.claimed_bytes > present and pcm.claimed_bytes < 0x7FFF0000 and not piped:
-            notice(f"{source} is truncated: it holds {present} of {pcm.claimed_bytes} bytes")
-        too_short = pcm.claimed_bytes + 1 < present and (piped or not pcm.claimed_bytes)
-        if not (too_short and pcm.subtype):
-            return stream
-        repaired = stack.enter_context(tempfile.TemporaryFile())
-        with soundfile.SoundFile(
-            os.dup(repaired.fileno()), "w", pcm.rate, pcm.channels, "FLOAT", format="W64"
-        ) as sound:
-            for block in wav.read_samples(raw, pcm):
-                sound.write(block)
-    if piped:
-        _last_pipe.pop(source).close()
-        _last_pipe[source] = open(os.dup(repaired.fileno()), "rb")
-    return repaired
+def _forget_decoded() -> None:
+    """A forked job would share the file's position with its parent and the other jobs."""
+    _last_decoded.clear()
 
 
-def _pipe_output(source: str) -> IO[bytes]:
-    if os.environ.get("NOISECOMP_NO_PIPES", "") not in ("", "0"):
-        raise NoisecompError(f"refusing to run `{source}`: NOISECOMP_NO_PIPES is set; give a file")
-    if source not in _last_pipe:
-        while _last_pipe:
-            _last_pipe.popitem()[1].close()
-        output = tempfile.TemporaryFile()
-        with tempfile.TemporaryFile() as errors:
-            command = ["bash", "-o", "pipefail", "-c", source[:-1]]
-            with subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
-            ) as process:
-                assert process.stdout
-                while piece := process.stdout.read(1 << 20):
-                    if output.write(piece) and output.tell() > MAX_PIPE_BYTES:
-                        process.kill()
-                        raise NoisecompError(f"`{source}` wrote over 16 GiB, the limit; split it")
-            if process.returncode:
-                output.close()
-                errors.seek(max(errors.tell() - 2000, 0))
-                said = errors.read().decode(errors="replace").strip()
-                raise NoisecompError(f"`{source}` failed with status {process.returncode}: {said}")
-        output.flush()
-        _last_pipe[source] = output
-    return _last_pipe[source]
+os.register_at_fork(after_in_child=_forget_decoded)
 
 
 def write_audio(path: Path, samples: Array, rate: int) -> None:
@@ -209,6 +127,6 @@ def write_audio(path: Path, samples: Array, rate: int) -> None:
     # Written here and not by libsndfile, which would not tell us of a full disk.
     with atomic_write(path) as stream:
         stream.write(wav.header(encoding, dtype.itemsize, rate, len(samples)))
-        for first in range(0, len(samples), _BLOCK):
-            block = samples[first : first + _BLOCK] * scale
+        for first in range(0, len(samples), BLOCK):
+            block = samples[first : first + BLOCK] * scale
             stream.write((np.rint(block) if dtype.kind == "i" else block).astype(dtype).tobytes())

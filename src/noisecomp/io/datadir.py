@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError, some_of
 from noisecomp.io import audio
@@ -15,6 +17,7 @@ from noisecomp.io.archive import Table
 from noisecomp.io.text import read_table, read_transcripts, write_table
 
 FEATURE_SETTINGS = "feats.json"  # how feats.scp was made
+_CHANNELS = {str(n): n for n in range(64)} | {"A": 0, "B": 1}
 
 
 @dataclass(frozen=True)
@@ -22,15 +25,17 @@ class Segment:
     recording: str
     start: float = 0.0
     end: float = -1.0  # to the end of the recording
+    channel: int | None = None  # from 0; or the mean of all
 
 
 def parse_segment(value: str, where: str) -> Segment:
     try:
-        recording, start, end = value.split()
-        segment = Segment(recording, float(start), float(end))
-    except ValueError:
+        recording, start, end, *channels = value.split()
+        channel = _CHANNELS[" ".join(channels)] if channels else None
+        segment = Segment(recording, float(start), float(end), channel)
+    except (ValueError, KeyError):
         raise NoisecompError(
-            f"{where}: write `<recording> <start> <end>` in seconds, as in `rec 0.5 2.25`, "
+            f"{where}: write `<recording> <start> <end> [<channel>]`, as in `rec 0.5 2.25`, "
             f"not '{value}'"
         ) from None
     ordered = segment.start < segment.end < math.inf or segment.end == -1
@@ -112,13 +117,12 @@ class DataDir:
         segment = self.segments[key]
         with self._naming(key):
             source = self.recordings[segment.recording]
-            yield from audio.audio_blocks(source, rate, segment.start, segment.end, pipes=True)
+            yield from audio.audio_blocks(
+                source, rate, segment.start, segment.end, True, segment.channel
+            )
 
     def audio(self, key: str, rate: int) -> Array:
-        segment = self.segments[key]
-        with self._naming(key):
-            source = self.recordings[segment.recording]
-            return audio.read_audio(source, rate, segment.start, segment.end, pipes=True)
+        return np.concatenate(list(self.audio_blocks(key, rate)))
 
     def sample_rate(self, key: str) -> int:
         with self._naming(key):

@@ -1,32 +1,52 @@
 """Text files as people save them. All text input is decoded here."""
 
+import bz2
 import codecs
 import gzip
+import lzma
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from noisecomp.errors import NoisecompError
 from noisecomp.io.files import write_lines
 
 MAX_TEXT_BYTES = 2 << 30
-_LINE_END = re.compile(r"\r*\n|\r")
+_NOT_TEXT = {
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it with `zstd -d`",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it with `7z x`",
+    b"\x04\x22\x4d\x18": "compressed with LZ4; unpack it with `lz4 -d`",
+    b"mmap lm ": "a KenLM binary; give the ARPA file that it was built from",
+    b"Trie Language Model": "a Sphinx binary; convert it with `sphinx_lm_convert -ofmt arpa`",
+}
+_LINE_END = re.compile(r"\r{0,8}\n|\r")
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, UTF-16 or UTF-32, plain or gzipped, with any line ending turned into \\n."""
+    """UTF-8, UTF-16 or UTF-32, plain or compressed, with any line ending turned into \\n."""
     try:
         with open(path, "rb") as stream:
-            zipped = stream.peek(2)[:2] == b"\x1f\x8b"
-            source = gzip.GzipFile(fileobj=stream) if zipped else stream
-            content = bytearray()
+            source, content = _unpacked(stream, path), bytearray()
             while len(content) <= MAX_TEXT_BYTES and (piece := source.read(1 << 20)):
                 content += piece
     except FileNotFoundError:
         raise NoisecompError(f"{path} does not exist; check the path") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise NoisecompError(f"{path} is a truncated or damaged gzip file; copy it again") from None
+    except (
+        EOFError,
+        zlib.error,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+        RuntimeError,
+        OSError,
+    ) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise
+        raise NoisecompError(
+            f"{path} is compressed, and truncated or damaged; copy it again"
+        ) from None
     if len(content) > MAX_TEXT_BYTES:
         raise NoisecompError(f"{path} holds over 2 GiB of text, the limit; split or prune it")
     try:
@@ -43,6 +63,25 @@ def read_text(path: Path) -> str:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise NoisecompError(f"{path}:{line}: holds a NUL byte; give a text file")
     return text
+
+
+def _unpacked(stream: Any, path: Path) -> Any:
+    opening = stream.peek(32)
+    for magic, problem in _NOT_TEXT.items():
+        if opening.startswith(magic):
+            raise NoisecompError(f"{path} is {problem}")
+    if opening.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=stream)
+    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", opening):
+        return bz2.BZ2File(stream)
+    if opening.startswith((b"\xfd7zXZ\0", b"\x5d\0\0\x80\0")):
+        return lzma.LZMAFile(stream)
+    if opening.startswith(b"PK\3\4"):
+        archive = zipfile.ZipFile(stream)
+        if len(names := [entry for entry in archive.infolist() if not entry.is_dir()]) != 1:
+            raise NoisecompError(f"{path} is a zip of {len(names)} files; unpack the one you mean")
+        return archive.open(names[0])
+    return stream
 
 
 def _encoding(opening: bytes) -> str:

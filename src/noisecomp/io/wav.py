@@ -1,20 +1,22 @@
 """WAV headers, and WAV from a pipe, where the header's length cannot be trusted."""
 
 import io
+import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import BinaryIO
+from typing import IO
 
 import soundfile
 
 from noisecomp.arrays import Array
-from noisecomp.errors import NoisecompError
+from noisecomp.errors import NoisecompError, notice
 
 _SUBTYPES = {(1, 8): "PCM_U8", (1, 16): "PCM_16", (1, 24): "PCM_24", (1, 32): "PCM_32"}
 _SUBTYPES |= {(3, 32): "FLOAT", (3, 64): "DOUBLE", (6, 8): "ALAW", (7, 8): "ULAW"}
 INTEGER_PCM, IEEE_FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_TRAILING_CHUNKS = (b"LIST", b"id3 ", b"ID3 ", b"cue ", b"bext", b"PEAK", b"smpl", b"JUNK", b"iXML")
+CHUNK_HEADER_BYTES = 8
+_UNKNOWN_LENGTH = 0x7FFF0000  # and above: what programs claim when they write to a pipe
 _MAX_HEADER_BYTES = 1 << 24
 
 
@@ -36,7 +38,7 @@ def header(encoding: int, width: int, rate: int, length: int) -> bytes:
     return struct.pack("<4sI8s20s4sI", b"RIFF", 36 + size, b"WAVEfmt ", layout, b"data", size)
 
 
-def read_header(stream: BinaryIO, name: str) -> PcmFormat:
+def read_header(stream: IO[bytes], name: str) -> PcmFormat:
     """Read from just after `RIFF` up to the first sample."""
     stream.read(8)
     layout = b""
@@ -46,7 +48,7 @@ def read_header(stream: BinaryIO, name: str) -> PcmFormat:
             encoding, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", layout)
             if encoding == _EXTENSIBLE:
                 encoding = int.from_bytes(layout[24:26], "little")
-            if channels:
+            if 0 < channels <= 1024 and 0 < rate < 2**31:
                 return PcmFormat(rate, channels, bits, _SUBTYPES.get((encoding, bits)), size)
         if size > _MAX_HEADER_BYTES:
             break
@@ -55,11 +57,11 @@ def read_header(stream: BinaryIO, name: str) -> PcmFormat:
     raise NoisecompError(f"{name}: the WAV header is truncated or damaged; make the audio again")
 
 
-def read_samples(stream: BinaryIO, pcm: PcmFormat, opening: bytes = b"") -> Iterator[Array]:
+def read_samples(stream: IO[bytes], pcm: PcmFormat, name: str) -> Iterator[Array]:
     """Blocks of (frames, channels) in ±1, each as soon as it arrives."""
     frame_bytes = pcm.channels * pcm.bits // 8
-    pending = opening
-    for piece in _payload(stream, pcm.claimed_bytes):
+    pending = b""
+    for piece in _payload(stream, pcm.claimed_bytes, name):
         pending += piece
         if whole := len(pending) - len(pending) % frame_bytes:
             layout = {"samplerate": pcm.rate, "channels": pcm.channels, "subtype": pcm.subtype}
@@ -70,16 +72,35 @@ def read_samples(stream: BinaryIO, pcm: PcmFormat, opening: bytes = b"") -> Iter
             pending = pending[whole:]
 
 
-def _payload(stream: BinaryIO, claimed: int) -> Iterator[bytes]:
+def is_metadata(following: bytes) -> bool:
+    """Whether the bytes after the claimed samples begin a chunk or a tag, or are none."""
+    if len(following) < CHUNK_HEADER_BYTES or re.match(rb"ID3[\2-\4]\0|TAG[ -~\0]{5}", following):
+        return True
+    size = int.from_bytes(following[4:], "little")
+    return bool(re.fullmatch(rb"[\w ]{4}", following[:4])) and size < _MAX_HEADER_BYTES
+
+
+def check_complete(name: str, present: int, claimed: int) -> None:
+    if present < claimed < _UNKNOWN_LENGTH:
+        notice(f"{name} is truncated: it holds {present} of {claimed} bytes")
+
+
+def report_excess(name: str, claimed: int) -> None:
+    if 0 < claimed < _UNKNOWN_LENGTH:
+        notice(f"{name} holds more audio than its header says; reading all of it")
+
+
+def _payload(stream: IO[bytes], claimed: int, name: str) -> Iterator[bytes]:
     """All bytes to the end of the stream, unless metadata follows the claimed length."""
-    read = getattr(stream, "read1", stream.read)
-    padding = claimed % 2
-    while claimed and (piece := read(min(claimed, 1 << 16))):
-        claimed -= len(piece)
+    read, present = getattr(stream, "read1", stream.read), 0
+    while present < claimed and (piece := read(min(claimed - present, 1 << 16))):
+        present += len(piece)
         yield piece
-    piece = stream.read(4 + padding)
-    if piece[padding:] in _TRAILING_CHUNKS or len(piece) == padding:
+    check_complete(name, present, claimed)
+    piece = stream.read(CHUNK_HEADER_BYTES + claimed % 2)
+    if claimed and is_metadata(piece[claimed % 2 :]):
         return
+    report_excess(name, claimed)
     while piece:
         yield piece
         piece = read(1 << 16)

@@ -25,6 +25,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from noisecomp.errors import NoisecompError, describe, forget_notices, notice, notice_handler
+from noisecomp.io.audio_sources import NO_PIPES, pipes_are_banned
 from noisecomp.io.config import fill
 from noisecomp.io.files import read_json, remove, write_json
 from noisecomp.jobs.progress import progress_bar
@@ -54,6 +55,8 @@ def run_job(plan: Path, job: int) -> None:
     if not 1 <= job <= count:
         raise NoisecompError(f"{plan} has jobs 1 to {count}, not {job}")
     os.chdir(content["directory"])
+    if content.get("no_pipes"):  # a launcher may pass no environment on
+        os.environ[NO_PIPES] = "1"
     for turn, entry in enumerate(content["tasks"]):
         module = importlib.import_module(f"noisecomp.{_with_package(entry['module'])}")
         task = fill(getattr(module, entry["type"]), entry["fields"], str(plan))
@@ -111,7 +114,15 @@ class Runner:
             }
             for t in tasks
         ]
-        write_json(plan, {"directory": os.getcwd(), "jobs": jobs, "tasks": entries})
+        write_json(
+            plan,
+            {
+                "directory": os.getcwd(),
+                "jobs": jobs,
+                "no_pipes": pipes_are_banned(),
+                "tasks": entries,
+            },
+        )
         logs = {job: log.with_name(f"{log.name}.{job}.log") for job in range(1, jobs + 1)}
         remove(log.parent, f"{glob.escape(log.name)}.*.log")
         with _progress(log.name, units, logs) as refresh:

@@ -1,72 +1,104 @@
-"""Run a request's jobs as one Slurm array."""
+"""Run a request's jobs as Slurm arrays."""
 
+import argparse
+import re
 import shlex
 import shutil
 import signal
 import subprocess
 import tempfile
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
-from noisecomp.errors import NoisecompError, nearest
-from noisecomp.io.config import fill, read_yaml, within
+from noisecomp.errors import NoisecompError, notice
 from noisecomp.jobs.request import Request, failure, log_header
-from noisecomp.resources import CONF
+from noisecomp.jobs.slurm_site import SlurmConfig, read_site
 
-_OPTIONS = ("config", "mem", "num-threads", "max-jobs-run", "time", "gpu")
 _SILENT_POLLS = 60  # that squeue may fail in a row before we give up
+_DEFAULT_ARRAY_SIZE = 1001
+_ORDINARY_WAITS = ("None", "Priority", "Resources", "Dependency", "JobArrayTaskLimit", "BeginTime")
 
 
-@dataclass(frozen=True, kw_only=True)
-class SlurmConfig:
-    sbatch_options: list[str] = field(default_factory=list)
-    poll_seconds: float = within(0.05, 600, default=5.0)
-    file_delay_seconds: float = within(0, 3600, default=10.0)
+@dataclass(frozen=True)
+class _Array:
+    """Slurm limits a task's number, so task n of this array runs job `offset` + n."""
+
+    job: str
+    cluster: str
+    indices: range
+    offset: int
+
+    def ask(self, program: str, *words: str) -> tuple[list[str], str]:
+        return _ask(self.cluster, program, *words)
+
+
+def _ask(cluster: str, program: str, *words: str) -> tuple[list[str], str]:
+    """A Slurm command's lines of output, and what it said if it failed."""
+    command = [program, *[f"--clusters={cluster}"] * bool(cluster), *words]
+    try:
+        result = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
+    except OSError as error:
+        return [], f"{program}: {error.strerror}"
+    lines = [line for line in result.stdout.splitlines() if line and line[:8] != "CLUSTER:"]
+    return lines, (result.stderr.strip() or f"{program} failed") if result.returncode else ""
 
 
 def run_on_slurm(request: Request) -> None:
-    for name in request.options:
-        if name not in _OPTIONS:
-            raise NoisecompError(f"unknown option --{name}; {nearest(name, _OPTIONS)}")
+    config, options = read_site(request)
     if not shutil.which("sbatch"):
         raise NoisecompError("sbatch is not on PATH; run this on a Slurm node, or use run_local.sh")
-    site = Path("conf/slurm.yaml")
-    path = Path(request.options.get("config") or (site if site.exists() else CONF / "slurm.yaml"))
-    config = fill(SlurmConfig, read_yaml(path), str(path))
     logs = {index: request.log_of(index).absolute() for index in request.indices}
     for index, log in logs.items():
         log.parent.mkdir(parents=True, exist_ok=True)
         log.write_text(log_header(request.command_of(index)))
     # Beside the logs, because the nodes must see it.
     with tempfile.TemporaryDirectory(prefix=".slurm.", dir=logs[request.indices[0]].parent) as name:
-        folder, job = Path(name), ""
+        folder = Path(name)
+        arrays: list[_Array] = []
         for index, log in logs.items():
             (folder / f"{index}.sh").write_text(_task_script(request, index, log, folder))
         try:
-            # Interrupts wait until the job's number is known, or it could not be cancelled.
-            stops = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
-            signal.pthread_sigmask(signal.SIG_BLOCK, stops)
-            try:
-                job = _submit(request, config, folder)
-            finally:
-                signal.pthread_sigmask(signal.SIG_UNBLOCK, stops)
-            _wait(job, config, [folder / f"{index}.status" for index in logs])
+            most = _largest_task(options)
+            for first in range(0, len(request.indices), most):
+                indices = request.indices[first : first + most]
+                offset = indices[0] - 1 if indices[-1] > most else 0
+                # Interrupts wait until the job's number is known, or it could not be cancelled.
+                stops = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
+                signal.pthread_sigmask(signal.SIG_BLOCK, stops)
+                try:
+                    arrays.append(_submit(request, options, folder, indices, offset, arrays))
+                finally:
+                    signal.pthread_sigmask(signal.SIG_UNBLOCK, stops)
+            for array in arrays:
+                _wait(array, config, [folder / f"{index}.status" for index in array.indices])
         except BaseException:
-            if job:
-                subprocess.run(["scancel", job], check=False, start_new_session=True)
+            for array in reversed(arrays):
+                array.ask("scancel", array.job)
             raise
-        failed = {
-            index: why for index in logs if (why := _outcome(job, index, folder, logs[index]))
+        outcomes = {
+            i: _outcome(array, i, folder, logs[i]) for array in arrays for i in array.indices
         }
-    if failed:
+    if failed := {index: why for index, why in outcomes.items() if why}:
         raise failure(failed, logs)
+
+
+def _largest_task(options: list[str]) -> int:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("-M", "--clusters", "--cluster", nargs="?", default="")
+    sizes = []
+    for cluster in (parser.parse_known_args(options)[0].clusters or "").split(","):
+        settings = "\n".join(_ask(cluster, "scontrol", "show", "config")[0])
+        size = re.search(r"^MaxArraySize\s*=\s*(\d+)", settings, re.MULTILINE)
+        sizes.append((int(size[1]) if size else _DEFAULT_ARRAY_SIZE) - 1)
+        sizes += map(int, re.findall(r"max_array_tasks=(\d+)", settings))
+    return max(min(sizes), 1)
 
 
 def _task_script(request: Request, index: int, log: Path, folder: Path) -> str:
     status = shlex.quote(str(folder / f"{index}.status"))
     return f"""exec >>{shlex.quote(str(log))} 2>&1
-echo "# Slurm task ${{SLURM_ARRAY_JOB_ID}}_{index} on $HOSTNAME"
+echo "# Slurm task ${{SLURM_ARRAY_JOB_ID}}_$SLURM_ARRAY_TASK_ID on $HOSTNAME"
 bash -c {shlex.quote(request.script_of(index))}
 status=$?
 echo "# Ended (code $status) at $(date)"
@@ -75,56 +107,58 @@ exit "$status"
 """
 
 
-def _submit(request: Request, config: SlurmConfig, folder: Path) -> str:
-    array = f"{request.indices[0]}-{request.indices[-1]}"
+def _submit(
+    request: Request,
+    options: list[str],
+    folder: Path,
+    indices: range,
+    offset: int,
+    earlier: list[_Array],
+) -> _Array:
+    array, after = f"--array={indices[0] - offset}-{indices[-1] - offset}", []
     if "max-jobs-run" in request.options:
         array += f"%{request.number('max-jobs-run', 1)}"
-    options = [word for option in config.sbatch_options for word in shlex.split(option)]
-    options += [f"--array={array}", f"--cpus-per-task={request.number('num-threads', 1)}"]
-    options += [
-        f"--{name}={request.options[name]}" for name in ("mem", "time") if name in request.options
-    ]
-    if request.options.get("gpu", "0") != "0":
-        options.append(f"--gres=gpu:{request.number('gpu', 1)}")
-    output = f"{str(folder).replace('%', '%%')}/%a.out"
-    script = (
-        f'#!/usr/bin/env bash\nexec bash {shlex.quote(str(folder))}/"$SLURM_ARRAY_TASK_ID".sh\n'
-    )
-    command = [
-        "sbatch",
-        "--parsable",
-        f"--job-name={Path(request.log).name}",
-        f"--output={output}",
-        *options,
-    ]
+        for last in earlier[-1:]:  # the limit holds within an array, so arrays take turns
+            after = [f"--dependency=afterany:{last.job}"]
+            after += [f"--clusters={last.cluster}"] * bool(last.cluster)
+    output = f"--output={str(folder).replace('%', '%%')}/%A_%a.out"
+    task = f"{shlex.quote(str(folder))}/$((SLURM_ARRAY_TASK_ID + {offset})).sh"
+    name = f"--job-name={Path(request.log).name}"
     result = subprocess.run(
-        command, input=script, capture_output=True, text=True, start_new_session=True
+        ["sbatch", "--parsable", name, output, *options, array, *after],
+        input=f"#!/usr/bin/env bash\nexec bash {task}\n",
+        capture_output=True,
+        text=True,
+        start_new_session=True,
     )
-    if result.returncode:
+    if result.returncode or not result.stdout.strip():
         raise NoisecompError(
             f"sbatch refused the job; check cmd.sh and conf/slurm.yaml: {result.stderr.strip()}"
         )
-    return result.stdout.split()[-1].split(";")[0]
+    job, _, cluster = result.stdout.split()[-1].partition(";")
+    return _Array(job, cluster, indices, offset)
 
 
-def _wait(job: str, config: SlurmConfig, statuses: list[Path]) -> None:
+def _wait(array: _Array, config: SlurmConfig, statuses: list[Path]) -> None:
     """Until every task has left a status, or the queue no longer holds any of them."""
     next_poll, pause, silent = time.monotonic() + 0.5, 0.5, 0
     while statuses := [path for path in statuses if not path.exists()]:
         time.sleep(0.1)
         if time.monotonic() < next_poll:
             continue
-        queue = subprocess.run(
-            ["squeue", "-h", "-j", job, "-o", "%T"], capture_output=True, text=True
-        )
-        unreachable = queue.returncode and "Invalid job id" not in queue.stderr
+        tasks, error = array.ask("squeue", "-h", "-j", array.job, "-o", "%i|%T|%r")
+        unreachable = error and "Invalid job id" not in error
         silent = silent + 1 if unreachable else 0
         if silent > _SILENT_POLLS:
-            raise NoisecompError(
-                f"squeue keeps failing, so job {job} is cancelled: {queue.stderr.strip()}"
-            )
-        if not (unreachable or queue.stdout.strip()):
+            raise NoisecompError(f"squeue keeps failing, so job {array.job} is cancelled: {error}")
+        if not (unreachable or tasks):
             break
+        for task, state, reason in (line.split("|", 2) for line in tasks if line.count("|") > 1):
+            if state not in ("RUNNING", "COMPLETING") and reason not in _ORDINARY_WAITS:
+                notice(
+                    f"Slurm task {task} is {state.lower()}: {reason}. If it is held, run "
+                    f"`scontrol release {array.job}`; Ctrl-C cancels it"
+                )
         pause = min(pause * 1.5, config.poll_seconds)
         next_poll = time.monotonic() + pause
     # A shared file system may show a finished task's status late.
@@ -133,17 +167,20 @@ def _wait(job: str, config: SlurmConfig, statuses: list[Path]) -> None:
         time.sleep(0.1)
 
 
-def _outcome(job: str, index: int, folder: Path, log: Path) -> str:
+def _outcome(array: _Array, index: int, folder: Path, log: Path) -> str:
     """Why the task failed, or nothing if it did not."""
-    status, said = folder / f"{index}.status", folder / f"{index}.out"
+    task = f"{array.job}_{index - array.offset}"
+    status, said = folder / f"{index}.status", folder / f"{task}.out"
     code = status.read_text().strip() if status.exists() else ""
     if code == "0":
         return ""
     if said.exists():  # Slurm's own messages: time limit, out of memory, cancelled
         with open(log, "a") as stream:
             stream.write(said.read_text(errors="replace"))
-    query = ["squeue", "-h", "-t", "all", "-j", f"{job}_{index}", "-o", "%T"]
-    state = subprocess.run(query, capture_output=True, text=True).stdout.strip().lower()
+    # The queue forgets a task after MinJobAge, and the accounts do not.
+    states = array.ask("squeue", "-h", "-t", "all", "-j", task, "-o", "%T")[0]
+    states = states or array.ask("sacct", "-n", "-X", "-P", "-j", task, "-o", "State")[0]
+    state = "".join(states[-1:]).lower().partition(" ")[0]
     if code and state in ("", "failed", "running", "completing"):
         return f"exit {code}" if int(code) <= 128 else f"killed by signal {int(code) - 128}"
     return state if state not in ("", "failed") else "killed or cancelled"

@@ -17,6 +17,7 @@ from noisecomp.graph.transcript import transcript_graph
 from noisecomp.io.archive import write_archive
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove, write_lines
+from noisecomp.io.spelling import near_misses
 from noisecomp.io.text import read_lines
 from noisecomp.jobs.runner import Part
 from noisecomp.methods import parse_system
@@ -31,7 +32,10 @@ from noisecomp.pipeline.alignments import (
 from noisecomp.pipeline.lang import lang_for
 from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_archives, run_task
 from noisecomp.recognition.observations import Observations
+from noisecomp.recognition.record import check_features_are_current
 from noisecomp.recognition.statics import StoredStatics
+
+_LEAST_KNOWN = 0.2  # of the words spoken
 
 
 def known_transcripts(data: DataDir, lang: Lang) -> dict[str, list[str]]:
@@ -42,10 +46,17 @@ def known_transcripts(data: DataDir, lang: Lang) -> dict[str, list[str]]:
     if not unknown:
         return data.text
     listed = some_of([f"'{word}' in {key}" for word, key in unknown.items()])
+    listed += near_misses(unknown, lang.lexicon)
+    where, spoken = data.path / "text", [word for words in data.text.values() for word in words]
     if not lang.oov:
         raise NoisecompError(
-            f"{data.path / 'text'} has words that are not in the lexicon: {listed}; add them, "
-            "or name an OOV word"
+            f"{where} has words that are not in the lexicon: {listed}; add them, or name an "
+            "OOV word"
+        )
+    if sum(word not in unknown for word in spoken) < _LEAST_KNOWN * len(spoken):
+        raise NoisecompError(
+            f"{where}: hardly any word is in the lexicon, so a model would learn little but "
+            f"{lang.oov}: {listed}; spell them alike, or give another lexicon"
         )
     notice(f"{len(unknown)} words are not in the lexicon and count as {lang.oov}: {listed}")
     return {
@@ -110,6 +121,7 @@ class Align(Task):
     def inputs(self) -> Files:
         if not self.source.has_features:
             raise NoisecompError(f"{self.data} has no feats.scp; run steps/make_mfcc.sh first")
+        check_features_are_current(self.source)
         model = [self.model / name for name in MODEL_FILES]
         lang = [self.lang / name for name in LANG_FILES]
         return [*feature_inputs(self.source, cmvn=True), self.data / "text", *model, *lang]

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice, some_of
-from noisecomp.io.audio import is_pipe
+from noisecomp.io.audio_sources import is_pipe, split_offset
 from noisecomp.io.datadir import (
     FEATURE_SETTINGS,
     DataDir,
@@ -25,9 +25,7 @@ from noisecomp.pipeline.tables import (
 )
 
 
-def validate_data_dir(
-    data: Path, *, no_feats: bool = False, no_text: bool = False, no_wav: bool = False
-) -> None:
+def validate_data_dir(data: Path, *, no_feats: bool, no_text: bool, no_wav: bool) -> None:
     directory = DataDir(data)
     skipped = {"feats.scp": no_feats, "text": no_text, "wav.scp": no_wav}
     expected = dict.fromkeys(BY_SPEAKER, directory.speakers.keys())
@@ -43,6 +41,8 @@ def validate_data_dir(
                 )
             previous = key
         table = read_table(data / name, empty_ok=name == "text")
+        if name in ("logmel.scp", "true_noise.scp"):  # Kaldi's utilities do not filter these
+            continue
         if name in BY_UTTERANCE:
             directory.check_keys(name, table)
         elif name in expected and (missing := sorted(expected[name] - table.keys())):
@@ -56,7 +56,7 @@ def validate_data_dir(
                     f"{data / name} disagrees with utt2spk; run utils/fix_data_dir.sh"
                 )
     for key, source in directory.recordings.items():
-        if not (no_wav or is_pipe(source) or os.path.exists(source)):
+        if not (no_wav or is_pipe(source) or os.path.exists(split_offset(source)[0])):
             raise NoisecompError(
                 f"{data / 'wav.scp'}: '{key}': {source} does not exist; correct the path"
             )

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from noisecomp.arrays import seeded
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.io.datadir import (
     FEATURE_SETTINGS,
@@ -48,6 +49,7 @@ def subset_data_dir(
     last: bool,
     shortest: bool,
     per_spk: bool,
+    speakers: bool,
     utt_list: Path | None = None,
     spk_list: Path | None = None,
 ) -> None:
@@ -73,6 +75,10 @@ def subset_data_dir(
         raise NoisecompError(
             f"{source} has {len(directory.keys)} utterances; ask for 1 to that many"
         )
+    elif speakers:
+        names, keys = list(directory.speakers), []
+        for index in seeded("speakers").permutation(len(names)):
+            keys += directory.speakers[names[index]] if len(keys) < count else []
     else:
         groups = directory.speakers.values() if per_spk else [directory.keys]
         keys = [key for group in groups for key in choose(group, min(count, len(group)))]

@@ -41,9 +41,10 @@ from noisecomp.pipeline.task import (
 )
 from noisecomp.recognition.corpus import Corpus, system_for_data, uses_stored_features
 from noisecomp.recognition.engine import Decoded, Engine, trained_settings, trained_system
+from noisecomp.recognition.record import check_features_are_current
 from noisecomp.recognition.weights import search_options
 
-_RESULTS = ("text", "ctm", "wer", "cost.json", "ali.scp", "noise_track.scp", "trans.scp")
+_RESULTS = ("text", "ctm", "wer", "wer_0", "cost.json", "ali.scp", "noise_track.scp", "trans.scp")
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,8 @@ class Decode(Task):
                 f"{self.target} is a data directory, whose text would be overwritten; give another"
             )
         stored = uses_stored_features(self.source, self.system)
+        if stored:
+            check_features_are_current(self.source)
         data = (
             feature_inputs(self.source, bool(self.system.cms))
             if stored
@@ -227,6 +230,7 @@ def decode_adapted(
     method: str = "",
     method_config: Path | None = None,
     model: Path | None = None,
+    skip_scoring: bool,
     nj: int,
     **options: Any,
 ) -> None:
@@ -243,6 +247,7 @@ def decode_adapted(
         method="+".join(chain),
         method_config=method_config,
         model=model,
+        skip_scoring=skip_scoring,
         nj=nj,
         **options,
     )
@@ -264,6 +269,7 @@ def decode(
     model: Path | None = None,
     noise_sample: Path | None = None,
     noise_track: Path | None = None,
+    skip_scoring: bool,
     nj: int,
     cmd: str,
     **weights: str,
@@ -276,7 +282,7 @@ def decode(
     load_graph(graph, task.acoustic)  # fail here, and not in every job
     with Runner(nj, cmd) as runner:
         run_decodes([task], runner, target / "log" / "decode")
-    if task.source.has("text"):
+    if task.source.has("text") and not skip_scoring:
         passes = task.passes()
         for number, step in enumerate(passes):
             label = f" pass {number}" if len(passes) > 1 else ""

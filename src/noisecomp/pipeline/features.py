@@ -1,7 +1,6 @@
 """Writing features: plain, through a front end, and their CMVN statistics."""
 
 import dataclasses
-import hashlib
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -38,7 +37,13 @@ from noisecomp.pipeline.task import (
 )
 from noisecomp.recognition.engine import trained_settings
 from noisecomp.recognition.noise_inputs import NoiseInputs
-from noisecomp.recognition.record import FeatureRecord, read_feature_record
+from noisecomp.recognition.record import (
+    FeatureRecord,
+    archive_stem,
+    keep_with_archives,
+    note_cmvn_sources,
+    read_feature_record,
+)
 from noisecomp.recognition.statics import AudioStatics, StoredStatics
 from noisecomp.resources import CONF
 
@@ -94,8 +99,7 @@ class MakeFeatures(Task):
         return audio_inputs(self.source)
 
     def _stem(self, table: str) -> str:
-        # Data directories with the same name may share one folder of archives.
-        return f"{table}_{hashlib.sha256(bytes(self.folder)).hexdigest()[:8]}"
+        return archive_stem(table, self.folder)
 
     def _piece(self, table: str, number: int, suffix: str) -> Path:
         return self.archives / f"{self._stem(table)}.{number}.{suffix}"
@@ -126,7 +130,7 @@ class MakeFeatures(Task):
         return FeatureRecord(self.options)
 
     def merge(self, parts: int) -> Files:
-        self.record().write(self.folder)
+        self.record().write(self.folder / FEATURE_SETTINGS)
         costs = [self._piece("feats", number, "json") for number in range(1, parts + 1)]
         outputs: Files = [
             self.folder / FEATURE_SETTINGS,
@@ -136,7 +140,7 @@ class MakeFeatures(Task):
             pieces = [self._piece(table, number, "scp") for number in range(1, parts + 1)]
             outputs += [piece.with_suffix(".ark") for piece in pieces]
             outputs.append(merge_tables(pieces, self.folder / f"{table}.scp"))
-        return outputs
+        return [*outputs, *keep_with_archives(DataDir(self.folder), self.record(), self.archives)]
 
 
 @dataclass(frozen=True)
@@ -246,9 +250,7 @@ class ComputeCmvn(Task):
         return feature_inputs(self.source)
 
     def _archive(self, number: object) -> Path:
-        return (
-            self.archives / f"cmvn_{hashlib.sha256(bytes(self.data)).hexdigest()[:8]}.{number}.ark"
-        )
+        return self.archives / f"{archive_stem('cmvn', self.data)}.{number}.ark"
 
     def clear(self) -> None:
         remove(self.data, "cmvn.scp")
@@ -271,6 +273,7 @@ class ComputeCmvn(Task):
         archives = [self._archive(number) for number in range(1, parts + 1)]
         return [
             *archives,
+            note_cmvn_sources(archives[0], Table(self.data / "feats.scp")),
             merge_tables((a.with_suffix(".scp") for a in archives), self.data / "cmvn.scp"),
         ]
 

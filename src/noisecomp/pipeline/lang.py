@@ -10,21 +10,13 @@ from noisecomp.graph.arpa import read_arpa, write_arpa
 from noisecomp.graph.compose import compose_units, read_grammar, word_loop, write_grammar
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.hmm import UnitGraph
-from noisecomp.graph.lang import (
-    LANG_FILES,
-    RESERVED_WORDS,
-    Lang,
-    LangOptions,
-    load_lang,
-    read_dict_dir,
-    read_lexicon,
-    save_lang,
-    whole_word_lexicon,
-)
+from noisecomp.graph.lang import LANG_FILES, Lang, LangOptions, load_lang, read_dict_dir, save_lang
+from noisecomp.graph.lexicon import RESERVED_WORDS, read_lexicon, whole_word_lexicon
 from noisecomp.graph.ngrams import NgramModel, Smoothing
 from noisecomp.graph.store import GRAPH_FILES, save_graph
 from noisecomp.io.config import fill
 from noisecomp.io.files import locked, read_arrays, remove, write_arrays, write_lines
+from noisecomp.io.spelling import report_variants
 from noisecomp.io.text import read_lines, read_table, read_transcripts
 from noisecomp.model.store import load_model
 from noisecomp.model.topology import Topology
@@ -35,7 +27,7 @@ _ARCS_WORTH_KEEPING = 100_000
 
 def prepare_word_dict(text: Path, dict_dir: Path) -> None:
     lexicon = whole_word_lexicon(
-        {word for words in read_transcripts(text).values() for word in words}
+        {word for words in read_transcripts(text).values() for word in words}, text
     )
     write_lines(
         dict_dir / "lexicon.txt",
@@ -108,6 +100,7 @@ def train_lm(
     stamp = Stamp(arpa.parent, f"lm.{arpa.name}", settings, [text, lexicon or ""])
     if not stamp.holds():
         model = NgramModel(sentences(), order, vocabulary, smoothing)
+        report_variants(model.words, text)
         if prune:
             model.prune(prune)
         write_arpa(arpa, model.arpa_lines())

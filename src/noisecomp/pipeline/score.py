@@ -4,6 +4,7 @@ from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.io.files import write_lines
+from noisecomp.io.spelling import near_misses
 from noisecomp.io.text import read_transcripts
 from noisecomp.scoring.significance import matched_pairs, segment_differences
 from noisecomp.scoring.wer import Score, score_transcripts
@@ -33,8 +34,15 @@ def read_hypotheses(folder: Path, reference: dict[str, list[str]]) -> dict[str, 
 
 def score_directory(data: Path, folder: Path) -> Score:
     reference = read_transcripts(data / "text")
-    result = score_transcripts(reference, read_hypotheses(folder, reference))
-    write_lines(folder / "wer", [result.wer_line(), result.ser_line()])
+    hypotheses = read_hypotheses(folder, reference)
+    said, heard = (
+        {w for words in side.values() for w in words} for side in (reference, hypotheses)
+    )
+    if advice := near_misses(heard - said, said) or near_misses(said - heard, heard):
+        notice(f"{folder / 'text'} has words that count as errors against {data / 'text'}{advice}")
+    result = score_transcripts(reference, hypotheses)
+    for name in ("wer", "wer_0"):  # Kaldi's recipes end by looking for wer_*
+        write_lines(folder / name, [result.wer_line(), result.ser_line()])
     return result
 
 

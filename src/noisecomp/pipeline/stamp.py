@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from noisecomp.errors import NoisecompError
+from noisecomp.io.audio_sources import split_offset
 from noisecomp.io.files import read_json, write_json
 from noisecomp.resources import PACKAGE
 
-_BULK = (".ark", ".wav", ".flac", ".ogg", ".sph")
+_BULK = (".ark", ".wav", ".flac", ".ogg", ".sph", ".mp3", ".m4a", ".webm", ".opus")
 _MOST_HASHED_BYTES = 64 << 20
 
 
@@ -29,6 +30,7 @@ def signature(path: Path | str, by_content: bool = False) -> str:
     name = os.fspath(path)
     if name.endswith("|"):  # nobody can tell what a command reads, so it is never up to date
         return os.urandom(8).hex()
+    name = split_offset(name)[0]
     try:
         status = os.stat(name)
         bulky = name.lower().endswith(_BULK) or status.st_size > _MOST_HASHED_BYTES

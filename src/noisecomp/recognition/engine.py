@@ -74,6 +74,11 @@ def check_system(system: System, model: AcousticModel, model_dir: Path) -> None:
         notice(f"{model_dir} was not trained through {front_end}; one that was makes fewer errors")
 
 
+def report_unfinished(decoder: Decoder, name: str) -> None:
+    if decoder.frame and not decoder.reached_end:
+        notice(f"{name} seems to stop inside a word or a sentence, so its last word may be wrong")
+
+
 class Engine:
     def __init__(
         self, model: AcousticModel, graph: Graph, system: System, options: SearchOptions
@@ -121,7 +126,9 @@ class Engine:
         """One pass over a speaker."""
         session = self.session(speaker, noise_sample, adapted.model)
         for key, frames in utterances:
-            yield key, frames, session.decode(adapted.observe(frames))
+            hypothesis = session.decode(adapted.observe(frames))
+            report_unfinished(self.decoder, f"'{key}'" if key else "the audio")
+            yield key, frames, hypothesis
 
     def learn(self, decoded: Decoded, adapted: Adapted) -> Array:
         """The statistics for the next pass's transform."""

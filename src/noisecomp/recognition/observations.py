@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.features.frames import FeatureSpec, Frames
-from noisecomp.io.archive import Table
 from noisecomp.io.datadir import DataDir
+from noisecomp.recognition.record import current_cmvn
 from noisecomp.recognition.statics import AudioStatics, StoredStatics
 
 
@@ -19,8 +19,7 @@ class Observations:
         background: Array | None = None,
     ) -> None:
         self._spec, self._source, self._background = spec, source, background
-        stored = isinstance(source, StoredStatics) and spec.cms and data.has("cmvn.scp")
-        self._cmvn = Table(data.path / "cmvn.scp") if stored else None
+        self._cmvn = current_cmvn(data) if spec.cms and isinstance(source, StoredStatics) else None
 
     def of_speaker(self, speaker: str) -> Iterator[tuple[str, Frames]]:
         stats = self._speaker_stats(speaker)

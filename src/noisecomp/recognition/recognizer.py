@@ -17,12 +17,14 @@ from noisecomp.features.frames import FrameStream
 from noisecomp.features.mel import analyser
 from noisecomp.features.stream import Statics, join_statics
 from noisecomp.graph.store import load_graph
-from noisecomp.io.audio import Converter, audio_blocks
+from noisecomp.io.audio import audio_blocks
+from noisecomp.io.converter import Converter
 from noisecomp.io.datadir import DataDir
 from noisecomp.methods import System
 from noisecomp.model.store import load_model
+from noisecomp.recognition.caller_audio import Chunks, LevelMeter
 from noisecomp.recognition.corpus import Corpus, system_for_data
-from noisecomp.recognition.engine import Engine, default_system, system_for
+from noisecomp.recognition.engine import Engine, default_system, report_unfinished, system_for
 from noisecomp.recognition.front_ends import FrontEnds
 from noisecomp.recognition.noise_inputs import read_noise_sample
 from noisecomp.recognition.record import read_feature_record
@@ -31,6 +33,7 @@ from noisecomp.recognition.weights import search_options
 StrPath = str | os.PathLike[str]
 _LIVE_FRAMES = 10  # audio always goes on in blocks of this size, so chunking cannot matter
 _SETTLE_FRAMES = 500
+_JUDGED_SECONDS = 10  # after which a stream's level is judged, if it has not ended
 
 
 @dataclass(frozen=True)
@@ -89,20 +92,27 @@ class Recognizer:
         """The model's rate. Audio at another rate is converted."""
         return self._model.features.options.rate
 
-    def recognize(self, audio: ArrayLike, sample_rate: int | None = None) -> Result:
-        """Recognise (samples,) or (samples, channels): floats in ±1, or integers at full range."""
+    def recognize(self, audio: ArrayLike | bytes, sample_rate: float | None = None) -> Result:
+        """Recognise (samples,) or (samples, channels): floats in ±1, or integers at full range.
+
+        Bytes are 16-bit mono PCM.
+        """
         stream = Stream(self._whole, self._folder, self._sample, sample_rate or self.sample_rate)
-        stream._hear(stream._converter.feed(np.asarray(audio)))
+        stream._hear(stream._converter.feed(stream._chunks.array_of(audio)))
         return stream.finish()
 
     def recognize_file(self, path: StrPath) -> Result:
-        """Recognise a WAV, FLAC, Ogg or SPHERE file."""
-        stream = Stream(self._whole, self._folder, self._sample, self.sample_rate)
-        for samples in audio_blocks(os.fspath(path), self.sample_rate):
+        """Recognise an audio file, whose format is told from its content."""
+        name = os.fspath(path)
+        return self._recognize_blocks(audio_blocks(name, self.sample_rate), name)
+
+    def _recognize_blocks(self, blocks: Iterable[Array], name: str) -> Result:
+        stream = Stream(self._whole, self._folder, self._sample, self.sample_rate, name)
+        for samples in blocks:
             stream._hear(samples)
         return stream.finish()
 
-    def stream(self, sample_rate: int | None = None) -> "Stream":
+    def stream(self, sample_rate: float | None = None) -> "Stream":
         """Begin one-pass recognition of audio that arrives in chunks."""
         return Stream(self._live, self._folder, self._sample, sample_rate or self.sample_rate)
 
@@ -126,10 +136,13 @@ class Recognizer:
 class Stream:
     """One utterance of any length. Get one from `Recognizer.stream`."""
 
-    def __init__(self, engine: Engine, folder: Path, sample: Array | None, rate: int) -> None:
+    def __init__(
+        self, engine: Engine, folder: Path, sample: Array | None, rate: float, name: str = "audio"
+    ) -> None:
         spec, system = engine.spec, engine.system
         self._engine = engine.another()
-        self._converter = Converter(rate, spec.options.rate, "audio")
+        self._converter = Converter(rate, spec.options.rate, name)
+        self._name, self._chunks, self._level = name, Chunks(), LevelMeter(name)
         front_ends = FrontEnds(system, spec.options, folder, sample)
         self._front_end, self._statics = front_ends.spectral, front_ends.for_utterance(_LIVE_FRAMES)
         self._frames = FrameStream(spec, engine.model.background)
@@ -143,19 +156,24 @@ class Stream:
         self._noise: Array | None = None
         self._finished = False
 
-    def feed(self, audio: ArrayLike) -> Result:
+    def feed(self, audio: ArrayLike | bytes) -> Result:
         """Hear the next chunk, and return the best guess so far. Its last words may change."""
-        self._hear(self._converter.feed(np.asarray(audio)))
+        self._hear(self._converter.feed(self._chunks.array_of(audio)))
+        if self._level.samples > _JUDGED_SECONDS * self._engine.spec.options.rate:
+            self._level.judge()
         return self._result(self._decoder.partial_words())
 
     def finish(self) -> Result:
         """End the audio and return the final words."""
         self._hear(self._converter.finish())
         self._finished = True
+        self._level.judge()
         self._decode(self._statics.finish())
         if self._held is None:
             self._note(self._session.feed(self._frames.finish(), last=True))
-            return self._result(self._decoder.finish())
+            words = self._decoder.finish()
+            report_unfinished(self._decoder, self._name)
+            return self._result(words)
         engine = self._engine
         statics = join_statics(self._held, engine.spec.options)
         frames = engine.spec.observe(statics, None, engine.model.background)
@@ -165,6 +183,7 @@ class Stream:
     def _hear(self, samples: Array) -> None:
         if self._finished:
             raise NoisecompError("this stream has finished; get another from Recognizer.stream()")
+        self._level.hear(samples)
         self._decode(self._statics.feed(samples))
 
     def _decode(self, blocks: Iterable[Statics]) -> None:

@@ -1,12 +1,13 @@
 """Where a data directory's static features come from: its audio, or its feats.scp."""
 
+import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from noisecomp.arrays import Array, dense, zeros
-from noisecomp.errors import NoisecompError
+from noisecomp.errors import NoisecompError, notice
 from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
 from noisecomp.features.stream import Statics
@@ -15,7 +16,7 @@ from noisecomp.io.datadir import DataDir
 from noisecomp.methods import System
 from noisecomp.recognition.front_ends import FrontEnds
 from noisecomp.recognition.noise_inputs import NoiseInputs
-from noisecomp.recognition.record import read_feature_record
+from noisecomp.recognition.record import logmel_table, read_feature_record
 
 
 class AudioStatics:
@@ -55,7 +56,7 @@ class StoredStatics:
     def __init__(self, data: DataDir, options: FeatureOptions) -> None:
         self._data, self._options = data, options
         self._values = Table(data.path / "feats.scp")
-        self._logmel = Table(data.path / "logmel.scp") if data.has("logmel.scp") else None
+        self._logmel = logmel_table(data, self._values)
         record = read_feature_record(data.path)
         if record and (differences := options.differences(record.options)):
             raise NoisecompError(
@@ -77,11 +78,23 @@ class StoredStatics:
                 f"{options.kind} columns without deltas (found shape {values.shape}, values up to "
                 f"{np.abs(values).max():g}); run steps/make_mfcc.sh with the model's mfcc.conf"
             )
-        if self._logmel and key in self._logmel:
-            logmel = self._logmel[key]
-            if logmel.shape == (len(values), options.num_mel_bins):
-                return Statics(dense(values), dense(logmel))
+        if key in self._logmel:
+            with contextlib.suppress(NoisecompError):  # its archive may have gone
+                if self._belongs(logmel := self._logmel[key], values):
+                    return Statics(dense(values), dense(logmel))
+            notice(f"{self._logmel.scp} is for other features than feats.scp, so it is ignored")
         return Statics(dense(values), self._smoothed_logmel(values))
+
+    def _belongs(self, logmel: Array, values: Array) -> bool:
+        """Whether some of these energies give their features, to within Kaldi's compression."""
+        if logmel.shape != (len(values), self._options.num_mel_bins):
+            return False
+        some = slice(None, None, 1 + len(values) // 8)
+        made = analyser(self._options).statics(dense(logmel[some]), np.ones(len(logmel[some])))
+        gaps = np.abs(made - values[some]) / (1 + 0.02 * np.abs(values[some]).max())
+        if self._options.use_energy:  # which the bands do not tell
+            gaps[:, -1 if self._options.htk_compat else 0] = 0
+        return bool(gaps.max() < 0.5)
 
     def _smoothed_logmel(self, values: Array) -> Array:
         """The nearest thing to log-mel energies that another tool's features give."""

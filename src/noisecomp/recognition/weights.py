@@ -1,10 +1,12 @@
 """Search weights: the toolkit's, those that were tuned for a model, and the user's."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from noisecomp.decoder.network import SearchOptions
+from noisecomp.decoder.network import OPEN_BEAM, SearchOptions
+from noisecomp.errors import NoisecompError, notice
 from noisecomp.io.config import convert, fill, mapping, read_yaml
 from noisecomp.io.header import read_header, write_header
 from noisecomp.methods import System
@@ -13,6 +15,7 @@ from noisecomp.resources import CONF
 
 WEIGHTS_FILE = "weights.json"
 ANY_SYSTEM = "default"
+_KALDI_BEAMS = 50  # are all below this
 Weights = Mapping[str, Any]
 
 
@@ -41,4 +44,19 @@ def search_options(
         for name in (ANY_SYSTEM, system.name, system.with_presets):
             values |= mapping(table.get(name), f"{path}: {name}")
     values |= {name: value for name, value in given.items() if value is not None}
-    return fill(SearchOptions, values, "search options")
+    scale = values.pop("acwt", None)
+    options = fill(SearchOptions, values, "search options")
+    if given.get("beam") is None:
+        return options
+    if scale is None:
+        if options.beam < _KALDI_BEAMS:
+            notice(
+                f"a beam of {options.beam:g} is very narrow: ours is in log-likelihood, where 200 "
+                "is usual. For a value on Kaldi's scale, give steps/decode.sh --acwt 0.0833 too"
+            )
+        return options
+    if not 1e-4 <= (scale := convert(scale, float, "--acwt")) <= 1:
+        raise NoisecompError(f"--acwt must be from 0.0001 to 1, not {scale:g}")
+    # Kaldi adds the word penalty after the search; here it is paid out of the beam.
+    beam = options.beam / scale + max(options.word_penalty, 0)
+    return dataclasses.replace(options, beam=min(beam, OPEN_BEAM))

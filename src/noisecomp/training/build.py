@@ -9,15 +9,8 @@ from typing import Any
 from noisecomp.errors import NoisecompError
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.features.options import FeatureOptions, read_feature_options
-from noisecomp.graph.lang import (
-    Lang,
-    LangOptions,
-    load_lang,
-    make_lang,
-    read_dict_dir,
-    read_lexicon,
-    whole_word_lexicon,
-)
+from noisecomp.graph.lang import Lang, LangOptions, load_lang, make_lang, read_dict_dir
+from noisecomp.graph.lexicon import read_lexicon, whole_word_lexicon
 from noisecomp.io.config import from_script, script_defaults
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
 from noisecomp.io.files import locked, remove, write_bytes
@@ -245,4 +238,4 @@ def _lang(data: DataDir, lexicon: Path | None, oov: str, states: int | None) -> 
     words = {word for words in data.text.values() for word in words}
     if not words:
         raise NoisecompError(f"{data.path / 'text'} has no words; add the transcripts")
-    return make_lang(whole_word_lexicon(words), options, oov)
+    return make_lang(whole_word_lexicon(words, data.path / "text"), options, oov)

@@ -31,7 +31,7 @@ from noisecomp.pipeline.align import known_transcripts
 from noisecomp.pipeline.alignments import clear_alignments, merge_alignments, name_aligner
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import Files, feature_inputs, merge_archives
-from noisecomp.recognition.record import read_feature_record
+from noisecomp.recognition.record import check_features_are_current, read_feature_record
 from noisecomp.recognition.weights import WEIGHTS_FILE
 from noisecomp.training.passes import Accumulate, EstimateTransforms, Pass
 
@@ -87,7 +87,9 @@ class Training:
     def run(self, start: Callable[[Progress], AcousticModel], settings: Any, inputs: Files) -> None:
         """`start` makes the first model, and says in its argument what that is to be trained on."""
         data, folder, record = self.data, self.folder, read_feature_record(self.data.path)
-        known_transcripts(data, load_lang(self.lang))  # an unknown word should fail here
+        check_features_are_current(data)
+        if not any(known_transcripts(data, load_lang(self.lang)).values()):
+            raise NoisecompError(f"{data.path / 'text'} has no words to learn; add the transcripts")
         gmm_dir = record.front_end_model if record else None
         gmm = [gmm_dir / name for name in SPEECH_GMM_FILES if gmm_dir and (gmm_dir / name).exists()]
         inputs = [*inputs, *feature_inputs(data), data.path / "text", *gmm]

@@ -8,7 +8,7 @@ from noisecomp.io.datadir import DataDir
 
 Units = Literal["words", "monophones", "triphones"]
 _FRAMES_FOR_TRIPHONES = 90_000  # a quarter of an hour
-_FRAMES_PER_GAUSSIAN = 100
+_FRAMES_PER_LEAF, _FRAMES_PER_GAUSSIAN = 800, 125
 _MOST_LEAVES, _MOST_GAUSSIANS = 7000, 150_000
 _FLAT_START_FRAMES = 400_000
 # Weights are tuned on about this many words, of at most this share of the speakers.
@@ -29,8 +29,8 @@ def choose_units(frames: int, has_lexicon: bool) -> Units:
 
 
 def choose_size(frames: int, states: int) -> Size:
-    """Of a triphone model. Five hours get about 2,400 leaves and 18,000 Gaussians."""
-    leaves = min(max(round(0.1 * frames**0.7), states), _MOST_LEAVES)
+    """Of a triphone model. Five hours get about 2,400 leaves and 15,000 Gaussians."""
+    leaves = max(min(frames // _FRAMES_PER_LEAF, round(0.1 * frames**0.7), _MOST_LEAVES), states)
     return Size(leaves, min(max(frames // _FRAMES_PER_GAUSSIAN, 2 * leaves), _MOST_GAUSSIANS))
 
 

@@ -1,0 +1,55 @@
+"""Audio from a stream that cannot be rewound, such as standard input."""
+
+import io
+import shutil
+import tempfile
+from collections.abc import Iterator
+from typing import IO, Any
+
+from noisecomp.arrays import Array
+from noisecomp.errors import notice
+from noisecomp.io import wav
+from noisecomp.io.containers import MPEG_OPENING_BYTES, OPENING_BYTES, identify, may_be_mpeg
+
+
+class _Replay(io.RawIOBase):
+    """Gives some bytes that were read already, then the rest of the stream as it arrives."""
+
+    def __init__(self, opening: bytes, rest: Any) -> None:
+        self._opening, self._rest = opening, rest
+        self.given: list[bytes] | None = []  # all that it has given, while that is wanted
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        piece = self._opening[: len(buffer)] or self._rest.read1(len(buffer))
+        self._opening, buffer[: len(piece)] = self._opening[len(piece) :], piece
+        if self.given is not None:
+            self.given.append(piece)
+        return len(piece)
+
+
+def hear(
+    source: Any, name: str, rate: int | None, model_rate: int
+) -> tuple[int, Iterator[Array]] | IO[bytes]:
+    """The rate and the samples as they arrive; or a file, for a format that must be read whole."""
+    opening = source.read(OPENING_BYTES)
+    if may_be_mpeg(opening):
+        opening += source.read(MPEG_OPENING_BYTES)
+    kind, replay = identify(opening), _Replay(opening, source)
+    stream, pcm = io.BufferedReader(replay), wav.PcmFormat(rate or model_rate)
+    if kind == "WAV":
+        stream.read(4)
+        pcm = wav.read_header(stream, name)
+    elif not (kind or rate):
+        notice(f"{name} has no header: taking it for 16-bit mono PCM at {pcm.rate} Hz (see --rate)")
+    if kind in ("WAV", "") and pcm.subtype:
+        replay.given = None
+        return pcm.rate, wav.read_samples(stream, pcm, name)
+    spool = tempfile.TemporaryFile()
+    spool.write(b"".join(replay.given or ()))
+    replay.given = None
+    shutil.copyfileobj(replay, spool)
+    spool.flush()
+    return spool

@@ -1,0 +1,171 @@
+"""Steps among other tools: copied directories, stale tables, bare launchers and Kaldi's flags."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import OPTIONS, ROOT, refused, run, write_files
+
+from noisecomp import NoisecompError
+from noisecomp.features.stream import compute_statics
+from noisecomp.io.archive import Table, write_archive
+from noisecomp.io.datadir import DataDir
+from noisecomp.io.files import atomic_write, locked
+from noisecomp.recognition.record import (
+    check_features_are_current,
+    current_cmvn,
+    read_feature_record,
+)
+from noisecomp.recognition.statics import StoredStatics
+
+KALDI_FLAGS = {
+    "steps/make_mfcc.sh": "compress write-utt2num-frames write-utt2dur",
+    "steps/make_fbank.sh": "compress",
+    "steps/compute_cmvn_stats.sh": "fake two-channel",
+    "steps/train_mono.sh": "boost-silence totgauss stage cmvn-opts delta-opts realign-iters careful",
+    "steps/train_lda_mllt.sh": "splice-opts boost-silence",
+    "steps/align_si.sh": "boost-silence use-graphs beam retry-beam careful",
+    "steps/decode.sh": "acwt lattice-beam skip-scoring scoring-opts num-threads iter stage "
+    "transform-dir",
+    "utils/mkgraph.sh": "self-loop-scale transition-scale remove-oov",
+    "utils/prepare_lang.sh": "phone-symbol-table unk-fst",
+    "utils/validate_data_dir.sh": "non-print no-spk-sort",
+    "utils/subset_data_dir.sh": "shortest speakers",
+    "utils/combine_data.sh": "extra-files skip-fix",
+    "utils/fix_data_dir.sh": "utt-extra-files",
+}
+
+
+def copy_as_kaldi_does(source, target, *names):
+    target.mkdir(exist_ok=True)
+    for name in names or ("wav.scp", "text", "utt2spk", "feats.scp"):
+        shutil.copyfile(source / name, target / name)
+    return target
+
+
+@pytest.mark.parametrize("script", KALDI_FLAGS)
+def test_each_of_kaldis_flags_works_or_says_what_happens(script):
+    own = run(script, "--help").stdout
+    for flag in KALDI_FLAGS[script].split():
+        said = refused(script, f"--{flag}", "true")
+        assert (f"Kaldi's --{flag} is" in said) != (f"  --{flag}=" in own), said
+
+
+def test_ignored_flags_leave_the_arguments_alone_and_subsets_follow_kaldis(corpus, tmp_path):
+    said = run("utils/validate_data_dir.sh", "--non-print", "--no-spk-sort", corpus / "test")
+    assert said.stderr.count("is ignored") == 2
+    whole = DataDir(corpus / "test")
+    run("utils/subset_data_dir.sh", "--shortest", whole.path, 3, tmp_path / "short")
+    assert (
+        sorted(DataDir(tmp_path / "short").lengths.values()) == sorted(whole.lengths.values())[:3]
+    )
+    run("utils/subset_data_dir.sh", "--speakers", whole.path, 1, tmp_path / "one")
+    ((speaker, keys),) = DataDir(tmp_path / "one").speakers.items()
+    assert keys == whole.speakers[speaker]
+
+
+def test_a_beam_on_kaldis_scale_works_with_acwt_and_gets_a_notice_without(
+    corpus, model_dir, tmp_path
+):
+    (tmp_path / "decode.config").write_text("beam=13.0 # Kaldi's\nlattice_beam=6.0\n")
+    arguments = [
+        "--config",
+        tmp_path / "decode.config",
+        model_dir / "graph",
+        corpus / "test",
+        tmp_path,
+    ]
+    assert "--acwt" in run("steps/decode.sh", *arguments).stderr
+    result = run("steps/decode.sh", "--acwt", 0.083333, *arguments)
+    assert result.stdout.startswith("%WER 0.00")
+    assert "--acwt" not in result.stderr
+
+
+def test_a_copy_that_leaves_our_files_behind_loses_nothing(corpus, tmp_path):
+    made = tmp_path / "enhanced"
+    run("steps/compensate_feats.sh", "--method", "spectral-subtraction", corpus / "noisy", made)
+    copy = write_files(tmp_path / "copy", feats_scp=f"new-{(made / 'feats.scp').read_text()}")
+    record, key = read_feature_record(copy), DataDir(made).keys[0]
+    assert record.front_end == "spectral-subtraction"
+    logmel = StoredStatics(DataDir(copy), record.options).read(f"new-{key}").logmel
+    np.testing.assert_array_equal(logmel, Table(made / "logmel.scp")[key])
+
+
+def test_tables_of_earlier_features_are_not_used(corpus, tmp_path, caplog):
+    data = copy_as_kaldi_does(corpus / "test", tmp_path / "data", "wav.scp", "utt2spk")
+    run("steps/make_mfcc.sh", data)
+    run("steps/compute_cmvn_stats.sh", data)
+    assert current_cmvn(DataDir(data))
+    check_features_are_current(DataDir(data))
+
+    copy_as_kaldi_does(corpus / "noisy", data, "wav.scp")
+    with pytest.raises(NoisecompError, match="has changed since its features"):
+        check_features_are_current(DataDir(data))
+
+    key = DataDir(data).keys[0]
+    noisy = compute_statics([DataDir(data).audio(key, 8000)], OPTIONS)
+    with write_archive(tmp_path / "theirs.ark", data / "feats.scp") as add:  # another tool's
+        add(key, noisy.values)
+    assert read_feature_record(data) is None
+    assert current_cmvn(DataDir(data)) is None
+    logmel = StoredStatics(DataDir(data), OPTIONS).read(key).logmel
+    assert np.abs(logmel - noisy.logmel).mean() < 0.5
+    assert all(name in caplog.text for name in ("feats.json", "cmvn.scp", "logmel.scp"))
+
+
+@pytest.mark.parametrize("ban", [{"flag": ["--no-pipes"]}, {"env": {"NOISECOMP_NO_PIPES": "1"}}])
+def test_the_ban_on_pipes_reaches_a_job_that_gets_no_environment(ban, model_dir, tmp_path):
+    (launcher := tmp_path / "bare.sh").write_text(
+        '#!/usr/bin/env bash\nlog=${2//JOB/1}; shift 2\nenv -i PATH="$PATH" bash -c "${*//JOB/1}" '
+        '>"$log" 2>&1\n'
+    )
+    launcher.chmod(0o755)
+    data = write_files(tmp_path / "data", wav_scp=f"k touch {tmp_path}/ran |\n")
+    arguments = [*ban.get("flag", ()), "--cmd", launcher, model_dir / "graph", data, tmp_path / "d"]
+    assert "refusing to run" in refused("steps/decode.sh", *arguments, env=ban.get("env"))
+    assert not (tmp_path / "ran").exists()
+
+
+def test_every_step_that_reads_audio_takes_no_pipes():
+    names = "add_noise add_reverb compensate_feats decode decode_fmllr decode_mllr make_fbank "
+    for name in (names + "make_mfcc train_speech_gmm tune_weights").split():
+        assert "--no-pipes" in run(f"steps/{name}.sh", "--help").stdout
+
+
+def test_locking_a_folder_leaves_the_files_of_a_step_inside_it_alone(tmp_path):
+    left = write_files(tmp_path / "log", **{".old.1.partial": ""})
+    with locked(tmp_path / "decode"), atomic_write(tmp_path / "decode/text"), locked(tmp_path):
+        assert not any(left.iterdir())
+    assert (tmp_path / "decode/text").exists()
+
+
+@pytest.mark.parametrize(
+    "use",
+    ["from limits import LIMIT; f = lambda: LIMIT", "import limits; f = lambda: limits.LIMIT"],
+)
+def test_a_kernel_is_compiled_again_when_an_imported_constant_changes(use, tmp_path):
+    (tmp_path / "loop.py").write_text(
+        f"from noisecomp.compiled import kernel\n{use}\nprint(kernel(f)())"
+    )
+    for value in (1, 2):
+        (tmp_path / "limits.py").write_text(f"LIMIT = {value}")
+        assert int(subprocess.check_output([sys.executable, "-B", tmp_path / "loop.py"])) == value
+
+
+def test_another_clusters_queue_and_accounts_are_asked(tmp_path):
+    """Stand-ins for Slurm's commands: one machine cannot hold two clusters and their database."""
+    answers = {"sbatch": "echo '7;far'", "scontrol": "", "sacct": "echo TIMEOUT"}
+    answers["squeue"] = "echo 'CLUSTER: far'"
+    for name, answer in answers.items():
+        (tmp_path / name).write_text(f'#!/bin/sh\necho {name} "$@" >>{tmp_path}/asked\n{answer}\n')
+        (tmp_path / name).chmod(0o755)
+    write_files(tmp_path, site="sbatch_options: [--clusters=far]\nfile_delay_seconds: 0\n")
+    arguments = ["--config", tmp_path / "site", "--mem", "0G", tmp_path / "log", "true"]
+    path = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    assert "1 (timeout)" in refused(ROOT / "utils/run_slurm.sh", *arguments, env=path)
+    asked = (tmp_path / "asked").read_text().splitlines()
+    assert {line.split()[0] for line in asked} == answers.keys()
+    assert all("--clusters=far" in line and "--mem" not in line for line in asked)
