@@ -2,18 +2,19 @@ import dataclasses
 import itertools
 
 import kaldi_native_fbank as knf
+import numba
 import numpy as np
 import pytest
 from helpers import OPTIONS
 
-from noisecomp import NoisecompError
+from noisecomp import NoisecompError, lanes
 from noisecomp.arrays import dense, zeros
 from noisecomp.features.cmvn import apply_cmvn, cmvn_stats
 from noisecomp.features.deltas import add_deltas
 from noisecomp.features.frames import FeatureSpec, FrameStream
 from noisecomp.features.options import FeatureOptions, read_feature_options
 from noisecomp.features.stream import FeatureStream, Statics, compute_statics, join_statics
-from noisecomp.vecmath import fast_exp, fast_log, matmul_into
+from noisecomp.vecmath import exp_lanes, fast_exp, fast_log, log_lanes
 
 VARIATIONS = [
     {},
@@ -136,6 +137,20 @@ def test_fast_arithmetic_matches_numpy():
     for x in dense(random.uniform(-59, 79, 500)):
         assert fast_exp(x) == pytest.approx(np.exp(float(x)), rel=1e-5)
         assert fast_log(np.exp(x)) == pytest.approx(x, rel=1e-6, abs=1e-6)
-    left, right, out = dense(random.random((5, 11))), dense(random.random((11, 37))), zeros(5, 37)
-    matmul_into(out, left, right)
-    np.testing.assert_allclose(out, left @ right, rtol=1e-5)
+
+
+def test_lanes_match_numpy():
+    @numba.njit
+    def work(row, out):
+        values = lanes.load(row)
+        lanes.store(out[0], exp_lanes(values))
+        lanes.store(out[1], log_lanes(values * values))
+        lanes.store(out[2], lanes.sqrt(lanes.larger(2 - values, 1)) / values)
+        first = lanes.leading(values, 5, -99)
+        return lanes.largest(first), lanes.added_up(first)
+
+    for row in dense(np.random.default_rng(0).uniform(-59, 79, (20, lanes.LANES))):
+        out, exact = lanes.lane_array(3), row.astype(float)
+        assert work(row, out) == pytest.approx((row[:5].max(), row[:5].sum() - 11 * 99), abs=1e-3)
+        expected = np.exp(exact), np.log(exact**2), np.sqrt(np.maximum(2 - exact, 1)) / exact
+        np.testing.assert_allclose(out, expected, rtol=1e-5, atol=1e-6)

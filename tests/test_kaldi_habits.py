@@ -25,7 +25,8 @@ KALDI_FLAGS = {
     "steps/make_mfcc.sh": "compress write-utt2num-frames write-utt2dur",
     "steps/make_fbank.sh": "compress",
     "steps/compute_cmvn_stats.sh": "fake two-channel",
-    "steps/train_mono.sh": "boost-silence totgauss stage cmvn-opts delta-opts realign-iters careful",
+    "steps/train_mono.sh": "boost-silence totgauss stage cmvn-opts delta-opts "
+    "realign-iters careful",
     "steps/train_lda_mllt.sh": "splice-opts boost-silence",
     "steps/align_si.sh": "boost-silence use-graphs beam retry-beam careful",
     "steps/decode.sh": "acwt lattice-beam skip-scoring scoring-opts num-threads iter stage "

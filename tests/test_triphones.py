@@ -77,15 +77,26 @@ def test_speaker_adapted_decoding_keeps_its_transforms(corpus, exp):
     "method",
     [
         *("log-add", "residual-em", "sequential-em", "kullback-proximal", "particle-filter"),
-        *("vts", "noise-mixture", "kalman", "spectral-subtraction", "mllr", "fmllr"),
+        *("vts", "noise-mixture", "mllr", "fmllr"),
     ],
 )
 def test_every_method_works_on_triphones(corpus, exp, method):
     recognizer = Recognizer(exp / "tri1", method, word_penalty=-20)
     assert wer(recognizer, corpus / "test") < 10
-    if method not in ("spectral-subtraction", "mllr", "fmllr"):  # they need a better start
+    if method not in ("mllr", "fmllr"):  # they need a better start
         plain = wer(Recognizer(exp / "tri1", "none", word_penalty=-20), corpus / "noisy")
         assert wer(recognizer, corpus / "noisy") < plain
+
+
+@pytest.mark.parametrize("method", ["kalman", "spectral-subtraction", "tgsc"])
+def test_a_front_end_gets_its_triphones_from_the_plain_alignments(corpus, exp, method, tmp_path):
+    gmm, data, model = (tmp_path / name for name in ("gmm", "data", "model"))
+    run("steps/train_speech_gmm.sh", "--num-gauss", 8, corpus / "train", gmm)
+    run("steps/compensate_feats.sh", "--method", method, "--model", gmm, corpus / "train", data)
+    run("steps/train_deltas.sh", *QUICK, 45, 130, data, exp / "lang", exp / "tri1", model)
+    run("utils/mkgraph.sh", exp / "lang", model, model / "graph")
+    assert load_model(model).features.front_end == method
+    assert wer(Recognizer(model, word_penalty=-20), corpus / "test") < 10
 
 
 def test_a_killed_training_goes_on_to_the_same_model_with_any_number_of_jobs(corpus, exp, tmp_path):

@@ -105,7 +105,7 @@ def _binary_size(header: bytes, path: str) -> int:
     elif tag in (b"FV", b"DV") and header[body] == 4:
         (rows,), columns = struct.unpack_from("<xi", header, body), 1
         fixed, width = body + 5, 4 if tag == b"FV" else 8
-    elif tag in (b"FM", b"DM") and header[body] == 4:
+    elif tag in (b"FM", b"DM") and header[body : body + 6 : 5] == b"\4\4":
         rows, columns = struct.unpack_from("<xixi", header, body)
         fixed, width = body + 10, 4 if tag == b"FM" else 8
     elif tag in (b"CM", b"CM2", b"CM3"):
