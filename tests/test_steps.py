@@ -295,7 +295,8 @@ def test_a_missing_file_and_unfit_features_are_explained(corpus, model_dir, tmp_
     assert (
         "--kind is fbank, not mfcc" in decode(model_dir, data, tmp_path / "decode", ok=False).stderr
     )
-    (data / "feats.json").unlink()
+    for record in (data / "feats.json", *data.glob("data/feats_*.json")):
+        record.unlink()
     assert "needs 13 mfcc columns" in decode(model_dir, data, tmp_path / "decode", ok=False).stderr
 
 

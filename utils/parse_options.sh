@@ -30,7 +30,7 @@ die() {
 # choose_python: set "${python[@]}" to what runs noisecomp; within a run, its warm interpreter.
 choose_python() {
   python=("$NOISECOMP_PYTHON" -m noisecomp)
-  if [[ -n ${NOISECOMP_SERVER:-} ]]; then python=("$NOISECOMP_PYTHON" "$_root/utils/warm_client.py"); fi
+  if [[ -n ${NOISECOMP_SERVER:-} ]]; then python=("$NOISECOMP_PYTHON" -S "$_root/utils/warm_client.py"); fi
 }
 
 _is_option() { [[ " ${option_names[*]:-} " == *" $1 "* && $1 != *" "* ]]; }

@@ -4,12 +4,16 @@ about: >-
   Each phone has a model for each place in a word (first, inner, last, alone). `tri/` rows have
   triphones, which with `fmllr` have LDA, MLLT and speaker-adaptive training too.
   A condition is a noise and its SNR in dB, set for each utterance; `mean` leaves clean speech out.
-  The weights were chosen on nine held-out training speakers. Log-add hears four seconds of the
+  The weights were chosen on held-out training speakers. Log-add hears four seconds of the
   noise beforehand, and the other methods do not.
 corpora: [an4, music]
 gain: utterance
 baseline: cms
+# This size and these weights were chosen on clean speech, with a third of the training speakers out.
 triphones: {leaves: 300, gaussians: 1500}
+weights:
+  tri/cms: {lm_weight: 14, word_penalty: -10}
+  tri/cms+fmllr: {lm_weight: 14, word_penalty: -10}
 grids:
   quick:
     conditions: clean piano_20 piano_10 piano_0 white_10

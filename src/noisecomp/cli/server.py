@@ -20,6 +20,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
+from noisecomp.jobs.request import THREAD_VARIABLES
+
 _MODULES = ("cli.tools", "pipeline.decode", "recipe.listing", "training.steps")
 # A step that has other values for these needs an interpreter of its own.
 _FIXED_AT_START = ("PYTHON", "NUMBA_", "NOISECOMP_PYTHON", "NOISECOMP_ROOT", "LC_", "LANG")
@@ -27,7 +29,8 @@ ACCEPTED = b"+"
 
 
 def _fixed(environment: dict[str, str]) -> dict[str, str]:
-    return {name: value for name, value in environment.items() if name.startswith(_FIXED_AT_START)}
+    names = (name for name in environment if name.startswith(_FIXED_AT_START))
+    return {name: environment[name] for name in names if name not in THREAD_VARIABLES}
 
 
 def serve(folder: Path, main: Callable[[list[str]], int]) -> None:
@@ -76,7 +79,7 @@ def _run_step(client: socket.socket, main: Callable[[list[str]], int]) -> NoRetu
             os.dup2(stream, number)
             os.close(stream)
         os.chdir(directory)
-        threads = {name: value for name, value in os.environ.items() if name.endswith("_THREADS")}
+        threads = {name: os.environ[name] for name in THREAD_VARIABLES}
         os.environ.clear()
         os.environ.update(threads | environment)
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
@@ -86,6 +89,7 @@ def _run_step(client: socket.socket, main: Callable[[list[str]], int]) -> NoRetu
         client.sendall(ACCEPTED)
         fcntl.fcntl(client, fcntl.F_SETOWN, os.getpid())
         fcntl.fcntl(client, fcntl.F_SETFL, os.O_ASYNC)
+        sys.stdout.reconfigure(line_buffering=sys.stdout.isatty())  # type: ignore[union-attr]
         status = main(arguments)
     except Exception:
         traceback.print_exc()

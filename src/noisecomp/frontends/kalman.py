@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,22 +28,23 @@ class KalmanConfig(NoisePowerConfig):
     noise_floor: float = within(0, 100)
 
 
+class Constants(NamedTuple):
+    subtraction: float
+    noise_spread: float
+    floor: float
+    noise_floor: float
+
+
 @kernel
 def filter_frames(
-    power: Array,
-    noise: Array,
-    carried: Array,
-    subtraction: float,
-    noise_spread: float,
-    floor: float,
-    noise_floor: float,
-    out: Array,
+    power: Array, noise: Array, carried: Array, constants: Constants, out: Array
 ) -> None:
     """Speech power `out` from noisy `power` and `noise`, all (T, bins).
 
     `carried` (4, bins) holds the last frame's X, N, Ŝ and K. As Σ_N is a multiple of N², the
     variance that (10) carries over, (1 − K)·Q, equals K·Σ_N and needs no array of its own.
     """
+    subtraction, noise_spread, floor, noise_floor = constants
     last_power, last_noise, speech, gain = carried[0], carried[1], carried[2], carried[3]
     for t in range(len(power)):
         noisy, background, estimate = power[t], noise[t], out[t]
@@ -113,5 +115,5 @@ class Kalman(EstimatingFrontEnd):
             self._carried = zeros(4, power.shape[1])  # (11) and (12)
             self._carried[:2] = power[0] + TINY, noise[0]
         constants = (config.subtraction, config.noise_spread, config.floor, config.noise_floor)
-        filter_frames(power, noise, self._carried, *map(f32, constants), out)  # type: ignore[call-arg]
+        filter_frames(power, noise, self._carried, Constants(*map(f32, constants)), out)
         return out

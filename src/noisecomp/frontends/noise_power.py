@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -77,16 +77,8 @@ class EstimatingFrontEnd(FrontEnd):
             rise = f32(10 ** (config.minimum_rise_db * self.options.seconds_per_frame / 10))
             if not self._memory.any():
                 self._memory[1:] = self.noise
-            track_noise(
-                power,
-                self.noise,
-                self._memory,
-                f32(config.smoothing),
-                snr,
-                f32(config.minimum_bias),
-                rise,
-                noise,
-            )
+            rule = TrackingRule(f32(config.smoothing), snr, f32(config.minimum_bias), rise)
+            track_noise(power, self.noise, self._memory, rule, noise)
         else:
             known = 0
             if self.position == 0:
@@ -97,22 +89,21 @@ class EstimatingFrontEnd(FrontEnd):
         return noise
 
 
+class TrackingRule(NamedTuple):
+    smoothing: float
+    speech_snr: float
+    bias: float
+    rise: float
+
+
 @kernel
-def track_noise(
-    power: Array,
-    noise: Array,
-    memory: Array,
-    smoothing: float,
-    speech_snr: float,
-    bias: float,
-    rise: float,
-    out: Array,
-) -> None:
+def track_noise(power: Array, noise: Array, memory: Array, rule: TrackingRule, out: Array) -> None:
     """Follow each bin as far as it is unlikely to hold speech. `noise` and `memory` carry on.
 
     The result is capped at a multiple of the bin's recent minimum. Noise that comes and goes would
     otherwise hold it up, and speech would be subtracted in every gap.
     """
+    smoothing, speech_snr, bias, rise = rule
     presence, smoothed, minimum = memory[0], memory[1], memory[2]
     slope, one = speech_snr / (f32(1) + speech_snr), f32(1)
     for t in range(len(power)):

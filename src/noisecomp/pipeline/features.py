@@ -1,4 +1,4 @@
-"""Writing features: plain, through a front end, and their CMVN statistics."""
+"""Writing features: plain, or through a front end."""
 
 import dataclasses
 import time
@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 
 from noisecomp.errors import NoisecompError, notice
-from noisecomp.features.cmvn import cmvn_stats
-from noisecomp.features.frames import FeatureSpec
 from noisecomp.features.options import FeatureOptions, read_feature_options
 from noisecomp.features.stream import Statics
 from noisecomp.frontends.resynthesis import Resynthesiser
-from noisecomp.io.archive import Table, write_archive
+from noisecomp.io.archive import write_archive
 from noisecomp.io.audio import write_audio
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
 from noisecomp.io.files import file_name, remove, write_json
@@ -29,7 +27,6 @@ from noisecomp.pipeline.task import (
     Files,
     Task,
     audio_inputs,
-    feature_inputs,
     merge_costs,
     merge_tables,
     noise_inputs,
@@ -41,10 +38,9 @@ from noisecomp.recognition.record import (
     FeatureRecord,
     archive_stem,
     keep_with_archives,
-    note_cmvn_sources,
     read_feature_record,
 )
-from noisecomp.recognition.statics import AudioStatics, StoredStatics
+from noisecomp.recognition.statics import AudioStatics
 from noisecomp.resources import CONF
 
 _TABLES = ("logmel", "feats")  # feats.scp goes last: it says that the features are whole
@@ -234,50 +230,6 @@ class CompensateFeatures(MakeFeatures):
         return [*write_tables(tables, self.target), *audio.values(), *super().merge(parts)]
 
 
-@dataclass(frozen=True)
-class ComputeCmvn(Task):
-    name = "cmvn"
-    data: Path
-    archives: Path
-
-    @property
-    def folder(self) -> Path:
-        return self.data
-
-    def inputs(self) -> Files:
-        if not self.source.has_features:
-            raise NoisecompError(f"{self.data} has no feats.scp; run steps/make_mfcc.sh first")
-        return feature_inputs(self.source)
-
-    def _archive(self, number: object) -> Path:
-        return self.archives / f"{archive_stem('cmvn', self.data)}.{number}.ark"
-
-    def clear(self) -> None:
-        remove(self.data, "cmvn.scp")
-        remove(self.archives, self._archive("*").name)
-
-    def run_part(self, part: Part) -> None:
-        record, table = read_feature_record(self.data), Table(self.data / "feats.scp")
-        stored = StoredStatics(self.source, record.options) if record else None
-        with write_archive(self._archive(part.number)) as add:
-            for speaker in self.speakers(part):
-                keys = self.source.speakers[speaker]
-                if record and stored:
-                    spec = FeatureSpec(record.options, front_end=record.front_end)
-                    add(speaker, spec.cmvn_stats(map(stored.read, keys)))
-                else:
-                    dim = next((table[key].shape[-1] for key in keys if table[key].size), 0)
-                    add(speaker, cmvn_stats((table[key] for key in keys), dim))
-
-    def merge(self, parts: int) -> Files:
-        archives = [self._archive(number) for number in range(1, parts + 1)]
-        return [
-            *archives,
-            note_cmvn_sources(archives[0], Table(self.data / "feats.scp")),
-            merge_tables((a.with_suffix(".scp") for a in archives), self.data / "cmvn.scp"),
-        ]
-
-
 def _plain_features(
     data: Path, kind: str, config: Path | None, archives: Path | None
 ) -> MakeFeatures:
@@ -309,17 +261,6 @@ def make_fbank(
     cmd: str,
 ) -> None:
     run_task(_plain_features(data, "fbank", fbank_config, feat_dir), nj, cmd, log_dir)
-
-
-def compute_cmvn_stats(
-    data: Path,
-    log_dir: Path | None = None,
-    cmvn_dir: Path | None = None,
-    *,
-    nj: int,
-    cmd: str,
-) -> None:
-    run_task(ComputeCmvn(data, cmvn_dir or data / "data"), nj, cmd, log_dir)
 
 
 def compensate_feats(

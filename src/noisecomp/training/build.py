@@ -1,6 +1,7 @@
 """`noisecomp train`: from audio and text to a model directory that is ready to recognise."""
 
 import dataclasses
+import functools
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,12 +18,14 @@ from noisecomp.io.files import locked, remove, write_bytes
 from noisecomp.jobs.runner import LOCAL, Runner
 from noisecomp.methods import System, parse_system
 from noisecomp.model.estimate import TrainOptions
+from noisecomp.model.store import load_model
 from noisecomp.pipeline.align import Align, known_transcripts
 from noisecomp.pipeline.features import CompensateFeatures, MakeFeatures, default_options
 from noisecomp.pipeline.lang import make_graph, write_lang
 from noisecomp.pipeline.speech_gmm import TrainSpeechGmm
 from noisecomp.pipeline.tables import read_tables, select, write_tables
 from noisecomp.pipeline.task import run_tasks
+from noisecomp.recognition.engine import default_system, trained_system
 from noisecomp.recognition.weights import WEIGHTS_FILE, store_weights, stored_weights
 from noisecomp.training import plan
 from noisecomp.training.loop import Training
@@ -147,7 +150,7 @@ def train(
             ladder.train(ladder.rungs[-1], features, trial, model, scratch)
             store_weights(model, weights)
             for trials in trial.glob("tuning/*/trials.txt"):
-                write_bytes(model / "log" / "tuning.txt", trials.read_bytes())
+                write_bytes(model / "log" / f"tuning_{trials.parent.name}.txt", trials.read_bytes())
         else:
             print("== The search weights stay at their defaults" + ": too few words to tune" * tune)
             ladder.climb(features, scratch, model)
@@ -171,19 +174,18 @@ def _asked_units(
 def _tune(trial: Path, ladder: _Ladder, data: DataDir, cmd: str) -> dict[str, Any]:
     print(f"== Choosing the search weights on {len(data.keys)} held-out utterances", flush=True)
     make_graph(ladder.lang, trial, trial / "graph")
-    whole_word = load_lang(ladder.lang).topology.whole_word
+    whole_word, runner = load_lang(ladder.lang).topology.whole_word, ladder.runner
     # Among a few words, which follow each other freely, the grammar's weight is a word penalty.
     free = whole_word and not (ladder.lang / "G.fst").exists()
-    tune_weights(
-        trial / "graph",
-        trial,
-        data.path,
-        weights=["word_penalty"] if free else ["lm_weight", "word_penalty", "transition_weight"],
-        noise_samples=False,
-        for_all=not free,
-        nj=ladder.runner.nj,
-        cmd=cmd,
+    tuning = functools.partial(
+        tune_weights, trial / "graph", trial, data.path, noise_samples=False, nj=runner.nj, cmd=cmd
     )
+    names = ["lm_weight", "word_penalty", "transition_weight"]
+    tuning(weights=names[1:2] if free else names, for_all=not free)
+    # A compensation flattens the likelihoods, so the system that will be used needs its own.
+    model = load_model(trial)
+    if not free and (default := default_system(model)) != trained_system(model):
+        tuning(method=default, weights=names[:2], for_all=False)
     return stored_weights(trial)
 
 

@@ -1,0 +1,53 @@
+"""The warm interpreter that a run's steps share."""
+
+import subprocess
+import time
+
+import pytest
+from helpers import ENVIRONMENT, ROOT, command, refused, run, write_files
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    """An environment in which every import is noted on standard error."""
+    folder = tmp_path_factory.mktemp("s")
+    env = {"NOISECOMP_SERVER": str(folder), "NOISECOMP_ROOT": str(ROOT)}
+    env["PYTHONPROFILEIMPORTTIME"] = "1"
+    words = command("noisecomp", "serve", folder)
+    with subprocess.Popen(words, env=ENVIRONMENT | env, stderr=subprocess.DEVNULL) as server:
+        wait_for((folder / "socket").exists)
+        yield env
+        server.terminate()
+    assert not folder.exists()
+
+
+def test_a_step_loads_no_library_unless_it_needs_another_interpreter(served, corpus):
+    arguments = "utils/validate_data_dir.sh", "test"
+    warm = run(*arguments, env=served, cwd=corpus)
+    cold = run(*arguments, env=served | {"PYTHONPATH": "elsewhere"}, cwd=corpus)
+    assert "is valid" in warm.stdout
+    assert warm.stdout == cold.stdout
+    assert "numpy" not in warm.stderr
+    assert "numpy" in cold.stderr
+    assert "error: " in refused("utils/validate_data_dir.sh", "nowhere", env=served)
+
+
+def test_a_served_step_has_its_own_environment_and_stops_with_its_client(served, tmp_path):
+    pipe = f"touch {tmp_path}/ran; while test -e {tmp_path}/ran; do sleep 0.1; done |"
+    data = write_files(tmp_path / "data", wav_scp=f"k {pipe}\n")
+    assert "refusing to run" in refused("steps/make_mfcc.sh", "--no-pipes", data, env=served)
+    words = command("steps/make_mfcc.sh", data)
+    with subprocess.Popen(words, env=ENVIRONMENT | served, stderr=subprocess.DEVNULL) as step:
+        wait_for((tmp_path / "ran").exists)
+        step.terminate()
+        try:
+            assert step.wait(30) == 130
+        finally:
+            (tmp_path / "ran").unlink()
