@@ -86,6 +86,11 @@ def test_a_model_of_format_1_still_opens_and_recognises():
     )
 
 
+def test_a_speaker_adapted_model_of_format_2_still_opens_and_recognises():
+    recognizer = Recognizer(RELEASED.with_name("format2") / "sat")
+    assert recognizer.recognize_file(RELEASED / "two six one.wav").text == "two six one"
+
+
 @pytest.mark.parametrize("name", ["model.npz", "model.json", "graph/graph.npz", "graph/graph.json"])
 def test_a_truncated_file_is_named(name, tmp_path):
     folder = shutil.copytree(RELEASED / "plain", tmp_path / "model")

@@ -10,11 +10,7 @@ set_of() { if [[ $2 == clean ]]; then echo "$data/$1"; else echo "$data/$1_$2"; 
 
 model_of() {
   local features=$5 adaptive=$6
-  case $features${adaptive:+/sat} in
-    cms) echo "$exp/tri1" ;;
-    cms/sat) echo "$exp/tri3" ;;
-    *) echo "$exp/tri1_${features:-plain}" ;;
-  esac
+  if [[ $features == cms && -n $adaptive ]]; then echo "$exp/tri3"; else echo "$exp/tri1_${features:-plain}"; fi
 }
 
 # Weights are tuned on each dev speaker once, in the conditions by turns.
@@ -30,7 +26,7 @@ mix_dev_sets() {
   call utils/combine_data.sh "$data/tuning_noisy" "${noisy[@]}"
 }
 
-# A model of tri1's size for other features than tri1's. Alignments hold for any front end.
+# A model of tri1's size on the system's own features, from tri1's alignments, which hold for any.
 train_system() {
   local system=$1 front_end=$3 gmm_size=$4 train=$data/train model
   model=$(model_of "$@")
