@@ -25,7 +25,7 @@ def main() -> None:
         steps["trigram"] += ["--oov=<unk>", "--lexicon", lexicon, text, work / "lm.gz"]
     steps["train"] = [sys.executable, "-m", "noisecomp", "train", "--method=cms+fmllr", "--nj=2"]
     steps["train"] += ["--lexicon", lexicon, "--oov=<UNK>", "--lm", options.lm or work / "lm.gz"]
-    steps["train"] += [data / "train", model]
+    steps["train"] += ["--no-tune", data / "train", model]
     steps["graph"] = [utils / "mkgraph.sh", model / "lang", model, work / "graph"]
     for method in ("cms", "cms+fmllr"):
         steps[method] = [decode, "--method", method, model / "graph", data / "test", work / method]

@@ -6,4 +6,4 @@ cd "$(dirname "$(readlink -f "$0")")/.."
 # shellcheck source=path.sh
 . ./path.sh
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-exec "$NOISECOMP_PYTHON" -m pytest --numprocesses=2 --dist=loadfile "$@"
+exec "$NOISECOMP_PYTHON" -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder "$@"

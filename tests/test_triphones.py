@@ -1,5 +1,6 @@
 """A small triphone system, from the steps and from `noisecomp train`."""
 
+import dataclasses
 import json
 import os
 import shutil
@@ -57,7 +58,10 @@ def test_the_tree_and_the_budget_have_the_sizes_asked_for(exp):
     assert model.gaussians.num_pdfs == 45
     assert 120 <= len(model.gaussians.weights) <= 135
     assert len(set(model.gaussians.sizes)) > 2
-    assert load_model(exp / "tri2").features.projection.shape == (24, 91)
+    projection = load_model(exp / "tri2").features.projection
+    assert projection.shape == (24, 91)
+    assert model.features.is_plain
+    assert not dataclasses.replace(model.features, projection=projection[:, :39]).is_plain
 
 
 def test_speaker_adapted_decoding_keeps_its_transforms(corpus, exp):

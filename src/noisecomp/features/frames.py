@@ -112,7 +112,8 @@ class FeatureSpec:
         """Whether the statics are C·log-mel and nothing else, as the mismatch function needs."""
         options = self.options
         rearranged = options.kind != "mfcc" or options.use_energy or options.htk_compat
-        return self.static_c0 and not (self.cms or rearranged or self.splice)
+        mixed = self.splice or self.projection is not None
+        return self.static_c0 and not (self.cms or rearranged or mixed)
 
 
 class FrameStream:
