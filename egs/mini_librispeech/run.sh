@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Read speech with 20,000 words: five hours of LibriSpeech to speaker-adapted triphones, and every
-# method on new speakers in four noises and a room. Two cores take about an hour.
+# method on new speakers in four noises and a room. Allow a few CPU hours.
 #
 # Usage: run.sh [options]
 # shellcheck disable=SC2034,SC2154  # utils/recipe.sh reads the options, and sets $here and $jobs
