@@ -33,8 +33,10 @@ phones:
   vts: {word_penalty: 5}
 triphones:
   default: {beam: 210, max_active: 3000, lm_weight: 16, word_penalty: 5, transition_weight: 1.5}
-  noise-mixture: {lm_weight: 11, word_penalty: 0}
-  vts: {lm_weight: 11, word_penalty: 0}  # borrowed from noise-mixture, not tuned
+  noise-mixture: {lm_weight: 13, word_penalty: 0}
+  noise-mixture+fmllr: {lm_weight: 13, word_penalty: 0, max_active: 5000}
+  noise-mixture+mllr: {lm_weight: 13, word_penalty: 0}
+  vts: {lm_weight: 11, word_penalty: 0}  # not tuned
   none: {lm_weight: 13}
   log-add: {lm_weight: 13}
   residual-em: {lm_weight: 10}

@@ -16,6 +16,9 @@ cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 # shellcheck source=utils/stage.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/stage.sh"
 
+reverberate() { call steps/add_reverb.sh --rt60 "$1" --seed "$2" "${jobs[@]}" "$3" "$4"; }
+for_each rooms reverberate
+
 shares=()
 mix() {
   local keys=$1 source=$2 target=$3 noise=$4 snr=$5 gain=$6 rms=$7 telephone=$8 volume=$9 seed=${10}

@@ -46,3 +46,6 @@ train() {
   if [[ -n $decodes ]]; then call utils/mkgraph.sh "$lang" "$model" "$model/graph"; fi
 }
 for_each models train
+
+train_through_noise() { call steps/train_noise_adaptive.sh "${jobs[@]}" "$1" "$2"; }
+for_each noisy_models train_through_noise

@@ -5,13 +5,15 @@
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
-method=           # spectral-subtraction, tgsc or kalman, as in tgsc:paper:iterations=2
+method=           # noise-mixture, spectral-subtraction, tgsc or kalman, as in tgsc:paper:iterations=2
 method_config=    # YAML with settings under each method's name
-model=            # a model or speech GMM to take settings from; tgsc needs one
-mfcc_config=      # default: the model's, or the source's, or conf/mfcc.conf
+model=            # a model or speech GMM to take settings from; noise-mixture and tgsc need one
+mfcc_config=      # default: the model's, or the source's, or conf/mfcc.conf (first, for noise-mixture)
+fbank_config=     # write filter banks with these options instead
 noise_sample=     # a few seconds of the noise alone, or an .scp of one for each speaker
 noise_track=      # .scp of log-mel noise for each frame, as a tracker writes it
 write_audio=false # also write enhanced audio, and point wav.scp at it
+write_uncertainty=false # noise-mixture: also write each feature's variance, in uncertainty.scp
 no_pipes=false    # refuse commands in wav.scp
 nj=1              # parallel jobs, at most one for each speaker
 cmd=run_local.sh  # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's

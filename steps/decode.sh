@@ -17,6 +17,7 @@ lm_weight=
 word_penalty=    # cost of each word, in units of log-likelihood
 transition_weight=
 acwt=            # Kaldi's acoustic scale, as in 0.0833: --beam is then on Kaldi's scale
+per_utterance=false # ignore utt2spk: hear each utterance alone, as if it were a separate file
 skip_scoring=false
 no_pipes=false   # refuse commands in wav.scp
 nj=1             # parallel jobs, at most one for each speaker

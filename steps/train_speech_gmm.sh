@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
-# Train the clean-speech GMM that tgsc needs, from audio alone.
+# Train the clean-speech GMMs that the front ends tgsc and noise-mixture need, from audio alone.
 #
 # Usage: steps/train_speech_gmm.sh [options] <data> <gmm-dir>
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
-num_gauss=422
+num_gauss=422    # for tgsc
+num_classes=64   # for noise-mixture, whose time grows in step with them
 mfcc_config=     # default: that of <data>'s features, or conf/mfcc.conf
 no_pipes=false   # refuse commands in wav.scp
 nj=1             # parallel jobs, at most one for each speaker

@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
-# Read speech with 20,000 words: five hours of LibriSpeech to speaker-adapted triphones, and every
-# method on new speakers in four noises and a room. Allow a few CPU hours.
+# Read speech with 20,000 words: five hours of LibriSpeech to speaker-adapted triphones, and the
+# main systems on new speakers in four noises and a room. Allow two CPU hours.
 #
 # Usage: run.sh [options]
 # shellcheck disable=SC2034,SC2154  # utils/recipe.sh reads the options, and sets $here and $jobs
 set -euo pipefail
 
 stage=0
-stop_stage=    # default: 7; stage 8 reruns the Kalman paper's study
+stop_stage=    # default: 7; stage 8 reruns the Kalman paper's study, and 9 the ablation
 nj=2
 cmd=           # default: from cmd.sh
 corpora=       # a directory that already holds the corpora
@@ -17,8 +17,7 @@ lm=            # an ARPA model; default: a trigram from 100 novels and the train
 grid=quick
 split="test"   # or dev
 method_config= # YAML with settings under each method's name
-methods="none cms cms+fmllr log-add residual-em sequential-em kullback-proximal particle-filter
-  spectral-subtraction tgsc kalman+cms+mllr noise-mixture"
+methods="cms cms+fmllr noise-mixture:live+fmllr noise-mixture+fmllr" # PAPERS.md has the others
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"
@@ -89,4 +88,12 @@ if want 8; then # the filter, MLLR and both, in piano music
   methods="cms+mllr kalman+cms+mllr"
   for step in train_system tune_system decode_system; do for_each systems "$step"; done
   report_systems conf/kalman_study.yaml "$exp/kalman_study" "${here}PAPERS.md"
+fi
+
+if want 9; then # the default on dev, then without each part where that part should matter
+  ablate noise-mixture+fmllr clean outdoor events babble piano room
+  ablate noise-mixture:remove_reverb=false+fmllr room
+  ablate noise-mixture:remove_music=false+fmllr piano
+  ablate noise-mixture:noises=1+fmllr outdoor events
+  ablate noise-mixture:burst_toll=0+fmllr clean
 fi

@@ -178,3 +178,40 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp), build
+
+
+def _flat_address(context: Any, builder: Any, kind: Any, values: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, values[0]).data, [values[1]])
+
+
+def _is_dense(kind: Any) -> bool:
+    return (kind.dtype, kind.layout) == (types.float32, "C")
+
+
+# The next three count along a contiguous array of any shape. They spare small matrices the cost of
+# Numba's slices and of its test for negative indices.
+@intrinsic
+def value_at(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_flat_address(context, builder, array, values))
+
+    return (types.float32(array, types.intp), build) if _is_dense(array) else None
+
+
+@intrinsic
+def load_at(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _flat_address(context, builder, array, values)
+        return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+
+    return (_lanes(array, types.intp), build) if _is_dense(array) else None
+
+
+@intrinsic
+def store_at(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _flat_address(context, builder, array, values)
+        builder.store(values[2], builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, _lanes), build) if _is_dense(array) else None

@@ -18,16 +18,18 @@ from noisecomp.resources import CONF
 BUILT_IN = {
     "none": "noisecomp.compensation.base:Uncompensated",
     "cms": "noisecomp.features.cmvn:Cms",
+    "reverb-filter": "noisecomp.frontends.reverb:ReverbFilter",
     "music-filter": "noisecomp.frontends.tones:MusicFilter",
     "spectral-subtraction": "noisecomp.frontends.subtraction:SpectralSubtraction",
     "tgsc": "noisecomp.frontends.tgsc:Tgsc",
+    "mixture-filter": "noisecomp.frontends.mixture_filter:MixtureFilter",
     "kalman": "noisecomp.frontends.kalman:Kalman",
     "log-add": "noisecomp.compensation.log_add:LogAdd",
     "residual-em": "noisecomp.compensation.residual_em:ResidualEm",
     "sequential-em": "noisecomp.compensation.kullback_proximal:SequentialEm",
     "kullback-proximal": "noisecomp.compensation.kullback_proximal:KullbackProximal",
     "particle-filter": "noisecomp.compensation.particle_filter:ParticleFilter",
-    "vts": "noisecomp.compensation.noise_mixture:NoiseMixture",
+    "vts": "noisecomp.compensation.pause_mixture:PauseMixture",
     "noise-mixture": "noisecomp.compensation.noise_mixture:NoiseMixture",
     "mllr": "noisecomp.adaptation.mllr:Mllr",
     "fmllr": "noisecomp.adaptation.fmllr:Fmllr",
@@ -58,7 +60,7 @@ class Method:
 
 @dataclass(frozen=True)
 class System:
-    """A chain of methods, at most one of each kind."""
+    """A chain of methods, at most one of each kind, but for audio filters."""
 
     methods: tuple[Method, ...] = ()
 
@@ -66,8 +68,8 @@ class System:
         return next((m for m in self.methods if m.implementation.kind == kind), None)
 
     @property
-    def audio_filter(self) -> Method | None:
-        return self._of_kind("audio_filter")
+    def audio_filters(self) -> list[Method]:
+        return [method for method in self.methods if method.implementation.kind == "audio_filter"]
 
     @property
     def front_end(self) -> Method | None:
@@ -84,6 +86,24 @@ class System:
     @property
     def adaptation(self) -> Method | None:
         return self._of_kind("adaptation")
+
+    @property
+    def training_cms(self) -> Method | None:
+        """A compensation that learns its own channel goes best with a speaker-adapted cms model."""
+        compensation, adaptation = self.compensation, self.adaptation
+        if compensation and adaptation and compensation.implementation.takes_any_features:
+            return parse_system("cms").cms if adaptation.implementation.adapts_training else None
+        return self.cms
+
+    @property
+    def adapts_live(self) -> bool:
+        method = self.compensation
+        return bool(self.adaptation and method and method.implementation.is_live(method.config))
+
+    @property
+    def adapted_passes(self) -> int:
+        """After the first."""
+        return self.adaptation.config.iterations if self.adaptation and not self.adapts_live else 0
 
     def _written(self, keeps: Callable[[str], bool]) -> str:
         own = (method for method in self.methods if not method.implied)
@@ -183,6 +203,17 @@ def method_name(text: str) -> str:
     return text.partition(":")[0]
 
 
+def as_front_end(text: str, config_file: Path | None) -> str:
+    """Where only a front end can be meant, noise-mixture stands for mixture-filter."""
+    name, *extras = text.split(":")
+    if name != "noise-mixture":
+        return text
+    given = mapping(read_yaml(config_file).get(name), str(config_file)) if config_file else {}
+    shared = _presets("mixture-filter")["default"]
+    settings = [f"{key}={value}" for key, value in given.items() if key.replace("-", "_") in shared]
+    return ":".join(["mixture-filter", *settings, *extras])
+
+
 def parse_system(
     text: str,
     config_file: Path | None = None,
@@ -204,28 +235,25 @@ def parse_system(
         where = f"{config_file}: " if from_file else ""
         return parse_method(part, (trained_with or {}).get(name, {}), from_file, where, live)
 
-    chain: dict[str, Method] = {}
+    chain: list[Method] = []
     for method in map(parse, split_system(text)):
         if method.name == "none":
             continue
         for part in () if chain else method.implementation.preceded_by(method.config):
-            implied = dataclasses.replace(parse(part), implied=True)
-            chain[implied.implementation.kind] = implied
+            chain.append(dataclasses.replace(parse(part), implied=True))
         _check_link(text, chain, method)
-        chain[method.implementation.kind] = method
-    return System(tuple(chain.values()))
+        chain.append(method)
+    return System(tuple(chain))
 
 
-def _check_link(text: str, chain: dict[str, Method], method: Method) -> None:
-    kind = method.implementation.kind
-    kinds = {*chain, kind}
-    if kind in chain:
-        reason = f"{chain[kind].name} and {method.name} do the same job; choose one"
-    elif {"cms", "compensation"} <= kinds:
+def _check_link(text: str, chain: list[Method], method: Method) -> None:
+    kind, earlier = method.implementation.kind, [m.implementation.kind for m in chain]
+    rivals = [m for m, its in zip(chain, earlier, strict=True) if its == kind]
+    if rivals := [m for m in rivals if kind != "audio_filter" or m.name == method.name]:
+        reason = f"{rivals[0].name} and {method.name} do the same job; choose one"
+    elif {"cms", "compensation"} <= {*earlier, kind}:
         reason = "the mismatch function needs absolute C0, which cms removes; drop cms"
-    elif {"compensation", "adaptation"} <= kinds:
-        reason = "adaptation would bend the clean speech that the compensation expects; choose one"
-    elif any(KINDS.index(earlier) > KINDS.index(kind) for earlier in chain):
+    elif any(KINDS.index(its) > KINDS.index(kind) for its in earlier):
         reason = "front ends come first, then cms or a compensation, then adaptation; reorder them"
     else:
         return

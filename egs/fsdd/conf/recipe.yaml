@@ -19,6 +19,8 @@ grids:
     conditions: >-
       clean white_10 babble_10 restaurant_5 airport_5 street_5 machinegun_0 piano_5 chirp_10.2
       rect_10.2
+  room:  # with an RT60 of 0.5 s
+    conditions: clean_room restaurant_5_room airport_5_room street_5_room
   full:
     conditions: >-
       clean babble_20_tel babble_15_tel babble_10_tel babble_5_tel babble_0_tel babble_-5_tel

@@ -79,3 +79,12 @@ report_systems() {
   for_each systems list_decodes >"$2/decodes.tsv"
   call utils/report.sh --recipe "$1" --split "$split" --command "$command" "$2/decodes.tsv" "$2" "$3"
 }
+
+# ablate SYSTEM CONDITION...
+ablate() {
+  local condition
+  for condition in "${@:2}"; do
+    call steps/decode.sh --method "$1" "${settings[@]}" "$exp/tri3/graph" "$(set_of dev "$condition")" \
+      "$exp/tri3/ablation/${1//:/_}/$condition"
+  done
+}

@@ -1,7 +1,7 @@
 """The interface between every compensation and the one decoder."""
 
 import functools
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,13 @@ from noisecomp.model.tiles import new_tiles
 _padded = functools.lru_cache(maxsize=2)(PaddedModel)
 
 
+class Cleaned(NamedTuple):
+    """Frames without their noise, for an adaptation to learn from."""
+
+    frames: Frames
+    audible: Array  # (T,) whether the speech stood out enough to tell anything
+
+
 class Compensation(Pluggable):
     """Scores tied HMM states in noise. One instance hears one speaker's utterances, in order.
 
@@ -31,6 +38,10 @@ class Compensation(Pluggable):
     block_frames = 0  # `advance` gets this many frames at a time; 0 for any number
     look_ahead = 0  # and sees this many more
     posterior_scale = 1.0
+    # Whether it works from the log-mel frames, and so with any model whose features are linear.
+    takes_any_features: ClassVar[bool] = False
+    uses_twin: ClassVar[bool] = False  # whether it takes the model that is kept for it, if any
+    is_adapting = False  # whether `take_cleaned` will be called
     noise: Array | None = None  # the current log-mel estimate, if the method has one
 
     def __init__(self, model: Any, config: Any, random: np.random.Generator) -> None:
@@ -39,6 +50,24 @@ class Compensation(Pluggable):
     @classmethod
     def for_model(cls, model: AcousticModel, config: Any, random: np.random.Generator) -> Self:
         return cls(_padded(model), config, random)
+
+    @classmethod
+    def variant(cls, model: AcousticModel, config: Any, adaptation: str) -> type["Compensation"]:
+        """The class that does the work for this model, and the adaptation of this name if any."""
+        return cls
+
+    @classmethod
+    def is_live(cls, config: Any) -> bool:
+        """Whether an adaptation after it is to learn as the audio goes on, and not in passes."""
+        return False
+
+    def adapt(self, model: AcousticModel, transform: Array | None) -> None:
+        """With `takes_any_features`: go on with this model, and this map of its features."""
+        raise NotImplementedError
+
+    def take_cleaned(self) -> Cleaned:
+        """With `takes_any_features`: the frames that were decoded since the last call."""
+        raise NotImplementedError
 
     def start(self, frames: Frames, is_sample: bool) -> None:
         """Hear the noise sample or, without one, the opening of the audio."""

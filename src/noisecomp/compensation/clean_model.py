@@ -5,6 +5,9 @@ import functools
 import numpy as np
 
 from noisecomp.arrays import Array, dense
+from noisecomp.compensation.base import Cleaned
+from noisecomp.features.deltas import add_deltas
+from noisecomp.features.frames import Frames
 from noisecomp.lanes import LANES, in_lanes
 from noisecomp.model.acoustic import AcousticModel
 from noisecomp.model.gaussians import log_weights
@@ -56,3 +59,19 @@ class CleanModel:
 @functools.lru_cache(maxsize=2)
 def clean_model(model: AcousticModel) -> CleanModel:
     return CleanModel(model)
+
+
+def without_noise(
+    model: AcousticModel, frames: Frames, pdfs: Array, track: Array | None
+) -> Cleaned:
+    """Take off each frame what its tracked noise (T, B) adds to the mean spectrum of its pdf."""
+    every = np.ones(frames.length, bool)
+    if track is None:
+        return Cleaned(frames, every)
+    gaussians = model.gaussians
+    spectra = gaussians.sum_by_pdf(gaussians.weights[:, None] * model.clean_logmel)
+    excess = np.logaddexp(0, track - spectra[pdfs])
+    shift = add_deltas(excess @ model.analyser.dct.T, model.features.delta_order)
+    return Cleaned(
+        frames._replace(features=frames.features - shift, logmel=frames.logmel - excess), every
+    )

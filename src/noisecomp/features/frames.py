@@ -29,6 +29,9 @@ class Frames(NamedTuple):
     def cut(self, begin: int, end: int | None = None) -> "Frames":
         return Frames(*(values[begin:end] for values in self))
 
+    def only(self, chosen: Array) -> "Frames":
+        return Frames(*(values[chosen] for values in self))
+
     def followed_by(self, other: "Frames") -> "Frames":
         if not self.length:
             return other
@@ -68,11 +71,14 @@ class FeatureSpec:
         return self.options.dim - 1 if self.options.htk_compat else 0
 
     def dead_air(self, statics: Statics) -> Array:
+        return self.is_dead(statics.logmel)
+
+    def is_dead(self, logmel: Array) -> Array:
         """(T,): which frames hold nothing but dither, or less than 16-bit audio can."""
         options = self.options
         power = 1e-8 if self.front_end else max(1.5 * options.dither**2, 0.01)
         limit = analyser(options).white_logmel.sum() + options.num_mel_bins * np.log(power)
-        return statics.logmel @ np.ones(options.num_mel_bins, np.float32) < limit
+        return logmel @ np.ones(options.num_mel_bins, np.float32) < limit
 
     def cmvn_stats(self, utterances: Iterable[Statics]) -> Array:
         live = (statics.values[~self.dead_air(statics)] for statics in utterances)
@@ -114,6 +120,13 @@ class FeatureSpec:
         rearranged = options.kind != "mfcc" or options.use_energy or options.htk_compat
         mixed = self.splice or self.projection is not None
         return self.static_c0 and not (self.cms or rearranged or mixed)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether an observation is a fixed matrix times log-mel frames, less a mean."""
+        options = self.options
+        logarithmic = options.kind == "mfcc" or options.use_log_fbank
+        return logarithmic and not options.use_energy and not (self.cms and self.cms.variance)
 
 
 class FrameStream:

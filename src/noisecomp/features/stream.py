@@ -1,6 +1,6 @@
 """Static features of audio that comes in pieces, with an optional front end on the way."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -26,6 +26,31 @@ class SpectrumFilter(Protocol):
 class SampleFilter(Protocol):
     def feed(self, samples: Array) -> Array: ...
     def finish(self) -> Array: ...
+
+
+class GainListener(Protocol):
+    """Is shown the samples that a front end's spectra are made from, and then its gains."""
+
+    def hear(self, samples: Array) -> None: ...
+    def apply(self, power_gain: Array) -> None: ...
+
+
+class FilterChain:
+    """Several filters as one. With none, the samples pass unchanged."""
+
+    def __init__(self, filters: Sequence[SampleFilter]) -> None:
+        self._filters = filters
+
+    def feed(self, samples: Array) -> Array:
+        for link in self._filters:
+            samples = link.feed(samples)
+        return samples
+
+    def finish(self) -> Array:
+        samples = zeros(0)
+        for link in self._filters:
+            samples = np.concatenate([link.feed(samples), link.finish()])
+        return samples
 
 
 class SpectrumStream:
@@ -80,20 +105,20 @@ class SpectrumStream:
 
 
 class FeatureStream:
-    """One utterance from samples to statics. `on_gain` sees what the front end did to the power."""
+    """One utterance from samples to statics."""
 
     def __init__(
         self,
         options: FeatureOptions,
         front_end: SpectrumFilter | None = None,
         block_frames: int = BATCH_FRAMES,
-        on_gain: Callable[[Array], None] | None = None,
+        listener: GainListener | None = None,
         audio_filter: SampleFilter | None = None,
     ) -> None:
         self._audio_filter = audio_filter
         self._analyser = analyser(options)
         self._spectra = SpectrumStream(options, block_frames)
-        self._front_end, self._on_gain = front_end, on_gain
+        self._front_end, self._listener = front_end, listener
         # The originals of frames that the front end still holds.
         self._held_power, self._held_energy = zeros(0, options.fft_size // 2 + 1), zeros(0)
 
@@ -108,6 +133,8 @@ class FeatureStream:
     def _analyse(self, samples: Array) -> Iterator[Statics]:
         if self._front_end:
             self._front_end.hear(samples)
+        if self._listener:
+            self._listener.hear(samples)
         for power, energy in self._spectra.feed(samples):
             yield self._convert(power, energy)
 
@@ -129,8 +156,8 @@ class FeatureStream:
     def _enhanced(self, power: Array) -> Statics:
         original, self._held_power = np.split(self._held_power, [len(power)])
         energy, self._held_energy = np.split(self._held_energy, [len(power)])
-        if self._on_gain:
-            self._on_gain(power / np.maximum(original, FLOOR))
+        if self._listener:
+            self._listener.apply(power / np.maximum(original, FLOOR))
         if self._analyser.options.use_energy:
             energy = energy * (power.sum(axis=1) / np.maximum(original.sum(axis=1), FLOOR))
         return self._statics(dense(power), energy)
@@ -152,9 +179,9 @@ def compute_statics(
     audio: Iterable[Array],
     options: FeatureOptions,
     front_end: SpectrumFilter | None = None,
-    on_gain: Callable[[Array], None] | None = None,
+    listener: GainListener | None = None,
 ) -> Statics:
-    return FeatureStream(options, front_end, on_gain=on_gain).whole(audio)
+    return FeatureStream(options, front_end, listener=listener).whole(audio)
 
 
 def compute_power(audio: Iterable[Array], options: FeatureOptions) -> Array:

@@ -17,6 +17,8 @@ class AudioFilter(Pluggable):
 
     kind: ClassVar[str] = "audio_filter"
 
+    rehearsal_seconds = 0  # of a speaker's audio, that it likes to hear once beforehand
+
     def __init__(self, rate: int, config: Any) -> None:
         self.rate, self.config = rate, config
 
@@ -35,11 +37,16 @@ class FrontEnd(Pluggable):
     block_frames = 0  # `enhance` gets this many frames at a time; 0 for any number
     opening_frames = 0  # and at least this many at the start of an utterance that has them
     delay_frames = 0  # frames wait this long, so that `hear` is ahead of them
+    rehearsal_frames = 0  # of a speaker's audio, that `rehearse` likes to hear beforehand
+    keeps_rate: ClassVar[bool] = False  # whether its audio has the input's rate, not the features'
+    estimates_uncertainty: ClassVar[bool] = False
+    uncertainty: list[Array] | None = None  # if a list, `enhance` adds its features' variances
     noise: Array | None = None  # the current estimate of the noise power, if there is one
 
     def __init__(self, options: FeatureOptions, config: Any, model_dir: Path | None) -> None:
         self.options, self.config, self.model_dir = options, config, model_dir
         self._held = zeros(0, options.fft_size // 2 + 1)
+        self.upcoming = self._held  # during `enhance`, up to `delay_frames` of those that follow
         self.position = 0  # of the next frame in its utterance
 
     @classmethod
@@ -57,6 +64,9 @@ class FrontEnd(Pluggable):
 
     def start(self, sample: Array) -> None:
         """Hear the power spectra (T, bins) of the noise sample, if there is one."""
+
+    def rehearse(self, power: Array) -> None:
+        """Hear spectra (T, bins) that will come again."""
 
     def hear(self, samples: Array) -> None:
         """See the utterance's next samples, before the spectra that are made from them."""
@@ -79,9 +89,10 @@ class FrontEnd(Pluggable):
         return rest
 
     def _release(self, count: int) -> Array:
-        ready, self._held = self._held[:count], self._held[count:]
+        every, ready, self._held = self._held, self._held[:count], self._held[count:]
         size, blocks = self.block_frames or max(count, 1), []
         for first in range(0, count, size):
+            self.upcoming = every[min(first + size, count) :][: self.delay_frames]
             blocks.append(dense(self.enhance(ready[first : first + size])))
             self.position += len(blocks[-1])
         return blocks[0] if len(blocks) == 1 else np.concatenate([ready[:0], *blocks])

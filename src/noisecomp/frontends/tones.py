@@ -5,18 +5,17 @@ moving, is smeared. So each bin is capped at a multiple of its neighbours' geome
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from noisecomp.arrays import Array, dense, f32, zeros
+from noisecomp.arrays import Array, f32, zeros
 from noisecomp.compiled import kernel
 from noisecomp.frontends.base import AudioFilter
+from noisecomp.frontends.stft import OVERLAP, SpectralFilter
 from noisecomp.io.config import within
 from noisecomp.vecmath import fast_exp, fast_log
 
-_OVERLAP = 4
 _NEIGHBOURS = 7  # bins on each side
 WINDOW_SECONDS = 0.256
 _PEAK = 2.3  # how far a peak stands above its neighbours, in log power
@@ -32,7 +31,7 @@ class ToneGate:
 
     def __init__(self, threshold: float) -> None:
         self._threshold, self._tonal, self._heard = threshold, 0.0, float(_DOUBT)
-        self._earlier: deque[Array] = deque(maxlen=_OVERLAP - 1)
+        self._earlier: deque[Array] = deque(maxlen=OVERLAP - 1)
 
     def is_open(self, rise: Array) -> bool:
         """Take one frame's log power above its neighbours'."""
@@ -44,54 +43,48 @@ class ToneGate:
         return bool(self._tonal > self._threshold * self._heard)
 
 
-class ToneRemover:
-    """Returns as many samples as it is given, at most `size` samples late."""
+class ToneRemover(SpectralFilter):
+    """At most `size` samples late."""
 
     def __init__(self, size: int, margin: float, gate: ToneGate | None = None) -> None:
-        self._gate = gate
-        self._hop, self._margin = size // _OVERLAP, f32(margin)
-        self.size = self._hop * _OVERLAP
-        self._window = dense(np.hanning(self.size + 1)[:-1])
-        self._synthesis = self._window / f32(np.sum(self._window**2) / self._hop)
-        self._pending, self._tail = zeros(self.size - self._hop), zeros(_OVERLAP - 1, self._hop)
-        self._lead_in, self._owed = self.size - self._hop, 0
+        super().__init__(size)
+        self._margin, self._gate = f32(margin), gate
+        self.open: list[bool] = []  # with a gate, for each of the latest spectra
 
-    def feed(self, samples: Array) -> Array:
-        self._owed += len(samples)
-        return self._convert(samples)
-
-    def finish(self) -> Array:
-        return self._convert(zeros(self.size))
-
-    def clean(self, audio: Iterable[Array]) -> Iterator[Array]:
-        yield from map(self.feed, audio)
-        yield self.finish()
-
-    def _convert(self, samples: Array) -> Array:
-        pending = self._pending = np.concatenate([self._pending, samples], dtype=np.float32)
-        count = (len(pending) - self.size) // self._hop + 1
-        if count <= 0:
-            return zeros(0)
-        frames = np.lib.stride_tricks.sliding_window_view(pending, self.size)[:: self._hop]
-        spectra = np.fft.rfft(frames * self._window, norm="ortho")
+    def change(self, spectra: Array) -> Array:
         rise = np.empty(spectra.shape, np.float32)
         _find_rise(spectra.view(np.float32), zeros(spectra.shape[1] + 2 * _NEIGHBOURS), rise)
         if self._gate:
-            rise[[not self._gate.is_open(frame) for frame in rise]] = -100
+            self.open = [self._gate.is_open(frame) for frame in rise]
+            rise[np.logical_not(self.open)] = -100
         _cap_peaks(spectra.view(np.float32).reshape(-1), rise.reshape(-1), self._margin)
-        pieces = (np.fft.irfft(spectra, norm="ortho") * self._synthesis).reshape(
-            count, _OVERLAP, -1
-        )
-        summed = np.concatenate([self._tail, zeros(count, self._hop)])
-        for shift in reversed(range(_OVERLAP)):  # oldest frame first, however the audio was cut
-            summed[shift : shift + count] += pieces[:, shift]
-        self._pending, self._tail = pending[count * self._hop :], summed[count:]
-        output = summed[:count].ravel()[self._lead_in :][: self._owed]
-        self._lead_in, self._owed = (
-            max(self._lead_in - count * self._hop, 0),
-            self._owed - len(output),
-        )
-        return output
+        return spectra
+
+
+class GatedRemover:
+    """While no music plays, each hop of samples passes at once, and not a window late."""
+
+    def __init__(self, remover: ToneRemover) -> None:
+        self._remover, self._raw = remover, zeros(0)
+        self._heard = self._filtered = self._given = 0  # samples
+
+    def feed(self, samples: Array) -> Array:
+        remover, self._raw = self._remover, np.concatenate([self._raw, samples])
+        remover.open, start = [], self._heard - self._heard % remover.hop
+        filtered, self._heard = remover.feed(samples), self._heard + len(samples)
+        before, self._filtered = self._filtered, self._filtered + len(filtered)
+        pieces, first = [zeros(0)], self._given
+        for hops, is_open in enumerate(remover.open, 1):
+            end = start + hops * remover.hop - is_open * (remover.size - remover.hop)
+            source, origin = (filtered, before) if is_open else (self._raw, first)
+            if end > self._given:
+                pieces.append(source[self._given - origin : end - origin])
+                self._given = end
+        self._raw = self._raw[self._given - first :]
+        return np.concatenate(pieces)
+
+    def finish(self) -> Array:
+        return self._remover.finish()[self._given - self._filtered :]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,13 +97,15 @@ class MusicFilter(AudioFilter):
     """Removes tones from a speaker's utterances, but only while music seems to be playing."""
 
     Config = MusicFilterConfig
+    rehearsal_seconds = 5
 
     def __init__(self, rate: int, config: MusicFilterConfig) -> None:
         super().__init__(rate, config)
         self._gate = ToneGate(config.threshold)
 
-    def for_utterance(self) -> ToneRemover:
-        return ToneRemover(round(WINDOW_SECONDS * self.rate), self.config.tone_margin, self._gate)
+    def for_utterance(self) -> GatedRemover:
+        size = round(WINDOW_SECONDS * self.rate)
+        return GatedRemover(ToneRemover(size, self.config.tone_margin, self._gate))
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -118,15 +119,42 @@ os.register_at_fork(after_in_child=_forget_decoded)
 
 def write_audio(path: Path, samples: Array, rate: int) -> None:
     """16-bit WAV, or 32-bit float with a notice where 16 bits would clip."""
+    blocks = (samples[first : first + BLOCK] for first in range(0, len(samples), BLOCK))
+    _write_wav(path, blocks, rate, len(samples), _clips(samples))
+
+
+@contextlib.contextmanager
+def audio_writer(path: Path, rate: int) -> Iterator[Callable[[Array], None]]:
+    """`write_audio` for audio that comes in pieces. They wait on disk until their peak is known."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    count, clips = 0, False
+    with tempfile.SpooledTemporaryFile(1 << 24, dir=str(path.parent)) as spool:
+
+        def write(samples: Array) -> None:
+            nonlocal count, clips
+            count, clips = count + len(samples), clips or _clips(samples)
+            spool.write(samples.astype(np.float32).tobytes())
+
+        yield write
+        spool.seek(0)
+        pieces = iter(lambda: spool.read(4 * BLOCK), b"")
+        _write_wav(path, (np.frombuffer(p, np.float32) for p in pieces), rate, count, clips)
+
+
+def _clips(samples: Array) -> bool:
+    return bool(len(samples) and (samples.max() > FULL_SCALE - 1 or samples.min() < -FULL_SCALE))
+
+
+def _write_wav(path: Path, blocks: Iterable[Array], rate: int, count: int, clips: bool) -> None:
     dtype: np.dtype
-    if len(samples) and (samples.max() > FULL_SCALE - 1 or samples.min() < -FULL_SCALE):
+    if clips:
         notice(f"audio that would clip in 16 bits is written as 32-bit float in {path.parent}")
         encoding, dtype, scale = wav.IEEE_FLOAT, np.dtype("<f4"), 1 / FULL_SCALE
     else:
         encoding, dtype, scale = wav.INTEGER_PCM, np.dtype("<i2"), 1
     # Written here and not by libsndfile, which would not tell us of a full disk.
     with atomic_write(path) as stream:
-        stream.write(wav.header(encoding, dtype.itemsize, rate, len(samples)))
-        for first in range(0, len(samples), BLOCK):
-            block = samples[first : first + BLOCK] * scale
+        stream.write(wav.header(encoding, dtype.itemsize, rate, count))
+        for samples in blocks:
+            block = samples * scale
             stream.write((np.rint(block) if dtype.kind == "i" else block).astype(dtype).tobytes())

@@ -70,7 +70,12 @@ class DataDir:
         if self.has("utt2spk"):
             self.speaker_of = read_table(path / "utt2spk", fields=1)
             self.check_keys("utt2spk", self.speaker_of)
-        self.speakers = speakers_to_utterances(self.speaker_of)
+        self.speakers, self.speakers_as_stored = speakers_to_utterances(self.speaker_of), True
+
+    def forget_speakers(self) -> None:
+        """Make each utterance its own speaker."""
+        self.speaker_of = {key: key for key in self.keys}
+        self.speakers, self.speakers_as_stored = speakers_to_utterances(self.speaker_of), False
 
     def has(self, name: str) -> bool:
         return (self.path / name).exists()

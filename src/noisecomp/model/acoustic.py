@@ -12,6 +12,7 @@ from noisecomp.features.mel import Analyser, analyser
 from noisecomp.model.gaussians import Gaussians
 from noisecomp.model.topology import Topology
 from noisecomp.model.tree import Tree
+from noisecomp.noise.prior import SpeechPrior
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class AcousticModel:
     # After speaker-adaptive training `gaussians` expect transformed features. These are the same
     # Gaussians as they lie among the features of speakers who have no transform yet.
     unadapted: Gaussians | None = None
+    prior: SpeechPrior | None = None  # of its training speech, to learn noises with
 
     @property
     def analyser(self) -> Analyser:

@@ -16,8 +16,10 @@ from noisecomp.model.acoustic import AcousticModel
 from noisecomp.model.gaussians import Gaussians, offsets
 from noisecomp.model.topology import Topology
 from noisecomp.model.tree import Tree, untied
+from noisecomp.noise.prior import load_prior
 
 MODEL_FILES = ("model.json", "model.npz")
+TWIN = "noise_mixture"  # a folder in a model's: the model with the same tree that this method uses
 _ROWS = ("means", "variances", "logmel_means", "logmel_variances")
 _UNADAPTED = ("weights", "means", "variances")
 
@@ -53,16 +55,18 @@ def load_model(folder: Path) -> AcousticModel:
             "one with `noisecomp train` or steps/train_mono.sh"
         )
     where = folder / "model.json"
-    header = read_header(where)
+    header, prior = read_header(where), load_prior(folder)
     features = convert(header.get("features"), FeatureSpec, f"{where}: features")
     topology = convert(header.get("topology"), Topology, f"{where}: topology")
     arrays = read_arrays(folder / "model.npz")
+    if prior and prior.options != features.options:  # it came with a speech GMM for a front end
+        prior = None
     try:
         if header["format_version"] == 1:
             arrays = _from_version_1(arrays, topology)
         model = _assemble(arrays, features, topology)
         if _is_sound(model):
-            return model
+            return dataclasses.replace(model, prior=prior)
     except (KeyError, IndexError, ValueError, TypeError):
         pass
     raise NoisecompError(f"{folder / 'model.npz'} is damaged or of another model; copy it again")

@@ -24,6 +24,7 @@ class Tiles(NamedTuple):
     first: Array  # (P + 1,)
     tables: Array  # (copies, chunks, 2·D + 1, LANES), each like Gaussians.table
     log_priors: Array  # (copies,) ABSENT for a copy that is not in use
+    frame_priors: Array  # (copies, LANES) added to those, for each frame of the tile
     frames: Array  # (D, LANES) the tile
     known: Array  # (P,) whether a pdf has been scored for it
     loglikes: Array  # (P, LANES)
@@ -38,6 +39,7 @@ def new_tiles(gaussians: Gaussians, tables: Array | None = None) -> Tiles:
         first=gaussians.first,
         tables=tables,
         log_priors=zeros(len(tables)),
+        frame_priors=lane_array(len(tables)),
         frames=lane_array(gaussians.means.shape[1]),
         known=np.zeros(gaussians.num_pdfs, bool),
         loglikes=lane_array(gaussians.num_pdfs),
@@ -71,7 +73,7 @@ def _score_pdf(tiles: Tiles, pdf: int) -> None:
                 chunk, lane = g // LANES, g % LANES
                 places[count] = (copy * chunks + chunk) * rows * LANES + lane
                 peak = tiles.tables[copy, chunk, rows - 1, lane] + tiles.log_priors[copy]
-                lanes.store(scores[count], lanes.spread(peak))
+                lanes.store(scores[count], lanes.load(tiles.frame_priors[copy]) + peak)
                 count += 1
     for i in range(0, count, _TOGETHER):
         _subtract_distances(tiles, i, count - 1)

@@ -17,6 +17,7 @@ from noisecomp.decoder.words import ctm_lines
 from noisecomp.errors import NoisecompError
 from noisecomp.graph.store import GRAPH_FILES, load_graph, model_of_graph
 from noisecomp.io.archive import Table, write_archive
+from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import locked, remove, write_bytes, write_json, write_lines
 from noisecomp.io.text import write_table
 from noisecomp.jobs.runner import Part, Runner
@@ -24,7 +25,8 @@ from noisecomp.methods import System, method_name, split_system
 from noisecomp.model.acoustic import AcousticModel
 from noisecomp.model.speech_gmm import SPEECH_GMM_FILES
 from noisecomp.model.stats import exactly_summable
-from noisecomp.model.store import MODEL_FILES, is_model, load_model
+from noisecomp.model.store import MODEL_FILES, TWIN, is_model, load_model
+from noisecomp.noise.prior import PRIOR_FILES
 from noisecomp.pipeline.align import merge_ctm
 from noisecomp.pipeline.score import score_directory
 from noisecomp.pipeline.task import (
@@ -40,7 +42,13 @@ from noisecomp.pipeline.task import (
     table_inputs,
 )
 from noisecomp.recognition.corpus import Corpus, system_for_data, uses_stored_features
-from noisecomp.recognition.engine import Decoded, Engine, trained_settings, trained_system
+from noisecomp.recognition.engine import (
+    Decoded,
+    Engine,
+    model_for,
+    trained_settings,
+    trained_system,
+)
 from noisecomp.recognition.record import check_features_are_current
 from noisecomp.recognition.weights import search_options
 
@@ -63,20 +71,30 @@ class Decode(Task):
     weights: dict[str, Any] = field(default_factory=dict)  # in place of the tuned ones
     transforms: Path | None = None
     adapt: bool = False
+    per_utterance: bool = False
 
     @property
     def folder(self) -> Path:
         return self.target
 
     @cached_property
-    def acoustic(self) -> AcousticModel:
+    def source(self) -> DataDir:
+        data = DataDir(self.data)
+        if self.per_utterance:
+            data.forget_speakers()
+        return data
+
+    @cached_property
+    def _stored(self) -> AcousticModel:
         return load_model(self.model)
 
     @cached_property
+    def acoustic(self) -> AcousticModel:
+        return model_for(self.model, self._stored, self.system)
+
+    @cached_property
     def system(self) -> System:
-        return system_for_data(
-            self.acoustic, self.method, self.method_config, self.model, self.data
-        )
+        return system_for_data(self._stored, self.method, self.method_config, self.model, self.data)
 
     @cached_property
     def search(self) -> SearchOptions:
@@ -84,7 +102,7 @@ class Decode(Task):
 
     def passes(self) -> list["Decode"]:
         """Pass 0 is unadapted. All but the last go in folders of their own."""
-        last = self.system.adaptation.config.iterations if self.system.adaptation else 0
+        last = self.system.adapted_passes
         if not last:
             return [self]
         folders = [self.target / f"pass{number}" for number in range(last)] + [self.target]
@@ -113,7 +131,8 @@ class Decode(Task):
         return [
             *data,
             *(self.graph / name for name in GRAPH_FILES),
-            *(self.model / name for name in (*MODEL_FILES, *SPEECH_GMM_FILES)),
+            *(self.model / name for name in (*MODEL_FILES, *SPEECH_GMM_FILES, *PRIOR_FILES)),
+            *(self.model / TWIN / name for name in (*MODEL_FILES, *PRIOR_FILES)),
             *noise_inputs(self.source, self.system, self.noise_sample, self.noise_track),
             *table_inputs(self.transforms),
         ]
@@ -151,7 +170,7 @@ class Decode(Task):
                 adapted = engine.adapted(transforms[speaker] if transforms else None)
                 sample = corpus.noise.sample(speaker)
                 decoded = written(
-                    engine.decode(speaker, corpus.of_speaker(speaker), sample, adapted)
+                    engine.decode(speaker, corpus.of_speaker(speaker), sample, adapted, self.adapt)
                 )
                 if self.adapt:
                     add_stats(speaker, exactly_summable(engine.learn(decoded, adapted)))
@@ -235,7 +254,7 @@ def decode_adapted(
     **options: Any,
 ) -> None:
     """Decode with `method`, which ends in this adaptation whether it names it or not."""
-    model = model or _model_for(graph, target)
+    model = model or _model_dir(graph, target)
     chain = split_system(method) if method else [*trained_settings(load_model(model).features)]
     if adaptation not in (method_name(part) for part in chain[-1:]):
         chain.append(adaptation)
@@ -253,7 +272,7 @@ def decode_adapted(
     )
 
 
-def _model_for(graph: Path, target: Path) -> Path:
+def _model_dir(graph: Path, target: Path) -> Path:
     """Kaldi's rule first: the model is where the decode directory is."""
     beside = is_model(target.parent) or (target.parent / "final.mdl").exists()
     return target.parent if beside else model_of_graph(graph)
@@ -269,16 +288,18 @@ def decode(
     model: Path | None = None,
     noise_sample: Path | None = None,
     noise_track: Path | None = None,
+    per_utterance: bool = False,
     skip_scoring: bool,
     nj: int,
     cmd: str,
     **weights: str,
 ) -> None:
-    model = model or _model_for(graph, target)
+    model = model or _model_dir(graph, target)
     method = method or trained_system(load_model(model))
     task = Decode(
         data, graph, model, target, method, method_config, noise_sample, noise_track, weights
     )
+    task = dataclasses.replace(task, per_utterance=per_utterance)
     load_graph(graph, task.acoustic)  # fail here, and not in every job
     with Runner(nj, cmd) as runner:
         run_decodes([task], runner, target / "log" / "decode")

@@ -4,36 +4,23 @@ import dataclasses
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.features.options import FeatureOptions, read_feature_options
 from noisecomp.features.stream import Statics
-from noisecomp.frontends.resynthesis import Resynthesiser
 from noisecomp.io.archive import write_archive
-from noisecomp.io.audio import write_audio
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
-from noisecomp.io.files import file_name, remove, write_json
+from noisecomp.io.files import remove, write_json
 from noisecomp.jobs.runner import Part
-from noisecomp.methods import Method, System, parse_system
-from noisecomp.model.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
-from noisecomp.model.store import is_model, load_model
-from noisecomp.pipeline.tables import claim, read_tables, refuse_foreign, refuse_same, write_tables
 from noisecomp.pipeline.task import (
     Files,
     Task,
     audio_inputs,
     merge_costs,
     merge_tables,
-    noise_inputs,
     run_task,
 )
-from noisecomp.recognition.engine import trained_settings
-from noisecomp.recognition.noise_inputs import NoiseInputs
 from noisecomp.recognition.record import (
     FeatureRecord,
     archive_stem,
@@ -47,7 +34,7 @@ _TABLES = ("logmel", "feats")  # feats.scp goes last: it says that the features 
 _DERIVED = ("feats.scp", "logmel.scp", "cmvn.scp", "utt2num_frames", "vad.scp", FEATURE_SETTINGS)
 
 
-def _recipe_config(kind: str) -> Path | None:
+def recipe_config(kind: str) -> Path | None:
     """conf/ of the current directory, unless that is the toolkit's own, which states no rate."""
     path = Path("conf", f"{kind}.conf")
     return path if path.exists() and path.parent.resolve() != CONF else None
@@ -55,7 +42,7 @@ def _recipe_config(kind: str) -> Path | None:
 
 def options_for(data: DataDir, config: Path | None, kind: str = "mfcc") -> FeatureOptions:
     """From `config`, or the recipe's conf/, or else our defaults at the audio's own rate."""
-    path = config or _recipe_config(kind)
+    path = config or recipe_config(kind)
     return read_feature_options(path, kind) if path else default_options(data, kind)
 
 
@@ -73,7 +60,7 @@ def stored_options(data: DataDir, config: Path | None) -> FeatureOptions:
         raise NoisecompError(f"{data.path} has no feats.scp; run steps/make_mfcc.sh first")
     if record := read_feature_record(data.path):
         return record.options
-    if not (config or _recipe_config("mfcc")):
+    if not (config or recipe_config("mfcc")):
         raise NoisecompError(
             f"cannot tell how the features of {data.path} were made; give --mfcc-config"
         )
@@ -139,97 +126,6 @@ class MakeFeatures(Task):
         return [*outputs, *keep_with_archives(DataDir(self.folder), self.record(), self.archives)]
 
 
-@dataclass(frozen=True)
-class CompensateFeatures(MakeFeatures):
-    name = "compensate_feats"
-    target: Path
-    method: str
-    method_config: Path | None = None
-    model: Path | None = None
-    noise_sample: Path | None = None
-    noise_track: Path | None = None
-    write_audio: bool = False
-
-    @property
-    def folder(self) -> Path:
-        return self.target
-
-    @cached_property
-    def front_end(self) -> Method:
-        trained = (
-            trained_settings(load_model(self.model).features)
-            if self.model and is_model(self.model)
-            else {}
-        )
-        system = parse_system(self.method, self.method_config, trained)
-        if not system.front_end or len(system.methods) > 1:
-            raise NoisecompError(
-                f"'{self.method}' is not one front end, such as spectral-subtraction, tgsc or "
-                "kalman; give the other methods to steps/decode.sh"
-            )
-        return system.front_end
-
-    def settings(self) -> Any:
-        return [super().settings(), self.front_end.settings]
-
-    def inputs(self) -> Files:
-        refuse_same(self.data, self.target)
-        refuse_foreign(self.target, self.name)
-        gmm = [self.model / name for name in SPEECH_GMM_FILES] if self.model else []
-        noise = noise_inputs(
-            self.source, System((self.front_end,)), self.noise_sample, self.noise_track
-        )
-        return [*super().inputs(), *(self.data / name for name in self._copied()), *gmm, *noise]
-
-    def _copied(self) -> list[str]:
-        names = ["text", "spk2gender", "utt2dur", "utt2lang"]
-        original_audio = [
-            "wav.scp",
-            "segments",
-            "reco2dur",
-            "reco2file_and_channel",
-            "true_noise.scp",
-        ]
-        return names if self.write_audio else names + original_audio
-
-    def clear(self) -> None:
-        claim(self.target, self.name)
-        remove(self.target / "wav", "*.wav")
-        super().clear()
-
-    def _audio_path(self, key: str) -> Path:
-        return self.target / "wav" / f"{file_name(key)}.wav"
-
-    @cached_property
-    def _statics(self) -> AudioStatics:
-        noise = NoiseInputs(self.source, self.options, self.noise_sample, self.noise_track)
-        return AudioStatics(self.source, self.options, noise, System((self.front_end,)), self.model)
-
-    def utterances(self, speaker: str) -> Iterator[tuple[str, Statics]]:
-        if not self.write_audio:
-            yield from self._statics.of_speaker(speaker)
-            return
-        for key, front_ends in self._statics.prepared(speaker):
-            samples = self.source.audio(key, self.options.rate)
-            audio = Resynthesiser(samples, self.options)
-            pieces = np.array_split(samples, 1 + len(samples) // (1 << 17))
-            statics = front_ends.for_utterance(on_gain=audio.apply).whole(pieces)
-            write_audio(self._audio_path(key), audio.output, self.options.rate)
-            yield key, statics
-
-    def record(self) -> FeatureRecord:
-        return FeatureRecord(self.options, self.front_end.name, self.front_end.settings, self.model)
-
-    def merge(self, parts: int) -> Files:
-        tables = {
-            n: t for n, t in read_tables(self.source).items() if n in ("utt2spk", *self._copied())
-        }
-        audio = {key: str(self._audio_path(key)) for key in self.source.keys if self.write_audio}
-        if audio:
-            tables["wav.scp"] = audio
-        return [*write_tables(tables, self.target), *audio.values(), *super().merge(parts)]
-
-
 def _plain_features(
     data: Path, kind: str, config: Path | None, archives: Path | None
 ) -> MakeFeatures:
@@ -261,27 +157,3 @@ def make_fbank(
     cmd: str,
 ) -> None:
     run_task(_plain_features(data, "fbank", fbank_config, feat_dir), nj, cmd, log_dir)
-
-
-def compensate_feats(
-    source: Path,
-    target: Path,
-    *,
-    method: str,
-    method_config: Path | None = None,
-    model: Path | None = None,
-    mfcc_config: Path | None = None,
-    noise_sample: Path | None = None,
-    noise_track: Path | None = None,
-    write_audio: bool,
-    nj: int,
-    cmd: str,
-) -> None:
-    if model and not mfcc_config:
-        has_gmm = (model / SPEECH_GMM_FILES[0]).exists()
-        options = load_speech_gmm(model).options if has_gmm else load_model(model).features.options
-    else:
-        record = None if mfcc_config else read_feature_record(source)
-        options = record.options if record else options_for(DataDir(source), mfcc_config)
-    extras = (method_config, model, noise_sample, noise_track, write_audio)
-    run_task(CompensateFeatures(source, options, target / "data", target, method, *extras), nj, cmd)

@@ -1,10 +1,12 @@
-"""Training the speech GMM that TGSC needs."""
+"""Training the two models of clean speech that front ends need: TGSC's, and noise-mixture's."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.features.options import FeatureOptions
@@ -13,6 +15,7 @@ from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove
 from noisecomp.jobs.runner import Part
 from noisecomp.model.speech_gmm import SPEECH_GMM_FILES, save_speech_gmm, train_speech_gmm
+from noisecomp.noise.prior import CLASSES, PRIOR_FILES, save_prior, train_prior
 from noisecomp.pipeline.features import options_for
 from noisecomp.pipeline.task import Files, Task, audio_inputs, run_task
 from noisecomp.recognition.record import read_feature_record
@@ -28,41 +31,48 @@ class TrainSpeechGmm(Task):
     target: Path
     options: FeatureOptions
     gaussians: int
+    classes: int = CLASSES
 
     @property
     def folder(self) -> Path:
         return self.target
 
     def inputs(self) -> Files:
-        if self.gaussians < 1:
-            raise NoisecompError("--num-gauss must be at least 1")
+        if min(self.gaussians, self.classes) < 1:
+            raise NoisecompError("--num-gauss and --num-classes must be at least 1")
         return audio_inputs(self.source)
 
     def clear(self) -> None:
-        remove(self.target, *SPEECH_GMM_FILES)
+        remove(self.target, *SPEECH_GMM_FILES, *PRIOR_FILES)
 
     def run_part(self, part: Part) -> None:
         if part.number > 1:  # the work is small, and one job does it
             return
-        most, stride, kept = max(self.gaussians * _FRAMES_PER_GAUSSIAN, 20000), 1, []
+        most, stride, kept = max(self.gaussians * _FRAMES_PER_GAUSSIAN, 20000), 1, list[Array]()
         spec, source, count = FeatureSpec(self.options), AudioStatics(self.source, self.options), 0
-        for speaker in self.speakers(Part(1, 1)):
+
+        def logmel_of(speaker: str) -> Iterator[Array]:
+            nonlocal kept, stride, count
             for _, statics in source.of_speaker(speaker):
                 features = gmm_features(statics.logmel, self.options)[~spec.dead_air(statics)]
                 kept.append(features[::stride].copy())
                 if (count := count + len(kept[-1])) > 2 * most:  # thin out, so memory is bounded
                     kept, stride = [np.concatenate(kept)[::2].copy()], 2 * stride
                     count = len(kept[0])
-        if count < 20:
+                yield statics.logmel
+
+        prior = train_prior(map(logmel_of, self.speakers(Part(1, 1))), self.options, self.classes)
+        if count < 20 or not prior:
             raise NoisecompError(
                 f"{self.data} holds almost no audio; give clean speech to train on"
             )
+        save_prior(prior, self.target)
         save_speech_gmm(
             train_speech_gmm(np.concatenate(kept), self.options, self.gaussians), self.target
         )
 
     def merge(self, parts: int) -> Files:
-        return [self.target / name for name in SPEECH_GMM_FILES]
+        return [self.target / name for name in (*SPEECH_GMM_FILES, *PRIOR_FILES)]
 
 
 def train_gmm(
@@ -70,10 +80,11 @@ def train_gmm(
     target: Path,
     *,
     num_gauss: int,
+    num_classes: int = CLASSES,
     mfcc_config: Path | None = None,
     nj: int,
     cmd: str,
 ) -> None:
     record = None if mfcc_config else read_feature_record(data)
     options = record.options if record else options_for(DataDir(data), mfcc_config)
-    run_task(TrainSpeechGmm(data, target, options, num_gauss), min(nj, 1), cmd)
+    run_task(TrainSpeechGmm(data, target, options, num_gauss, num_classes), min(nj, 1), cmd)

@@ -12,9 +12,10 @@ from noisecomp.methods import System, parse_system
 
 CLEAN = "clean"
 _CONDITION = re.compile(
-    r"(?:clean|(?P<noise>[^_/]+)_(?P<snr>-?\d+(?:\.\d+)?))(?P<tel>_tel)?(?:_vol(?P<volume>-?\d+))?"
+    r"(?:clean|(?P<noise>[^_/]+)_(?P<snr>-?\d+(?:\.\d+)?))(?P<room>_room)?"
+    r"(?P<tel>_tel)?(?:_vol(?P<volume>-?\d+))?"
 )
-_PREFIXES = ("multi", "nosample", "tri")
+_PREFIXES = ("multi", "nosample", "tri", "files")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Recipe:
     corpora: list[str] = field(default_factory=list)
     gain: Literal["utterance", "recording"] = "utterance"
     speech_rms: float | None = None
+    rt60: float = 0.5  # seconds, of the room in a `_room` condition
     premixed: bool = False  # the preparation makes the noisy sets itself
     multi_condition: list[str] = field(default_factory=list)
     means: dict[str, str] = field(default_factory=dict)  # column → pattern of its conditions
@@ -82,12 +84,13 @@ def read_recipe(path: Path = Path("conf/recipe.yaml")) -> Recipe:
 
 @dataclass(frozen=True)
 class Condition:
-    """`clean` or `<noise>_<snr>`, then `_tel` for a telephone channel and `_vol<dB>` for a gain."""
+    """`clean` or `<noise>_<snr>`; then `_room`, `_tel` for a telephone, `_vol<dB>` for a gain."""
 
     noise: str
     snr: float
     telephone: bool
     volume: float
+    room: bool
 
 
 def parse_condition(name: str) -> Condition:
@@ -100,6 +103,7 @@ def parse_condition(name: str) -> Condition:
         float(match["snr"] or 0),
         bool(match["tel"]),
         float(match["volume"] or 0),
+        bool(match["room"]),
     )
 
 
@@ -111,7 +115,8 @@ def tag(text: str) -> str:
 class Row:
     """A system in a recipe, with its prefixes.
 
-    `multi/` trains it in noise, `tri/` gives it triphones, and `nosample/` withholds the sample.
+    `multi/` trains it in noise, `tri/` gives it triphones, `nosample/` withholds the sample, and
+    `files/` decodes each utterance alone.
     """
 
     label: str
@@ -168,7 +173,7 @@ class Row:
     @property
     def features_name(self) -> str:
         """What sets the observations of its models apart from those of `none`."""
-        cms = self.system.cms.text if self.system.cms else ""
+        cms = method.text if (method := self.system.training_cms) else ""
         keeps_c0 = "c0" if self.front_end and self.system.compensation else ""
         parts = ("multi" * ("multi" in self.prefixes), self.train_front_end, cms, keeps_c0)
         return tag("_".join(filter(None, parts)))

@@ -29,6 +29,17 @@ def _mixing(experiment: Experiment, name: str, split: str) -> tuple[object, ...]
     return noise, condition.snr, recipe.gain, recipe.speech_rms, *channel, split
 
 
+def rooms(experiment: Experiment) -> Rows:
+    """Reverberation time, seed, source and target."""
+    layout, recipe = experiment.layout, experiment.recipe
+    if not recipe.premixed and any(parse_condition(name).room for name in experiment.conditions):
+        yield recipe.rt60, layout.split, needs(layout.data(layout.split)), _in_room(experiment)
+
+
+def _in_room(experiment: Experiment) -> Path:
+    return experiment.layout.data("local") / f"{experiment.layout.split}_room"
+
+
 def mixtures(experiment: Experiment) -> Rows:
     """Utterance list, source, target, then `_mixing`. A list picks the source from train."""
     layout, recipe = experiment.layout, experiment.recipe
@@ -38,7 +49,8 @@ def mixtures(experiment: Experiment) -> Rows:
     for name in experiment.conditions:
         if name != CLEAN:
             target = layout.data(layout.set_name(name))
-            yield "", clean, target, *_mixing(experiment, name, layout.split)
+            source = _in_room(experiment) if parse_condition(name).room else clean
+            yield "", source, target, *_mixing(experiment, name, layout.split)
     if not any(row.train_set == "train_multi" for row in experiment.rows):
         return
     names, keys = recipe.multi_condition, DataDir(needs(layout.data("train"))).keys
@@ -106,14 +118,31 @@ def models(experiment: Experiment) -> Rows:
             earlier = model
 
 
+def noisy_models(experiment: Experiment) -> Rows:
+    """Data and model, where noise-mixture is to decode with a model that was trained in noise."""
+    layout = experiment.layout
+    for row in experiment.rows:
+        method = row.system.compensation
+        if "multi" in row.prefixes and method and method.implementation.uses_twin:
+            yield layout.data(row.train_set, row.train_front_end), layout.model(row)
+
+
 def decodes(experiment: Experiment) -> Rows:
-    """System, noise sample, weights, model, data and target."""
+    """System, noise sample, further options, model, data and target."""
     for trial in experiment.trials:
         for task in experiment.decodings(trial):
             needs(task.data / "feats.scp")
             needs(task.model / "graph" / "graph.json")
             flags = (f"--{name.replace('_', '-')}={value}" for name, value in task.weights.items())
-            yield task.method, task.sample, " ".join(flags), task.model, task.data, task.target
+            alone = ["--per-utterance=true"] * ("files" in task.row.prefixes)
+            yield (
+                task.method,
+                task.sample,
+                " ".join([*flags, *alone]),
+                task.model,
+                task.data,
+                task.target,
+            )
 
 
 def _asked_for(task: Decoding) -> Stamp:
@@ -158,8 +187,8 @@ def studies(experiment: Experiment) -> Rows:
 _LISTS: dict[str, Callable[[Experiment], Rows]] = {
     function.__name__: function
     for function in (
-        *(mixtures, sets, speech_gmms, enhanced_training_sets, models, enhanced_test_sets),
-        *(decodes, results, systems, studies),
+        *(rooms, mixtures, sets, speech_gmms, enhanced_training_sets, models, noisy_models),
+        *(enhanced_test_sets, decodes, results, systems, studies),
     )
 }
 

@@ -41,8 +41,15 @@ def system_for_data(
 
 def uses_stored_features(data: DataDir, system: System) -> bool:
     record = read_feature_record(data.path)
+    if (
+        data.has_features
+        and record
+        and record.front_end
+        and all(m.implied for m in system.audio_filters)
+    ):
+        return True
     # One that was only implied is done without, unless the same features can be made after it.
-    if (method := system.audio_filter) and (not method.implied or (data.has_audio and record)):
+    if any(not method.implied or (data.has_audio and record) for method in system.audio_filters):
         return False
     return data.has_features and (not system.front_end or bool(record and record.front_end))
 

@@ -1,13 +1,35 @@
 """A system's front ends, at work on one speaker."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from noisecomp.arrays import Array
+import numpy as np
+
+from noisecomp.arrays import Array, zeros
 from noisecomp.features.options import FeatureOptions
-from noisecomp.features.stream import BATCH_FRAMES, FeatureStream, compute_power
+from noisecomp.features.stream import (
+    BATCH_FRAMES,
+    FeatureStream,
+    FilterChain,
+    GainListener,
+    compute_power,
+)
 from noisecomp.frontends.base import AudioFilter, FrontEnd
 from noisecomp.methods import System
+
+
+def _opening(utterances: Iterable[Iterable[Array]], wanted: int) -> Iterator[Array]:
+    """The first utterances, cut off after `wanted` samples in all."""
+    for audio in utterances if wanted else ():
+        pieces = [zeros(0)]
+        for samples in audio:
+            pieces.append(samples[:wanted])
+            if not (wanted := wanted - len(pieces[-1])):
+                break
+        yield np.concatenate(pieces)
+        if not wanted:
+            return
 
 
 class FrontEnds:
@@ -15,17 +37,37 @@ class FrontEnds:
         self, system: System, options: FeatureOptions, model_dir: Path | None, sample: Array | None
     ) -> None:
         self._options = options
-        self._audio: AudioFilter | None = None
+        self._audio: list[AudioFilter] = [
+            method.implementation(options.rate, method.config) for method in system.audio_filters
+        ]
         self.spectral: FrontEnd | None = None
-        if method := system.audio_filter:
-            self._audio = method.implementation(options.rate, method.config)
         if method := system.front_end:
             self.spectral = front_end = method.implementation(options, method.config, model_dir)
             if sample is not None:
                 front_end.start(compute_power([sample], options))
 
+    @property
+    def rehearsal_samples(self) -> int:
+        frames = self.spectral.rehearsal_frames if self.spectral else 0
+        wanted = (link.rehearsal_seconds * self._options.rate for link in self._audio)
+        return max([frames * self._options.shift_samples, *wanted])
+
+    def rehearse(self, utterances: Callable[[], Iterable[Iterable[Array]]]) -> None:
+        """Let those that gain by it hear the first of the speaker's audio beforehand."""
+        options = self._options
+        for link in self._audio:
+            for samples in _opening(utterances(), link.rehearsal_seconds * options.rate):
+                (trial := link.for_utterance()).feed(samples)
+                trial.finish()
+        if self.spectral and (frames := self.spectral.rehearsal_frames):
+            links, spectra = copy.deepcopy(self._audio), []
+            for samples in _opening(utterances(), frames * options.shift_samples):
+                chain = FilterChain([link.for_utterance() for link in links])
+                spectra.append(compute_power([chain.feed(samples), chain.finish()], options))
+            self.spectral.rehearse(np.concatenate(spectra))
+
     def for_utterance(
-        self, block_frames: int = BATCH_FRAMES, on_gain: Callable[[Array], None] | None = None
+        self, block_frames: int = BATCH_FRAMES, listener: GainListener | None = None
     ) -> FeatureStream:
-        audio = self._audio.for_utterance() if self._audio else None
-        return FeatureStream(self._options, self.spectral, block_frames, on_gain, audio)
+        audio = FilterChain([link.for_utterance() for link in self._audio]) if self._audio else None
+        return FeatureStream(self._options, self.spectral, block_frames, listener, audio)

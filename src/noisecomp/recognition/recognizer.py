@@ -1,6 +1,7 @@
 """The Python API: recognise arrays, files or a live stream."""
 
 import functools
+import itertools
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -24,7 +25,13 @@ from noisecomp.methods import System
 from noisecomp.model.store import load_model
 from noisecomp.recognition.caller_audio import Chunks, LevelMeter
 from noisecomp.recognition.corpus import Corpus, system_for_data
-from noisecomp.recognition.engine import Engine, default_system, report_unfinished, system_for
+from noisecomp.recognition.engine import (
+    Engine,
+    default_system,
+    model_for,
+    report_unfinished,
+    system_for,
+)
 from noisecomp.recognition.front_ends import FrontEnds
 from noisecomp.recognition.noise_inputs import read_noise_sample
 from noisecomp.recognition.record import read_feature_record
@@ -85,7 +92,7 @@ class Recognizer:
 
     def _engine(self, system: System) -> Engine:
         options = search_options(system, self._model, self._folder, self._weights)
-        return Engine(self._model, self._graph, system, options)
+        return Engine(model_for(self._folder, self._model, system), self._graph, system, options)
 
     @property
     def sample_rate(self) -> int:
@@ -98,7 +105,7 @@ class Recognizer:
         Bytes are 16-bit mono PCM.
         """
         stream = Stream(self._whole, self._folder, self._sample, sample_rate or self.sample_rate)
-        stream._hear(stream._converter.feed(stream._chunks.array_of(audio)))
+        stream._hear_whole([stream._converter.feed(stream._chunks.array_of(audio))])
         return stream.finish()
 
     def recognize_file(self, path: StrPath) -> Result:
@@ -108,8 +115,7 @@ class Recognizer:
 
     def _recognize_blocks(self, blocks: Iterable[Array], name: str) -> Result:
         stream = Stream(self._whole, self._folder, self._sample, self.sample_rate, name)
-        for samples in blocks:
-            stream._hear(samples)
+        stream._hear_whole(blocks)
         return stream.finish()
 
     def stream(self, sample_rate: float | None = None) -> "Stream":
@@ -143,14 +149,15 @@ class Stream:
         self._engine = engine.another()
         self._converter = Converter(rate, spec.options.rate, name)
         self._name, self._chunks, self._level = name, Chunks(), LevelMeter(name)
-        front_ends = FrontEnds(system, spec.options, folder, sample)
+        self._front_ends = front_ends = FrontEnds(system, spec.options, folder, sample)
         self._front_end, self._statics = front_ends.spectral, front_ends.for_utterance(_LIVE_FRAMES)
         self._frames = FrameStream(spec, engine.model.background)
         self._session = self._engine.session("", sample)
         self._decoder: Decoder = self._engine.decoder
         self._decoder.restart(keep_alignment=False)
         # cms and adaptation need the whole utterance before they can decode any of it.
-        self._held: list[Statics] | None = [] if system.cms or system.adaptation else None
+        self._held: list[Statics] | None = [] if system.cms or system.adapted_passes else None
+        self._sample = sample
         self._words: list[Word] = []
         self._settled_at = 0
         self._noise: Array | None = None
@@ -177,8 +184,20 @@ class Stream:
         engine = self._engine
         statics = join_statics(self._held, engine.spec.options)
         frames = engine.spec.observe(statics, None, engine.model.background)
-        ((_, _, hypothesis),) = engine.decode_speaker("", lambda: [("", frames)], None)
+        ((_, _, hypothesis),) = engine.decode_speaker("", lambda: [("", frames)], self._sample)
         return self._result(hypothesis.words)
+
+    def _hear_whole(self, blocks: Iterable[Array]) -> None:
+        """A recording, whose opening the front ends may hear beforehand."""
+        rest, opening, count = iter(blocks), [], 0
+        while (
+            count < self._front_ends.rehearsal_samples and (block := next(rest, None)) is not None
+        ):
+            opening.append(block)
+            count += len(block)
+        self._front_ends.rehearse(lambda: [opening])
+        for samples in itertools.chain(opening, rest):
+            self._hear(samples)
 
     def _hear(self, samples: Array) -> None:
         if self._finished:

@@ -137,7 +137,7 @@ def note_cmvn_sources(archive: Path, features: Table) -> Path:
 
 def current_cmvn(data: DataDir) -> Table | None:
     """cmvn.scp, unless the features have changed since it was made."""
-    if not data.has("cmvn.scp"):
+    if not (data.has("cmvn.scp") and data.speakers_as_stored):
         return None
     statistics, sources = Table(data.path / "cmvn.scp"), Table(data.path / "feats.scp").files()
     archives = [path for path in statistics.files() if path.exists()]

@@ -1,18 +1,19 @@
 """One speaker's utterances through a compensation and the decoder."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from noisecomp.arrays import Array, dense, zeros
-from noisecomp.compensation.base import Compensation
+from noisecomp.compensation.base import Cleaned, Compensation
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.words import Word
 from noisecomp.features.frames import Frames
 
 _MOST_FRAMES = 512  # at a time, for a method that takes any number; this bounds its memory
 _ENOUGH_TO_START = 20  # frames; after a shorter utterance the first estimate is made again
-_NOTHING = Frames(zeros(0, 0), zeros(0, 0), zeros(0, 0))
+NOTHING = Frames(zeros(0, 0), zeros(0, 0), zeros(0, 0))
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Hypothesis:
     words: list[Word]
     alignment: Array  # (T,) transitions
     noise: Array | None  # (T, bands), from a method that estimates it
+    cleaned: Cleaned | None = None  # in a pass that an adaptation learns from
 
 
 class Session:
@@ -27,9 +29,16 @@ class Session:
 
     def __init__(self, decoder: Decoder, compensation: Compensation, sample: Frames | None) -> None:
         self.decoder, self.compensation = decoder, compensation
-        self._pending, self._started = _NOTHING, sample is not None
+        self.after_block: Callable[[bool], None] | None = None  # told whether the audio has ended
+        self._pending, self._started = NOTHING, sample is not None
         if sample is not None:
             compensation.start(sample, is_sample=True)
+
+    def open_with(self, frames: Frames) -> None:
+        """Show the compensation an opening that may span several utterances."""
+        if not self._started and frames.length >= _ENOUGH_TO_START:
+            self.compensation.start(frames.cut(0, self.compensation.opening_frames), False)
+            self._started = True
 
     def feed(self, frames: Frames, last: bool = False) -> list[Array]:
         """Decode as far as possible; `last` ends the audio. Return the pieces of noise track."""
@@ -47,6 +56,8 @@ class Session:
             block, pending = pending.cut(0, size), pending.cut(size)
             noise = method.advance(self.decoder, block, pending.cut(0, method.look_ahead))
             track += [] if noise is None else [noise]
+            if self.after_block:
+                self.after_block(last and not pending.length)
         self._pending = pending
         return track
 

@@ -39,7 +39,9 @@ class AudioStatics:
         method = self._system.front_end
         sample = self._noise.sample(speaker) if method else None
         front_ends = FrontEnds(self._system, self._options, self._model_dir, sample)
-        for key in self._data.speakers[speaker]:
+        keys, rate = self._data.speakers[speaker], self._options.rate
+        front_ends.rehearse(lambda: (self._data.audio_blocks(key, rate) for key in keys))
+        for key in keys:
             if method and front_ends.spectral and method.implementation.takes_noise_track:
                 front_ends.spectral.follow(key, self._noise.power(key, method))
             yield key, front_ends

@@ -18,17 +18,20 @@ from noisecomp.io.files import locked, remove, write_bytes
 from noisecomp.jobs.runner import LOCAL, Runner
 from noisecomp.methods import System, parse_system
 from noisecomp.model.estimate import TrainOptions
-from noisecomp.model.store import load_model
+from noisecomp.model.store import MODEL_FILES, TWIN, load_model
+from noisecomp.noise.prior import PRIOR_FILES
 from noisecomp.pipeline.align import Align, known_transcripts
-from noisecomp.pipeline.features import CompensateFeatures, MakeFeatures, default_options
+from noisecomp.pipeline.compensate import CompensateFeatures
+from noisecomp.pipeline.features import MakeFeatures, default_options
 from noisecomp.pipeline.lang import make_graph, write_lang
 from noisecomp.pipeline.speech_gmm import TrainSpeechGmm
 from noisecomp.pipeline.tables import read_tables, select, write_tables
 from noisecomp.pipeline.task import run_tasks
-from noisecomp.recognition.engine import default_system, trained_system
+from noisecomp.recognition.engine import DEFAULT_METHOD, default_system, trained_system
 from noisecomp.recognition.weights import WEIGHTS_FILE, store_weights, stored_weights
 from noisecomp.training import plan
 from noisecomp.training.loop import Training
+from noisecomp.training.noise_adaptive import is_noisy, train_through_noise
 from noisecomp.training.steps import (
     FromAlignments,
     feature_spec,
@@ -53,46 +56,75 @@ class _Ladder:
     runner: Runner
 
     @property
+    def has_twin(self) -> bool:
+        """Whether noise-mixture gets a speaker-adapted model, beside a plain one for the rest."""
+        asked = self.system.name in ("none", DEFAULT_METHOD, f"{DEFAULT_METHOD}+fmllr")
+        return bool(self.leaves and asked and self.spec.is_linear)
+
+    @property
     def rungs(self) -> list[str]:
+        if self.has_twin:
+            return ["mono", "deltas", "lda", "sat", "plain"]
         adaptation = self.system.adaptation
         adaptive = bool(adaptation and adaptation.implementation.adapts_training)
-        # LDA would bar every compensation, so it is used only where those are barred anyway.
+        # LDA bars most compensations, so it is used only where those are barred anyway.
         reduced = bool(self.leaves and (self.system.cms or adaptive))
         return ["mono", *["deltas"] * bool(self.leaves), *["lda"] * reduced, *["sat"] * adaptive]
 
-    def climb(self, data: DataDir, scratch: Path, folder: Path) -> None:
-        earlier = None
-        for rung in self.rungs:
-            target = folder if rung == self.rungs[-1] else scratch / rung
+    def climb(self, data: DataDir, scratch: Path, folder: Path, trial: Path | None = None) -> None:
+        """From the bottom or, after a `trial` on part of the data, the last steps again."""
+        earlier, rungs = trial, self.rungs
+        if trial:
+            earlier, rungs = (scratch / "sat", rungs[-2:]) if self.has_twin else (trial, rungs[-1:])
+        source = folder  # of the model that noise-mixture will use
+        for rung in rungs:
+            target = folder if rung == rungs[-1] else scratch / (rung + "_again" * bool(trial))
             self.train(rung, data, earlier, target, scratch)
-            earlier = target
+            earlier, source = target, target if self.has_twin and rung == "sat" else source
+        shutil.rmtree(folder / TWIN, ignore_errors=True)
+        used = default_system(load_model(source)).startswith(DEFAULT_METHOD)
+        if used and is_noisy(data, source, scratch, self.runner):
+            print("== The audio is noisy: learning the clean speech behind it", flush=True)
+            train_through_noise(data, source, folder / TWIN, self.runner)
+        elif self.has_twin:
+            for name in (
+                name for name in (*PRIOR_FILES, *MODEL_FILES[::-1]) if (source / name).exists()
+            ):
+                write_bytes(folder / TWIN / name, (source / name).read_bytes())
 
     def train(
         self, rung: str, data: DataDir, earlier: Path | None, target: Path, scratch: Path
     ) -> None:
         print(f"== Training {rung} on {len(data.keys)} utterances", flush=True)
         training = Training(data, self.lang, target, self.schedule, self.runner)
+        training.with_prior = rung in ("sat", self.rungs[-1])
+        spec = self.spec
+        if self.has_twin:
+            normalised = parse_system("cms").methods[0].config
+            spec = dataclasses.replace(spec, cms=None if rung == "plain" else normalised)
         if rung == "mono":
             if self.leaves:
                 training.data = _subset(data, plan.flat_start_keys(data), scratch / "short")
                 training.options = dataclasses.replace(self.schedule, totgauss=_FIRST_GAUSSIANS)
-            train_from_flat_start(training, self.spec)
+            train_from_flat_start(training, spec)
             return
         assert earlier
         if rung == "sat":
-            assert self.system.adaptation
-            training.fmllr = self.system.adaptation.config
-        aligning = Align(data.path, self.lang, earlier, earlier / "ali", training.fmllr)
-        run_tasks([aligning], self.runner, aligning.target / "log" / "align")
-        step = FromAlignments(training, aligning.target, self.leaves)
+            training.fmllr = (self.system.adaptation or parse_system("fmllr").methods[0]).config
+        alignments = earlier  # the adapted model's own are of this very data
+        if rung != "plain":
+            aligning = Align(data.path, self.lang, earlier, earlier / "ali", training.fmllr)
+            run_tasks([aligning], self.runner, aligning.target / "log" / "align")
+            alignments = aligning.target
+        step = FromAlignments(training, alignments, self.leaves, same_tree=rung == "plain")
         if rung == "sat":
             step.train_adaptively()
         elif rung == "lda":
             defaults, training.rotate = script_defaults("steps/train_lda_mllt.sh"), True
-            spec = dataclasses.replace(self.spec, splice=int(defaults["splice"]))
+            spec = dataclasses.replace(spec, splice=int(defaults["splice"]))
             step.train(spec, min(int(defaults["dim"]), spec.raw_dim))
         else:
-            step.train(self.spec)
+            step.train(spec)
 
 
 def train(
@@ -147,7 +179,7 @@ def train(
             ladder.climb(_subset(features, kept, scratch / "kept"), scratch, trial)
             weights = _tune(trial, ladder, _subset(features, held_out, scratch / "held_out"), cmd)
             # The weights are chosen, so the last model learns from the held-out speech too.
-            ladder.train(ladder.rungs[-1], features, trial, model, scratch)
+            ladder.climb(features, scratch, model, trial)
             store_weights(model, weights)
             for trials in trial.glob("tuning/*/trials.txt"):
                 write_bytes(model / "log" / f"tuning_{trials.parent.name}.txt", trials.read_bytes())

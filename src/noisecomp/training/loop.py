@@ -14,6 +14,7 @@ import numpy as np
 from noisecomp.adaptation.fmllr import FmllrConfig
 from noisecomp.arrays import Array, dense
 from noisecomp.errors import NoisecompError, notice, some_of
+from noisecomp.features.frames import FeatureSpec
 from noisecomp.graph.lang import LANG_FILES, load_lang
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.config import fill
@@ -25,13 +26,15 @@ from noisecomp.model.acoustic import AcousticModel
 from noisecomp.model.estimate import TrainOptions, fit_gaussians, reestimate, split_mixtures
 from noisecomp.model.speech_gmm import SPEECH_GMM_FILES
 from noisecomp.model.stats import Stats
-from noisecomp.model.store import MODEL_FILES, load_model, save_model
+from noisecomp.model.store import MODEL_FILES, TWIN, load_model, save_model
 from noisecomp.model.transforms import mllt
+from noisecomp.noise.prior import PRIOR_FILES, save_prior, train_prior
 from noisecomp.pipeline.align import known_transcripts
 from noisecomp.pipeline.alignments import clear_alignments, merge_alignments, name_aligner
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import Files, feature_inputs, merge_archives
 from noisecomp.recognition.record import check_features_are_current, read_feature_record
+from noisecomp.recognition.statics import StoredStatics
 from noisecomp.recognition.weights import WEIGHTS_FILE
 from noisecomp.training.passes import Accumulate, EstimateTransforms, Pass
 
@@ -63,6 +66,7 @@ class Training:
     runner: Runner
     rotate: bool = False  # MLLT
     fmllr: FmllrConfig | None = None  # speaker-adaptive training
+    with_prior: bool = True  # for noise-mixture; a model that only serves to align needs none
 
     @property
     def work(self) -> Path:
@@ -91,7 +95,8 @@ class Training:
         if not any(known_transcripts(data, load_lang(self.lang)).values()):
             raise NoisecompError(f"{data.path / 'text'} has no words to learn; add the transcripts")
         gmm_dir = record.front_end_model if record else None
-        gmm = [gmm_dir / name for name in SPEECH_GMM_FILES if gmm_dir and (gmm_dir / name).exists()]
+        names = (*SPEECH_GMM_FILES, *PRIOR_FILES)
+        gmm = [gmm_dir / name for name in names if gmm_dir and (gmm_dir / name).exists()]
         inputs = [*inputs, *feature_inputs(data), data.path / "text", *gmm]
         inputs += [self.lang / name for name in LANG_FILES]
         with locked(folder):
@@ -102,13 +107,17 @@ class Training:
                 print(f"{folder} is up to date")
                 return
             progress = self._resume(stamp.digest) or self._begin(stamp.digest, start)
-            remove(folder, stamp.path.name, *MODEL_FILES, WEIGHTS_FILE)
+            remove(folder, stamp.path.name, *MODEL_FILES, *PRIOR_FILES, WEIGHTS_FILE)
+            shutil.rmtree(folder / TWIN, ignore_errors=True)
             model = self._iterate(progress)
             for path in gmm:
                 write_bytes(folder / path.name, path.read_bytes())
             options = model.features.options
             write_lines(folder / f"{options.kind}.conf", options.lines())
             self._keep_alignments(progress)
+            wanted = self.with_prior and not (gmm or model.topology.whole_word)
+            if wanted and model.features.is_linear:
+                self._keep_prior(model.features)
             save_model(model, folder)
             name_aligner(folder, folder)
             self._report(model, progress)
@@ -196,6 +205,12 @@ class Training:
             sums.pop("rotation"),
         )
         return Stats(**sums), row_statistics
+
+    def _keep_prior(self, spec: FeatureSpec) -> None:
+        source = StoredStatics(self.data, spec.options)
+        speakers = (source.of_speaker(speaker) for speaker in self.data.speakers)
+        if prior := train_prior(((s.logmel for _, s in own) for own in speakers), spec.options):
+            save_prior(prior, self.folder)
 
     def _keep_alignments(self, progress: Progress) -> None:
         """As in Kaldi, a model directory serves as the alignment directory of its own data."""

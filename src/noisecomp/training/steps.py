@@ -49,7 +49,7 @@ def feature_spec(
         options,
         delta_order,
         static_c0,
-        system.cms.config if system.cms else None,
+        cms.config if (cms := system.training_cms) else None,
         front_end,
         settings,
     )
@@ -75,6 +75,7 @@ class FromAlignments:
     training: Training
     alignments: Path
     leaves: int | None  # None for no context
+    same_tree: bool = False  # keep the earlier model's, so that one graph serves both
 
     def __post_init__(self) -> None:
         training, leaves = self.training, self.leaves
@@ -137,6 +138,8 @@ class FromAlignments:
         training, leaves, topology = self.training, self.leaves, self.earlier.topology
         if leaves is None:
             return untied(topology)
+        if self.same_tree:
+            return self.earlier.tree
         sources = progress.alignments, progress.transforms
         task = GatherContexts(training.data.path, self._observer(spec), training.work, *sources)
         training.launch(task)

@@ -1,0 +1,4 @@
+default:
+  taps: 16     # of the filter in each bin, 16 ms apart
+  memory: 120  # seconds over which what was learnt of the room fades
+paper:         # none of the five papers has this method

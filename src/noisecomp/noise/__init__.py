@@ -1,0 +1,1 @@
+"""Learning a noise from noisy speech, with a prior over clean speech and no decoder."""

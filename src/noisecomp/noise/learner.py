@@ -1,0 +1,179 @@
+"""A mixture of noises and a channel, learnt by EM from every frame, with or without speech.
+
+The noises follow each other as a sticky Markov chain. Each stretch of audio proposes new ones,
+and those that add least are dropped. J noises, K classes of speech, D coefficients, B bands.
+Levels are in log power, and T counts patches or frames.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense
+from noisecomp.io.config import within
+from noisecomp.noise.chain import smooth
+from noisecomp.noise.channel import PatchChannel
+from noisecomp.noise.cleaning import expected_excess
+from noisecomp.noise.component import Noise
+from noisecomp.noise.densities import terms_of
+from noisecomp.noise.pairs import Pairs
+from noisecomp.noise.patches import REACH, overlap_add, windows
+from noisecomp.noise.prior import SpeechPrior
+
+CONTEXT = 2 * REACH  # frames on each side that bear on a frame's clean estimate
+_LEARNING_HOP, _HOP = 3, 2  # frames between the patches that are learnt from, and explained
+_ITERATIONS = 2
+_EVIDENCE = 0.08  # what a frame's log-likelihood counts for, as patches overlap
+_SWITCH = 0.03  # the chance of leaving a noise at each frame
+_LEAST_WEIGHT = 0.02
+_STEADY, _BURST = 0.2, 0.5  # the variance in level that each kind of new noise starts with
+_FLOOR_FRAMES, _QUIETEST = 85, 0.15  # so many frames propose a floor, from this share of them
+_BURST_PATCHES, _MISFIT = 5, 40.0  # so many propose a burst, if this far below the usual fit
+_BURST_DROP = 0.7  # it starts this much quieter than they are, as speech may have a part in them
+_MOST_MARGIN, _LEAST_WORTH = 30.0, 3.0  # in log density
+_LOUDER = 3.0  # a noise this far above the usual one is under full suspicion of being speech,
+_TRUSTED_WORTH = 400.0  # and is not used until it is worth this much
+_CAUTION = 3.0  # when explaining, noises vary this much more than they have been seen to
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnerConfig:
+    noises: int = within(1, 64)
+    memory: float = within(1)
+    burst_toll: float = within(0)
+
+
+class Heard(NamedTuple):
+    """What T frames held."""
+
+    noises: list[Noise]
+    weights: Array  # (T, J)
+    channel: Array  # (B,)
+    excess: Array | None = None  # (T, B): log-mel less its clean estimate
+    variances: Array | None = None  # (T, V): of that estimate times a view (B, V)
+
+
+class NoiseLearner:
+    def __init__(self, prior: SpeechPrior, config: LearnerConfig) -> None:
+        self.prior, self.space, self._config = prior, prior.space, config
+        self._steady, self._changing = map(
+            self.space.of_patches, (self.space.steady, self.space.changing)
+        )
+        self.channel = PatchChannel(prior)
+        self.noises: list[Noise] = []
+        self._pairs: list[Pairs] = []  # in the order of the noises that were last scored
+
+    def hear_sample(self, logmel: Array) -> None:
+        """Start from a recording of the noise alone."""
+        patches = self._patches(logmel)
+        by_level = patches[np.argsort(patches[:, 0])]
+        for part in np.array_split(by_level, min(self._config.noises, 3, len(patches))):
+            self.noises.append(self._new(part.mean(axis=0), _STEADY))
+            self.noises[-1].fit_alone(part)
+
+    def guess_gain(self, logmel: Array) -> None:
+        """From audio that is known to hold speech."""
+        self.channel.guess_gain(self._patches(logmel)[:, 0])
+
+    def learn(self, logmel: Array, new_frames: int) -> None:
+        """From a stretch (T, B), of which `new_frames` will not be offered again."""
+        patches = self._patches(logmel)
+        terms = terms_of(patches)
+        self.channel.hear_levels(patches[:, 0])
+        for part in np.array_split(patches, max(round(len(logmel) / _FLOOR_FRAMES), 1)):
+            quietest = part[np.argsort(part[:, 0])[: max(int(_QUIETEST * len(part)), 1)]]
+            self.noises.append(self._new(quietest.mean(axis=0), _STEADY))
+        for iteration in range(_ITERATIONS):
+            shares, loglikes = self._posteriors(self.noises, terms, _LEARNING_HOP, 1)
+            chain = shares.sum(axis=2).T
+            worths = (chain * _margins(loglikes)).sum(axis=0)
+            each = zip(self.noises, self._pairs, shares, worths, strict=False)
+            self.channel.update(
+                [noise.update(patches, pairs, own, worth) for noise, pairs, own, worth in each]
+            )
+            self.noises.sort(key=lambda noise: -(noise.present.worth + noise.past.worth / 2))
+            useful = [noise for noise in self.noises if noise.worth > _LEAST_WORTH]
+            self.noises = (useful or self.noises)[: self._config.noises]
+            if iteration == 0:
+                self._propose_burst(patches, (chain * loglikes).sum(axis=1))
+        share = new_frames / len(logmel)
+        self.channel.settle(share, new_frames)
+        for noise in self.noises:
+            noise.settle(share, np.exp(-new_frames / self._config.memory))
+
+    def explain(
+        self, logmel: Array, begin: int, end: int, cleaning: bool, view: Array | None = None
+    ) -> Heard:
+        """Frames `begin` to `end` of the stretch that was just learnt from."""
+        first, last = max(begin - REACH, 0), min(end + REACH, len(logmel))
+        centres = np.arange(first, last, _HOP)
+        spans = windows(logmel - self.prior.centre, centres)
+        patches, noises = spans @ self.space.basis.T, self._trusted()
+        shares, _ = self._posteriors(noises, terms_of(patches), _HOP, _CAUTION)
+
+        def by_frame(values: Array) -> Array:
+            return np.repeat(values, _HOP, axis=0)[begin - first : end - first]
+
+        heard = Heard(noises, by_frame(shares.sum(axis=2).T), self.channel.spectrum)
+        if not cleaning:
+            return heard
+        pieces, variances = expected_excess(self._pairs, shares, patches, spans, view)
+        excess = overlap_add(pieces, centres, len(logmel))[begin:end]
+        return heard._replace(excess=excess, variances=by_frame(variances))
+
+    def _patches(self, logmel: Array) -> Array:
+        centres = np.arange(0, len(logmel), _LEARNING_HOP)
+        return windows(logmel - self.prior.centre, centres) @ self.space.basis.T
+
+    def _new(self, patch: Array, variance: float) -> Noise:
+        return Noise(self.space, patch, self._steady + variance * self._changing)
+
+    def _propose_burst(self, patches: Array, fit: Array) -> None:
+        """A wide noise where the audio is least like anything known."""
+        lasting = np.convolve(np.pad(fit, 1, "edge"), np.ones(3) / 3, "valid")
+        worst = np.argsort(lasting)[:_BURST_PATCHES]
+        if np.median(lasting) - lasting[worst].mean() >= _MISFIT:
+            patch = patches[worst].mean(axis=0)
+            patch[0] -= _BURST_DROP * self.space.per_level
+            self.noises.append(self._new(patch, _BURST))
+
+    def _trusted(self) -> list[Noise]:
+        """An odd stretch of speech can pass for a burst, but seldom for long or again."""
+        present = [noise for noise in self.noises if noise.present.patches > 1] or self.noises
+        usual = max(present, key=lambda noise: noise.present.patches + noise.past.patches).level
+        return [
+            n for n in present if n.worth >= _TRUSTED_WORTH * min((n.level - usual) / _LOUDER, 1)
+        ]
+
+    def _tolls(self, noises: list[Noise]) -> Array:
+        """(J,) off the log densities. In a quiet recording, a loud sound is most likely speech."""
+        levels = np.array([noise.level for noise in noises]) - self.channel.gain
+        known = levels[[noise.past.patches > 20 for noise in noises]]
+        floor = (known if len(known) else levels).min()  # against the mean level of the speech
+        quietness = np.clip((-floor - 1) / 2, 0, 1)
+        return self._config.burst_toll * quietness * np.clip((levels - floor) / _LOUDER, 0, 1)
+
+    def _posteriors(
+        self, noises: list[Noise], terms: Array, hop: int, caution: float
+    ) -> tuple[Array, Array]:
+        """Each pair's share of each patch (J, T, K), and its log density in each noise (T, J)."""
+        self._pairs += [Pairs(self.prior) for _ in noises[len(self._pairs) :]]
+        for noise, pairs in zip(noises, self._pairs, strict=False):
+            pairs.pair(self.channel.patch, noise.mean, caution * noise.covariance)
+        scores = np.array([terms @ pairs.densities.T for pairs in self._pairs[: len(noises)]])
+        peaks = scores.max(axis=2)
+        shares = np.exp(np.maximum(scores - peaks[:, :, None], -30))
+        totals = shares.sum(axis=2)
+        loglikes = np.ascontiguousarray((peaks + np.log(totals)).T - self._tolls(noises))
+        behind = _EVIDENCE * hop * (loglikes - loglikes.max(axis=1, keepdims=True))
+        weights = np.array([noise.weight + _LEAST_WEIGHT for noise in noises])
+        chain = smooth(np.exp(np.maximum(behind, -50)), weights / weights.sum(), _SWITCH * hop)
+        return shares * dense(chain.T / totals)[:, :, None], loglikes
+
+
+def _margins(loglikes: Array) -> Array:
+    """(T, J): by how much each noise beats the next best, where it is the best."""
+    if loglikes.shape[1] == 1:
+        return np.full_like(loglikes, _MOST_MARGIN)
+    return np.clip(loglikes - np.sort(loglikes, axis=1)[:, -2:-1], 0, _MOST_MARGIN)

@@ -1,0 +1,215 @@
+"""Writing features, audio and uncertainty through a front end."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from noisecomp.arrays import Array, zeros
+from noisecomp.errors import NoisecompError
+from noisecomp.features.options import read_feature_options
+from noisecomp.features.stream import Statics, join_statics
+from noisecomp.frontends.resynthesis import AtOwnRate, Resynthesiser
+from noisecomp.io.archive import write_archive
+from noisecomp.io.audio import audio_writer
+from noisecomp.io.datadir import DataDir
+from noisecomp.io.files import file_name, remove
+from noisecomp.jobs.runner import Part
+from noisecomp.methods import Method, System, as_front_end, parse_system
+from noisecomp.model.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
+from noisecomp.model.store import MODEL_FILES, TWIN, is_model, load_model
+from noisecomp.noise.prior import PRIOR_FILES
+from noisecomp.pipeline.features import MakeFeatures, options_for, recipe_config
+from noisecomp.pipeline.tables import claim, read_tables, refuse_foreign, refuse_same, write_tables
+from noisecomp.pipeline.task import (
+    Files,
+    merge_archives,
+    noise_inputs,
+    run_task,
+)
+from noisecomp.recognition.engine import trained_settings
+from noisecomp.recognition.front_ends import FrontEnds
+from noisecomp.recognition.noise_inputs import NoiseInputs
+from noisecomp.recognition.record import (
+    FeatureRecord,
+    read_feature_record,
+)
+from noisecomp.recognition.statics import AudioStatics
+
+
+@dataclass(frozen=True)
+class CompensateFeatures(MakeFeatures):
+    name = "compensate_feats"
+    target: Path
+    method: str
+    method_config: Path | None = None
+    model: Path | None = None
+    noise_sample: Path | None = None
+    noise_track: Path | None = None
+    write_audio: bool = False
+    write_uncertainty: bool = False
+
+    @property
+    def folder(self) -> Path:
+        return self.target
+
+    @cached_property
+    def system(self) -> System:
+        trained = (
+            trained_settings(load_model(self.model).features)
+            if self.model and is_model(self.model)
+            else {}
+        )
+        system = parse_system(
+            as_front_end(self.method, self.method_config), self.method_config, trained
+        )
+        if not system.front_end or sum(not method.implied for method in system.methods) > 1:
+            raise NoisecompError(
+                f"'{self.method}' is not one front end, such as noise-mixture, tgsc or kalman; "
+                "give the other methods to steps/decode.sh"
+            )
+        if self.write_uncertainty and not system.front_end.implementation.estimates_uncertainty:
+            raise NoisecompError(
+                f"{self.method} has no uncertainty to write; use --method noise-mixture"
+            )
+        return system
+
+    @property
+    def front_end(self) -> Method:
+        assert self.system.front_end
+        return self.system.front_end
+
+    def settings(self) -> Any:
+        return [super().settings(), self.system.settings]
+
+    def inputs(self) -> Files:
+        refuse_same(self.data, self.target)
+        refuse_foreign(self.target, self.name)
+        self.front_end.implementation(self.options, self.front_end.config, self.model)  # fail early
+        names = [
+            *SPEECH_GMM_FILES,
+            *(f"{f}/{n}" for f in (".", TWIN) for n in (*MODEL_FILES, *PRIOR_FILES)),
+        ]
+        gmm = [self.model / name for name in names] if self.model else []
+        noise = noise_inputs(self.source, self.system, self.noise_sample, self.noise_track)
+        return [*super().inputs(), *(self.data / name for name in self._copied()), *gmm, *noise]
+
+    def _copied(self) -> list[str]:
+        names = ["text", "spk2gender", "utt2dur", "utt2lang"]
+        original_audio = [
+            "wav.scp",
+            "segments",
+            "reco2dur",
+            "reco2file_and_channel",
+            "true_noise.scp",
+        ]
+        return names if self.write_audio else names + original_audio
+
+    def clear(self) -> None:
+        claim(self.target, self.name)
+        remove(self.target / "wav", "*.wav")
+        remove(self.target, "uncertainty.*")
+        super().clear()
+
+    def _audio_path(self, key: str) -> Path:
+        return self.target / "wav" / f"{file_name(key)}.wav"
+
+    @cached_property
+    def _statics(self) -> AudioStatics:
+        noise = NoiseInputs(self.source, self.options, self.noise_sample, self.noise_track)
+        return AudioStatics(self.source, self.options, noise, self.system, self.model)
+
+    @cached_property
+    def _uncertainties(self) -> list[Callable[[str, Array], None]]:
+        return []
+
+    def run_part(self, part: Part) -> None:
+        with contextlib.ExitStack() as stack:
+            archive = self.target / f"uncertainty.{part.number}.ark"
+            self._uncertainties[:] = (
+                [stack.enter_context(write_archive(archive))] if self.write_uncertainty else []
+            )
+            super().run_part(part)
+
+    def utterances(self, speaker: str) -> Iterator[tuple[str, Statics]]:
+        for key, front_ends in self._statics.prepared(speaker):
+            assert front_ends.spectral
+            variances = front_ends.spectral.uncertainty = [] if self.write_uncertainty else None
+            if self.write_audio:
+                statics = self._with_audio(key, front_ends)
+            else:
+                statics = front_ends.for_utterance().whole(
+                    self.source.audio_blocks(key, self.options.rate)
+                )
+            for add in self._uncertainties:
+                add(key, np.concatenate([zeros(0, self.options.dim), *(variances or [])]))
+            yield key, statics
+
+    def _with_audio(self, key: str, front_ends: FrontEnds) -> Statics:
+        """The audio streams through, so a long recording takes no more memory than its features."""
+        working = self.options.rate
+        rate = self.source.sample_rate(key) if self.front_end.implementation.keeps_rate else working
+        other, audio = (
+            AtOwnRate(rate, working) if rate != working else None,
+            Resynthesiser(self.options),
+        )
+        stream, blocks = front_ends.for_utterance(listener=audio), list[Statics]()
+        with audio_writer(self._audio_path(key), rate) as write:
+            for samples in self.source.audio_blocks(key, rate):
+                blocks += stream.feed(other.convert(samples) if other else samples)
+                write(other.restore(audio.take()) if other else audio.take())
+            blocks += stream.feed(other.convert(None)) if other else ()
+            blocks += stream.finish()
+            write(other.restore(audio.take(True), True) if other else audio.take(True))
+        return join_statics(blocks, self.options)
+
+    def record(self) -> FeatureRecord:
+        return FeatureRecord(self.options, self.front_end.name, self.front_end.settings, self.model)
+
+    def merge(self, parts: int) -> Files:
+        tables = {
+            n: t for n, t in read_tables(self.source).items() if n in ("utt2spk", *self._copied())
+        }
+        audio = {key: str(self._audio_path(key)) for key in self.source.keys if self.write_audio}
+        if audio:
+            tables["wav.scp"] = audio
+        outputs: Files = [*write_tables(tables, self.target), *audio.values()]
+        if self.write_uncertainty:
+            outputs += merge_archives(self.target, "uncertainty", parts)
+        return [*outputs, *super().merge(parts)]
+
+
+def compensate_feats(
+    source: Path,
+    target: Path,
+    *,
+    method: str,
+    method_config: Path | None = None,
+    model: Path | None = None,
+    mfcc_config: Path | None = None,
+    fbank_config: Path | None = None,
+    noise_sample: Path | None = None,
+    noise_track: Path | None = None,
+    write_audio: bool,
+    write_uncertainty: bool = False,
+    nj: int,
+    cmd: str,
+) -> None:
+    if mfcc_config and fbank_config:
+        raise NoisecompError("give --mfcc-config or --fbank-config, and not both")
+    if as_front_end(method, None).startswith("mixture-filter"):  # it can write any features
+        mfcc_config = mfcc_config or recipe_config("mfcc")
+    if fbank_config:
+        options = read_feature_options(fbank_config, "fbank")
+    elif model and not mfcc_config:
+        has_gmm = (model / SPEECH_GMM_FILES[0]).exists()
+        options = load_speech_gmm(model).options if has_gmm else load_model(model).features.options
+    else:
+        record = None if mfcc_config else read_feature_record(source)
+        options = record.options if record else options_for(DataDir(source), mfcc_config)
+    extras = (method_config, model, noise_sample, noise_track, write_audio, write_uncertainty)
+    run_task(CompensateFeatures(source, options, target / "data", target, method, *extras), nj, cmd)

@@ -1,0 +1,188 @@
+"""Noise-adaptive training (Kalinli et al., 2010): a clean model from noisy recordings.
+
+Each utterance's noise is what its pauses hold. The Gaussians are then moved until, heard in that
+noise, they fit the frames. With a = 1 − t·F of compensation/window_vts.py and e a frame's error, a
+mean takes the Gauss-Newton step Σ a·e/σ²_y over Σ a²/σ²_y, and a variance takes an EM step.
+"""
+
+import dataclasses
+import shutil
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense
+from noisecomp.compensation.trajectories import Trajectories, centre_of
+from noisecomp.compensation.window_vts import WindowVts
+from noisecomp.errors import NoisecompError
+from noisecomp.io.datadir import DataDir
+from noisecomp.io.files import locked
+from noisecomp.jobs.runner import Part, Runner
+from noisecomp.model.acoustic import AcousticModel
+from noisecomp.model.stats import Sharer, exactly_summable
+from noisecomp.model.store import MODEL_FILES, TWIN, load_model, save_model
+from noisecomp.noise.patches import FRAMES, REACH, patch_space, windows
+from noisecomp.pipeline.alignments import aligner_of, alignment_inputs
+from noisecomp.pipeline.stamp import Stamp
+from noisecomp.pipeline.task import feature_inputs, table_inputs
+from noisecomp.training.passes import Pass, Sums
+
+ITERATIONS = 6
+_NOISY_DB, _NOISY_SHARE = 20, 0.2  # data is noisy if this share has speech this near its pauses
+_LEAST_PAUSE = 10  # frames; with fewer, the quietest stand in
+_DOUBT_FRAMES = 30  # made-up ones that hold a noise's covariance near that of a steady noise
+_DAMPING = 2.0  # made-up clean frames that hold a mean where it is
+_LONGEST_STEP = 3.0  # standard deviations
+_LEAST_VARIANCE = 0.3  # of the variance before a step
+
+
+def _pauses(logmel: Array, silent: Array) -> Array:
+    found = np.flatnonzero(silent)
+    return found if len(found) >= _LEAST_PAUSE else np.argsort(logmel.sum(axis=1))[:_LEAST_PAUSE]
+
+
+@dataclass(frozen=True)
+class CountNoisy(Pass):
+    name = "noisiness"
+
+    def gather(self, part: Part) -> Sums:
+        model, counts = self.acoustic, np.zeros(2)
+        for speaker in self.speakers(part):
+            for frames, alignment in self.aligned(speaker):
+                silent = model.is_silence[model.tree.pdf[alignment.transitions(model.tree)]]
+                if not silent.all():
+                    power = np.exp(frames.logmel).sum(axis=1)
+                    ratio = power[~silent].mean() / np.median(power[_pauses(frames.logmel, silent)])
+                    counts += ratio < 10 ** (_NOISY_DB / 10), 1
+        return {"counts": counts}
+
+
+@dataclass(frozen=True)
+class GatherInNoise(Pass):
+    name = "noise_adaptive"
+
+    @cached_property
+    def _shared(self) -> WindowVts:
+        return WindowVts(self.acoustic, None, 1)
+
+    def gather(self, part: Part) -> Sums:
+        """(G, 4, D): counts, and the sums of a·e/σ²_y, of its square and of a²/σ²_y."""
+        model, space = self.acoustic, patch_space(self.acoustic.features.options)
+        total = np.zeros((len(model.usage), 4, model.features.dim))
+        for speaker in self.speakers(part):
+            adapted, own = self.adapted(speaker), np.zeros_like(total)
+            vts = self._shared if not self.transforms else WindowVts(model, adapted.feature_map, 1)
+            channel = self._channel(speaker)
+            for heard, alignment in self.aligned(speaker):
+                features, pdfs = (
+                    adapted.observe(heard).features,
+                    model.tree.pdf[alignment.transitions(model.tree)],
+                )
+                pauses = _pauses(heard.logmel, model.is_silence[pdfs])
+                spectrum = np.median(heard.logmel[pauses], axis=0)
+                spread = windows(np.clip(heard.logmel - spectrum, -5, 5), _inner(pauses))
+                covariance = spread.T @ spread + _DOUBT_FRAMES * space.steady
+                vts.refresh(0, spectrum - channel, covariance / (len(spread) + _DOUBT_FRAMES))
+                used, local = np.unique(pdfs, return_inverse=True)
+                rows, noisy, kept = vts.gaussians_of(used)
+                frame, chosen, share, _ = Sharer(noisy)(features, local)
+                slope = kept[chosen] / noisy.variances[chosen]
+                pull = slope * (features[frame] - noisy.means[chosen])
+                terms = np.stack([np.ones_like(pull), pull, pull**2, slope * kept[chosen]], axis=1)
+                order = np.argsort(chosen, kind="stable")
+                present, starts = np.unique(chosen[order], return_index=True)
+                own[rows[present]] += np.add.reduceat((terms * share[:, None, None])[order], starts)
+            total += exactly_summable(own)
+        return {"sums": total}
+
+    def _channel(self, speaker: str) -> Array | float:
+        """What mean subtraction has taken off."""
+        if not self.acoustic.features.cms:
+            return 0.0
+        parts = [
+            [*f.logmel.sum(axis=0), f.length] for _, f in self.observations.of_speaker(speaker)
+        ]
+        *sums, count = np.sum(parts, axis=0)
+        return np.array(sums) / max(count, 1) - centre_of(self.acoustic)
+
+
+def _inner(frames: Array) -> Array:
+    """Those whose whole window is among them."""
+    return frames[np.isin(frames - REACH, frames) & np.isin(frames + REACH, frames)]
+
+
+def _updated(model: AcousticModel, sums: Array) -> AcousticModel:
+    old, (counts, pulls, squares, information) = model.gaussians, sums.transpose(1, 0, 2)
+    step = pulls / (information + _DAMPING / old.variances)
+    step = np.clip(step, *(sign * _LONGEST_STEP * np.sqrt(old.variances) for sign in (-1, 1)))
+    scatter = squares - pulls**2 / np.maximum(counts, 1e-3)
+    growth = old.variances * (scatter - information) / (counts + _DOUBT_FRAMES)
+    variances = old.variances * np.maximum(1 + growth, _LEAST_VARIANCE)
+    model = model.with_gaussians(means=old.means + step, variances=variances)
+    spectra = Trajectories(model).means.reshape(len(counts), FRAMES, -1)[:, REACH]
+    moved = model.with_gaussians(logmel_means=spectra)
+    if not model.unadapted:
+        return moved
+    unadapted = dataclasses.replace(
+        model.unadapted,
+        means=dense(model.unadapted.means + step),
+        variances=dense(
+            np.maximum(model.unadapted.variances + variances - old.variances, variances)
+        ),
+        logmel_means=moved.gaussians.logmel_means,
+    )
+    return dataclasses.replace(moved, unadapted=unadapted)
+
+
+def _launch(
+    kind: type[Pass], data: DataDir, source: Path, model: Path, work: Path, runner: Runner
+) -> Sums:
+    transforms, jobs = source / "trans.scp", min(runner.nj, len(data.speakers))
+    task = kind(data.path, model, work, source, transforms if transforms.exists() else None)
+    runner.run([task], jobs, source / "log" / task.name)
+    return task.total(jobs)
+
+
+def is_noisy(data: DataDir, source: Path, work: Path, runner: Runner) -> bool:
+    """`source` is a model that was trained on `data`, with its alignments."""
+    noisy, count = _launch(CountNoisy, data, source, source, work, runner)["counts"]
+    return bool(noisy > _NOISY_SHARE * count)
+
+
+def train_through_noise(
+    data: DataDir, source: Path, target: Path, runner: Runner, iterations: int = ITERATIONS
+) -> None:
+    # Its prior is of noisy speech, so one is made from the Gaussians when it is needed.
+    model, work = load_model(source), target / ".work"
+    model = dataclasses.replace(model, prior=None)
+    for _ in range(iterations):
+        save_model(model, work)
+        model = _updated(model, _launch(GatherInNoise, data, source, work, work, runner)["sums"])
+    save_model(model, target)
+    shutil.rmtree(work)
+
+
+def train_noise_adaptive(data: Path, model: Path, *, num_iters: int, nj: int, cmd: str) -> None:
+    directory, acoustic, target = DataDir(data), load_model(model), model / TWIN
+    if num_iters < 1:
+        raise NoisecompError(f"--num-iters must be at least 1, not {num_iters}")
+    if not acoustic.features.is_linear:
+        raise NoisecompError(
+            f"{model} has raw energy or normalised variances in its features, which hide the "
+            "noise; train it again without them"
+        )
+    aligner_of(model, directory, acoustic.topology)
+    inputs = [
+        *feature_inputs(directory),
+        *alignment_inputs(model),
+        *table_inputs(model / "trans.scp"),
+    ]
+    with locked(target), Runner(nj, cmd) as runner:
+        stamp = Stamp(target, "noise_adaptive", [num_iters], [*inputs, model / "model.npz"])
+        if stamp.holds():
+            print(f"{target} is up to date")
+            return
+        train_through_noise(directory, model, target, runner, num_iters)
+        stamp.seal(target / name for name in MODEL_FILES)
