@@ -20,10 +20,14 @@ def use_own_environment() -> None:
         os.execv(HERE / "run.sh", ["run.sh", Path(sys.argv[0]).stem, *sys.argv[1:]])
 
 
-def parse_options(description: str | None, *passed_on: str) -> argparse.Namespace:
+def parse_options(
+    description: str | None, *passed_on: str, defaults: dict[str, str] | None = None
+) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     for option in passed_on:
         parser.add_argument(option, default="", help="as for run.sh")
+    for option, default in (defaults or {}).items():
+        parser.add_argument(option, default=default, help=f"default: {default or 'none'}")
     parser.add_argument("--corpora", default="", help="as for run.sh; downloaded if not given")
     parser.add_argument("--work-dir", type=Path, default=HERE / "work")
     parser.add_argument("--json", type=Path, help="also write the figures here")

@@ -175,21 +175,30 @@ def test_a_held_tone_is_removed_in_any_pieces_and_other_sound_is_kept(speech):
 
 
 def test_the_music_filter_acts_only_while_music_plays(noisy):
-    def filtered(samples):
-        music = MusicFilter(8000, parse_system("noise-mixture").audio_filter.config)
-        return np.concatenate(list(music.for_utterance().clean([dense(samples)])))
+    def filtered(samples, pieces=1):
+        remover = MusicFilter(8000, parse_system("music-filter").methods[0].config).for_utterance()
+        given = [remover.feed(piece) for piece in np.array_split(dense(samples), pieces)]
+        late.append(len(samples) - sum(map(len, given)))
+        return np.concatenate([*given, remover.finish()])
 
+    late = []
     chord = sum(
         2000 * np.sin(2 * np.pi * hertz * np.arange(len(noisy)) / 8000) for hertz in (262, 523, 784)
     )
     np.testing.assert_allclose(filtered(noisy), noisy, atol=0.05)
     assert rms((filtered(noisy + chord) - noisy)[20000:]) < 0.4 * rms(chord)
+    assert late[0] < 512 < late[1] <= 2048  # samples: only music makes it wait
+    for a_while in (chord * (np.arange(len(chord)) < 12000), chord):
+        np.testing.assert_allclose(
+            filtered(noisy + a_while, 91), filtered(noisy + a_while), atol=0.05
+        )
 
 
 def test_enhanced_audio_is_closer_to_the_clean(speech, noisy):
-    audio = Resynthesiser(noisy, OPTIONS)
-    compute_statics([noisy], OPTIONS, front_end("spectral-subtraction"), audio.apply)
-    assert rms(audio.output - speech) < 0.7 * rms(noisy - speech)
-    audio = Resynthesiser(noisy, OPTIONS)
+    audio = Resynthesiser(OPTIONS)
+    compute_statics([noisy], OPTIONS, front_end("spectral-subtraction"), audio)
+    assert rms(np.append(audio.take(), audio.take(last=True)) - speech) < 0.7 * rms(noisy - speech)
+    audio = Resynthesiser(OPTIONS)
+    audio.hear(noisy)
     audio.apply(np.full((100, 129), 0.25))
-    np.testing.assert_allclose(audio.output[200:7000], noisy[200:7000] / 2, atol=0.05)
+    np.testing.assert_allclose(audio.take()[200:7000], noisy[200:7000] / 2, atol=0.05)

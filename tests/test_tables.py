@@ -80,7 +80,7 @@ def test_every_method_has_a_default_and_a_paper_preset(name):
         ("log-add+cms", "absolute C0"),
         ("cms+tgsc", "order"),
         ("tgsc+kalman", "same job"),
-        ("vts+mllr", "choose one"),
+        ("mllr+vts", "reorder"),
         ("logadd", "did you mean 'log-add'"),
         ("kullback-proximal:bta=1", "did you mean 'beta'"),
         ("kullback-proximal:beta=0", "from 0.001"),

@@ -71,10 +71,33 @@ def test_speaker_adapted_decoding_keeps_its_transforms(corpus, exp):
     assert len(passes) == 3
     assert passes[-1] <= min(passes[0], 5)
     assert Table(target / "trans.scp")["m1"].shape == (24, 25)
-    recognized = run("noisecomp", "recognize", "--model", exp / "tri3", corpus / "test")
+    trained = "--model", exp / "tri3", "--method", "cms+fmllr"
+    recognized = run("noisecomp", "recognize", *trained, corpus / "test")
     assert recognized.stdout == (target / "text").read_text()
     with pytest.raises(NoisecompError, match=r"trained for 'cms\+fmllr'"):
         Recognizer(exp / "tri3", "log-add")
+
+
+def test_the_default_adapts_to_speaker_and_noise_through_lda(corpus, exp, tmp_path):
+    default, trained = Recognizer(exp / "tri3"), Recognizer(exp / "tri3", "cms+fmllr")
+    assert default._whole.system.text == "noise-mixture+fmllr"
+    assert wer(default, corpus / "test") <= 5
+    bar = wer(trained, corpus / "noisy") / 2
+    assert wer(default, corpus / "noisy") < bar
+    shutil.copytree(exp / "tri3", tmp_path / "old", ignore=shutil.ignore_patterns("speech_prior*"))
+    assert wer(Recognizer(tmp_path / "old"), corpus / "noisy") < bar
+
+
+def test_triphones_get_an_adapted_twin_and_still_serve_every_method(corpus, exp, tmp_path):
+    lexicon = "--lexicon", exp / "dict/lexicon.txt", "--num-leaves", 40, "--totgauss", 100
+    run("noisecomp", "train", *lexicon, *QUICK, "--no-tune", corpus / "train", tmp_path)
+    assert load_model(tmp_path).features.is_plain
+    assert Recognizer(tmp_path)._whole.model.unadapted
+    for method in (None, "log-add", "noise-mixture:learn_from=pauses"):
+        assert wer(Recognizer(tmp_path, method, word_penalty=-20), corpus / "test") < 10
+    shutil.copy(exp / "mono/model.npz", tmp_path / "noise_mixture")
+    with pytest.raises(NoisecompError, match="noise_mixture"):
+        Recognizer(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ lm=            # an ARPA model; default: a trigram from 100 novels and the train
 grid=quick
 split="test"   # or dev
 method_config= # YAML with settings under each method's name
-methods="cms cms+fmllr noise-mixture:live+fmllr noise-mixture+fmllr" # PAPERS.md has the others
+methods="cms+fmllr noise-mixture+fmllr noise-mixture:live+fmllr" # METHODS.md has the others
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"

@@ -16,8 +16,8 @@ from noisecomp.io.config import within
 _WINDOW_SECONDS = 0.064
 _BLOCK = 256  # spectra, or about four seconds
 _DELAY = 2  # hops; nearer frames would predict the speech itself
-_POWER_FLOOR = 1e-3  # of a bin's mean power
-_DOUBT = 30.0  # made-up frames that hold the filter near zero
+_POWER_FLOOR = 0.01  # of a bin's mean power
+_DOUBT = 100.0  # the precision of each tap about zero, before any audio
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +37,7 @@ class ReverbFilter(AudioFilter):
         self.size = round(_WINDOW_SECONDS * rate) // OVERLAP * OVERLAP
         self.bins, taps = self.size // 2 + 1, config.taps
         self._normal = np.zeros((self.bins, taps, taps + 1), np.complex64)  # [R | p]
-        self._filter, self._frames = np.zeros((self.bins, taps, 1), np.complex64), 0.0
+        self._filter = np.zeros((self.bins, taps, 1), np.complex64)
 
     def for_utterance(self) -> "EchoRemover":
         return EchoRemover(self)
@@ -49,15 +49,14 @@ class ReverbFilter(AudioFilter):
         both = np.concatenate([spans[:, :, :taps], spans[:, :, -1:]], axis=2)
         earlier, present = both[:, :, :taps], both[:, :, taps:]
         fading = np.exp(-present.shape[1] * _WINDOW_SECONDS / OVERLAP / self.config.memory)
-        self._frames = self._frames * fading + present.shape[1]
         # Without a filter yet, the first weights are those of the echoing audio.
         for _ in range(1 if self._filter.any() else 2):
             cleaned = present - earlier @ self._filter
             power = cleaned.real**2 + cleaned.imag**2
             weights = 1 / np.maximum(power, _POWER_FLOOR * power.mean(axis=1, keepdims=True) + 1e-3)
             normal = np.float32(fading) * self._normal + (earlier.conj() * weights).mT @ both
-            scale = normal.diagonal(axis1=1, axis2=2).real.mean(axis=1) / self._frames + 1
-            ridge = (_DOUBT * scale)[:, None, None] * np.eye(taps, dtype=np.float32)
+            ridge = _DOUBT + 1e-5 * normal.diagonal(axis1=1, axis2=2).real  # for float32's sake
+            ridge = ridge[:, None] * np.eye(taps, dtype=np.float32)
             solved = np.linalg.solve(normal[:, :, :taps] + ridge, normal[:, :, taps:])
             self._filter = solved.astype(np.complex64)
         self._normal = normal

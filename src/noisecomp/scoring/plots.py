@@ -89,18 +89,11 @@ def wer_against_snr(results: Results) -> bytes | None:
     return _png(figure)
 
 
-def spectrograms(
-    noisy: Array, true_noise: Array | None, tracks: Mapping[str, Array], seconds_per_frame: float
-) -> bytes:
-    """Log-mel pictures (T, bands) on one scale, then the noise level of each over time."""
-    noises = ({} if true_noise is None else {"true noise": true_noise}) | dict(tracks)
-    pictures = {"noisy speech": noisy} | noises
-    figure = Figure((10, 2.2 + 0.9 * len(pictures)), layout="constrained")
-    *panels, levels = figure.subplots(
-        len(pictures) + 1, sharex=True, height_ratios=[1] * len(pictures) + [2.2]
-    )
-    low, high = np.percentile(noisy, [1, 99.9])
-    extent = (0, len(noisy) * seconds_per_frame, 0, noisy.shape[1])
+def _paint(panels: Sequence[Any], pictures: Mapping[str, Array], seconds_per_frame: float) -> None:
+    """All on the scale of the first."""
+    first = next(iter(pictures.values()))
+    low, high = np.percentile(first, [1, 99.9])
+    extent = (0, len(first) * seconds_per_frame, 0, first.shape[1])
     for axes, (name, logmel) in zip(panels, pictures.items(), strict=True):
         axes.imshow(
             logmel.T,
@@ -113,6 +106,26 @@ def spectrograms(
         )
         axes.set(yticks=[], ylabel="mel band")
         axes.set_title(name, loc="left", fontsize=9, pad=2)
+
+
+def before_and_after(before: Array, after: Array, seconds_per_frame: float) -> bytes:
+    figure = Figure((10, 3), layout="constrained")
+    _paint(figure.subplots(2, sharex=True), {"before": before, "after": after}, seconds_per_frame)
+    figure.supxlabel("seconds", fontsize=9)
+    return _png(figure)
+
+
+def spectrograms(
+    noisy: Array, true_noise: Array | None, tracks: Mapping[str, Array], seconds_per_frame: float
+) -> bytes:
+    """Log-mel pictures (T, bands) on one scale, then the noise level of each over time."""
+    noises = ({} if true_noise is None else {"true noise": true_noise}) | dict(tracks)
+    pictures = {"noisy speech": noisy} | noises
+    figure = Figure((10, 2.2 + 0.9 * len(pictures)), layout="constrained")
+    *panels, levels = figure.subplots(
+        len(pictures) + 1, sharex=True, height_ratios=[1] * len(pictures) + [2.2]
+    )
+    _paint(panels, pictures, seconds_per_frame)
     for index, (name, logmel) in enumerate(noises.items()):
         style = (
             {"color": "#222222", "linewidth": 1.6}

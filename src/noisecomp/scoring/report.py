@@ -10,14 +10,17 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from noisecomp.arrays import Array
+from noisecomp.arrays import Array, dense
+from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
-from noisecomp.features.stream import compute_statics
+from noisecomp.features.stream import compute_power, compute_statics
+from noisecomp.frontends.resynthesis import Resynthesiser, gains_towards
 from noisecomp.io.archive import Table
 from noisecomp.io.audio import audio_blocks
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import write_bytes
 from noisecomp.io.text import read_table
+from noisecomp.recognition.record import read_feature_record
 from noisecomp.scoring import plots
 from noisecomp.scoring.results import Cell, Results
 from noisecomp.scoring.significance import bootstrap_interval
@@ -86,6 +89,7 @@ def write_report(
             else []
         ),
         *_noise_pictures(results, noisy, means, options),
+        *_before_and_after(results, noisy, means, options),
         "<h2>Cost</h2><p>Features, front end and every decoding pass, "
         "as the jobs timed themselves. "
         "A first run includes compiling.</p>",
@@ -201,16 +205,41 @@ def _worst_utterances(cells: Sequence[Cell], rate: int) -> Iterator[str]:
                 for pair in pairs
             )
             yield f"<tr><th>{label}</th>{''.join(words)}"
-        samples, content = (
-            DataDir(cell.data).audio(key, rate)[: _PLAYED_SECONDS * rate],
-            io.BytesIO(),
-        )
-        soundfile.write(
-            content,
-            samples / max(1.1 * np.abs(samples).max(initial=0), 1),
-            rate,
-            "PCM_16",
-            format="WAV",
-        )
         yield "</table></div>"
-        yield f'<audio controls src="{_embedded("audio/wav", content.getvalue())}"></audio>'
+        yield _player(DataDir(cell.data).audio(key, rate)[: _PLAYED_SECONDS * rate], rate)
+
+
+def _player(samples: Array, rate: int, peak: float = 0) -> str:
+    content, peak = io.BytesIO(), max(peak, float(np.abs(samples).max(initial=0)))
+    soundfile.write(content, samples / max(1.1 * peak, 1), rate, "PCM_16", format="WAV")
+    return f'<audio controls src="{_embedded("audio/wav", content.getvalue())}"></audio>'
+
+
+def _before_and_after(
+    results: Results, conditions: list[str], means: dict[str, float], options: FeatureOptions
+) -> Iterator[str]:
+    """The two best front ends, where each gains most. The sound is made from their features."""
+    shown = 0
+    for system in sorted(means, key=means.__getitem__):
+        name = max(
+            conditions,
+            key=lambda c: max(results.mean(s, [c]) for s in means) - results.mean(system, [c]),
+        )
+        data = DataDir(results.cells[system, name].data)
+        record = read_feature_record(data.path)
+        if shown == 2 or not (record and record.front_end and data.has("true_noise.scp")):
+            continue  # the last is there only while wav.scp is the noisy audio
+        key = max(next(iter(data.speakers.values())), key=data.lengths.__getitem__)
+        options, shown = record.options, shown + 1
+        samples = data.audio(key, options.rate)[: _PLAYED_SECONDS * options.rate]
+        power, ear = compute_power([samples], options), analyser(options)
+        after = dense(Table(data.path / "logmel.scp")[key][: len(power)])
+        audio = Resynthesiser(options)
+        audio.hear(samples)
+        audio.apply(gains_towards(power, after, ear))
+        yield "<h2>Before and after a front end</h2>" * (shown == 1)
+        yield f"<h3>{escape(system)}: {escape(key)} in {escape(name)}</h3>"
+        picture = plots.before_and_after(ear.logmel(power), after, options.seconds_per_frame)
+        yield _image(picture, f"Spectrograms before and after {system}")
+        for label, sound in (("Before", samples), ("After", audio.take(last=True))):
+            yield f"<div>{label} {_player(sound, options.rate, np.abs(samples).max())}</div>"
