@@ -22,10 +22,9 @@ words:
   kalman: {word_penalty: 70}
   kalman+cms+mllr: {word_penalty: 35}
   mllr: {word_penalty: 70}
+  mixture-filter: {word_penalty: 120}
 phones:
   default: {beam: 200, lm_weight: 10, word_penalty: -10, transition_weight: 3}
-  noise-mixture: {word_penalty: -25}
-  noise-mixture:live: {word_penalty: -10}
   none: {word_penalty: 30}
   cms: {word_penalty: 30}
   cms+mllr: {word_penalty: 5}

@@ -14,8 +14,8 @@ work_dir=      # default: this directory
 grid=quick     # or full
 split="test"   # or dev
 method_config= # YAML with settings under each method's name
-methods="none cms cms+mllr kalman+cms kalman+cms+mllr log-add vts noise-mixture:live noise-mixture
-  tri/cms tri/cms+fmllr"
+methods="none cms cms+mllr kalman+cms kalman+cms+mllr log-add vts noise-mixture tri/cms
+  tri/cms+fmllr tri/noise-mixture:live+fmllr tri/noise-mixture+fmllr"
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"

@@ -14,6 +14,8 @@ triphones: {leaves: 300, gaussians: 1500}
 weights:
   tri/cms: {lm_weight: 14, word_penalty: -10}
   tri/cms+fmllr: {lm_weight: 14, word_penalty: -10}
+  tri/noise-mixture+fmllr: {lm_weight: 12, word_penalty: -10}  # these two on dev, in all conditions
+  tri/noise-mixture:live+fmllr: {lm_weight: 12, word_penalty: -10}
 grids:
   quick:
     conditions: clean piano_20 piano_10 piano_0 white_10

@@ -34,6 +34,7 @@ _BURST_DROP = 0.7  # it starts this much quieter than they are, as speech may ha
 _MOST_MARGIN, _LEAST_WORTH = 30.0, 3.0  # in log density
 _LOUDER = 3.0  # a noise this far above the usual one is under full suspicion of being speech,
 _TRUSTED_WORTH = 400.0  # and is not used until it is worth this much
+_PROVEN_WORTH = 1000.0  # at which it pays no toll
 _CAUTION = 3.0  # when explaining, noises vary this much more than they have been seen to
 
 
@@ -152,7 +153,15 @@ class NoiseLearner:
         known = levels[[noise.past.patches > 20 for noise in noises]]
         floor = (known if len(known) else levels).min()  # against the mean level of the speech
         quietness = np.clip((-floor - 1) / 2, 0, 1)
-        return self._config.burst_toll * quietness * np.clip((levels - floor) / _LOUDER, 0, 1)
+        unproven = np.maximum(
+            1 - np.array([noise.past.worth for noise in noises]) / _PROVEN_WORTH, 0
+        )
+        return (
+            self._config.burst_toll
+            * quietness
+            * unproven
+            * np.clip((levels - floor) / _LOUDER, 0, 1)
+        )
 
     def _posteriors(
         self, noises: list[Noise], terms: Array, hop: int, caution: float
