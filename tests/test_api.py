@@ -11,11 +11,13 @@ import numpy as np
 import pytest
 import soundfile
 from helpers import ROOT, refused, run
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import noisecomp
 from noisecomp import NoisecompError, Recognizer
 from noisecomp.io.archive import Table
 from noisecomp.io.datadir import DataDir
+from noisecomp.recognition import threads as threads_module
 from noisecomp.scoring.wer import score_transcripts
 
 
@@ -254,3 +256,15 @@ def test_the_method_in_the_docs_works_from_another_package(corpus, model_dir, tm
         wers.append(float(result.stdout.split()[1]))
     assert wers[1] < wers[0] / 2
     assert (tmp_path / "1/noise_track.scp").exists()
+
+
+def test_blas_has_one_thread_only_while_we_work(model_dir, monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    during, stream = [], Recognizer(model_dir).stream()
+    monkeypatch.setattr(stream, "_hear", lambda _: during.append(threads()))
+    threads_module._controller.cache_clear()  # other tests may have loaded another library since
+    with threadpool_limits(2, "blas"):
+        stream.feed(np.zeros(800))
+        assert (during, threads()) == ([{1}], {2})

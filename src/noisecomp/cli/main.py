@@ -77,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
     recognize.add_argument(
         "--method",
         metavar="SYSTEM",
-        help="default: noise-mixture, or what the model was trained for",
+        help="default: noise-mixture, with fmllr unless the model is of whole words",
     )
     recognize.add_argument("--method-config", type=Path, metavar="FILE", help=method_config)
     recognize.add_argument(

@@ -15,8 +15,10 @@ from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import write_lines
 from noisecomp.jobs.progress import progress_bar
 from noisecomp.recognition.recognizer import Recognizer, Result
+from noisecomp.recognition.threads import one_blas_thread
 
 
+@one_blas_thread()
 def recognize(
     inputs: list[str],
     model: Path,

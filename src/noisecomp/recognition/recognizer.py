@@ -35,6 +35,7 @@ from noisecomp.recognition.engine import (
 from noisecomp.recognition.front_ends import FrontEnds
 from noisecomp.recognition.noise_inputs import read_noise_sample
 from noisecomp.recognition.record import read_feature_record
+from noisecomp.recognition.threads import one_blas_thread
 from noisecomp.recognition.weights import search_options
 
 StrPath = str | os.PathLike[str]
@@ -99,6 +100,7 @@ class Recognizer:
         """The model's rate. Audio at another rate is converted."""
         return self._model.features.options.rate
 
+    @one_blas_thread()
     def recognize(self, audio: ArrayLike | bytes, sample_rate: float | None = None) -> Result:
         """Recognise (samples,) or (samples, channels): floats in ±1, or integers at full range.
 
@@ -113,11 +115,13 @@ class Recognizer:
         name = os.fspath(path)
         return self._recognize_blocks(audio_blocks(name, self.sample_rate), name)
 
+    @one_blas_thread()
     def _recognize_blocks(self, blocks: Iterable[Array], name: str) -> Result:
         stream = Stream(self._whole, self._folder, self._sample, self.sample_rate, name)
         stream._hear_whole(blocks)
         return stream.finish()
 
+    @one_blas_thread()
     def stream(self, sample_rate: float | None = None) -> "Stream":
         """Begin one-pass recognition of audio that arrives in chunks."""
         return Stream(self._live, self._folder, self._sample, sample_rate or self.sample_rate)
@@ -163,6 +167,7 @@ class Stream:
         self._noise: Array | None = None
         self._finished = False
 
+    @one_blas_thread()
     def feed(self, audio: ArrayLike | bytes) -> Result:
         """Hear the next chunk, and return the best guess so far. Its last words may change."""
         self._hear(self._converter.feed(self._chunks.array_of(audio)))
@@ -170,6 +175,7 @@ class Stream:
             self._level.judge()
         return self._result(self._decoder.partial_words())
 
+    @one_blas_thread()
     def finish(self) -> Result:
         """End the audio and return the final words."""
         self._hear(self._converter.finish())
