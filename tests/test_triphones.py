@@ -100,6 +100,22 @@ def test_triphones_get_an_adapted_twin_and_still_serve_every_method(corpus, exp,
         Recognizer(tmp_path)
 
 
+def test_a_speaker_adapted_model_is_trained_through_noise_too(corpus, exp, tmp_path):
+    data, model = tmp_path / "data", tmp_path / "model"
+    run("steps/add_noise.sh", "--noise", "pink", "--snr", 10, corpus / "train", data)
+    run("steps/make_mfcc.sh", data)
+    run("steps/train_sat.sh", *QUICK, 40, 100, data, exp / "lang", exp / "tri2", model)
+    run("utils/mkgraph.sh", exp / "lang", model, model / "graph")
+    ignoring = wer(Recognizer(model), corpus / "test")
+    run("steps/train_noise_adaptive.sh", "--nj", 2, data, model)
+    assert wer(Recognizer(model), corpus / "test") <= min(ignoring, 10)
+    before, after = (load_model(folder) for folder in (model, model / "noise_mixture"))
+    pauses = [m.gaussians.logmel_means[m.silent_gaussians].mean() for m in (before, after)]
+    assert pauses[1] < pauses[0] - 0.5
+    assert "up to date" in run("steps/train_noise_adaptive.sh", data, model).stdout
+    assert "at least 1" in refused("steps/train_noise_adaptive.sh", "--num-iters", 0, data, model)
+
+
 @pytest.mark.parametrize(
     "method",
     [

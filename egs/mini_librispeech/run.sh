@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Read speech with 20,000 words: five hours of LibriSpeech to speaker-adapted triphones, and the
-# main systems on new speakers in four noises and a room. Allow two CPU hours.
+# main systems on new speakers in four noises and a room. Allow a CPU hour.
 #
 # Usage: run.sh [options]
 # shellcheck disable=SC2034,SC2154  # utils/recipe.sh reads the options, and sets $here and $jobs
@@ -17,7 +17,7 @@ lm=            # an ARPA model; default: a trigram from 100 novels and the train
 grid=quick
 split="test"   # or dev
 method_config= # YAML with settings under each method's name
-methods="cms+fmllr noise-mixture+fmllr noise-mixture:live+fmllr" # METHODS.md has the others
+methods="cms+fmllr noise-mixture+fmllr" # METHODS.md has the others
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"
@@ -90,10 +90,11 @@ if want 8; then # the filter, MLLR and both, in piano music
   report_systems conf/kalman_study.yaml "$exp/kalman_study" "${here}PAPERS.md"
 fi
 
-if want 9; then # the default on dev, then without each part where that part should matter
-  ablate noise-mixture+fmllr clean outdoor events babble piano room
-  ablate noise-mixture:remove_reverb=false+fmllr room
-  ablate noise-mixture:remove_music=false+fmllr piano
-  ablate noise-mixture:noises=1+fmllr outdoor events
-  ablate noise-mixture:burst_toll=0+fmllr clean
+if want 9; then # the default on half of dev, and without each part where that part should matter
+  ablate noise-mixture clean outdoor events piano room
+  ablate noise-mixture:remove_reverb=false room
+  ablate noise-mixture:remove_music=false piano
+  ablate noise-mixture:noises=1 outdoor events
+  ablate noise-mixture:burst_toll=0 clean
+  ablate noise-mixture:live clean outdoor
 fi

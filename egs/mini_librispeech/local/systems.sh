@@ -80,11 +80,14 @@ report_systems() {
   call utils/report.sh --recipe "$1" --split "$split" --command "$command" "$2/decodes.tsv" "$2" "$3"
 }
 
-# ablate SYSTEM CONDITION...
+# ablate COMPENSATION CONDITION...: on every second speaker, with one adapted pass.
 ablate() {
-  local condition
+  local condition half
+  awk 'NR % 2 {print $1}' "$data/dev/spk2utt" >"$data/local/half_of_dev"
   for condition in "${@:2}"; do
-    call steps/decode.sh --method "$1" "${settings[@]}" "$exp/tri3/graph" "$(set_of dev "$condition")" \
+    half=$data/local/half_$condition
+    call utils/subset_data_dir.sh --spk-list "$data/local/half_of_dev" "$(set_of dev "$condition")" "$half"
+    call steps/decode.sh --method "$1+fmllr:iterations=1" "${settings[@]}" "$exp/tri3/graph" "$half" \
       "$exp/tri3/ablation/${1//:/_}/$condition"
   done
 }

@@ -18,12 +18,13 @@ from noisecomp.compensation.trajectories import Trajectories, centre_of
 from noisecomp.compensation.window_vts import WindowVts
 from noisecomp.errors import NoisecompError
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import locked
+from noisecomp.io.files import locked, remove
 from noisecomp.jobs.runner import Part, Runner
 from noisecomp.model.acoustic import AcousticModel
 from noisecomp.model.stats import Sharer, exactly_summable
 from noisecomp.model.store import MODEL_FILES, TWIN, load_model, save_model
 from noisecomp.noise.patches import FRAMES, REACH, patch_space, windows
+from noisecomp.noise.prior import PRIOR_FILES
 from noisecomp.pipeline.alignments import aligner_of, alignment_inputs
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import feature_inputs, table_inputs
@@ -122,6 +123,8 @@ def _updated(model: AcousticModel, sums: Array) -> AcousticModel:
     variances = old.variances * np.maximum(1 + growth, _LEAST_VARIANCE)
     model = model.with_gaussians(means=old.means + step, variances=variances)
     spectra = Trajectories(model).means.reshape(len(counts), FRAMES, -1)[:, REACH]
+    if model.features.cms:  # its means stand relative to this centre, which must not drift
+        spectra = spectra + centre_of(model) - np.average(spectra, 0, model.usage)
     moved = model.with_gaussians(logmel_means=spectra)
     if not model.unadapted:
         return moved
@@ -160,6 +163,7 @@ def train_through_noise(
     for _ in range(iterations):
         save_model(model, work)
         model = _updated(model, _launch(GatherInNoise, data, source, work, work, runner)["sums"])
+    remove(target, *PRIOR_FILES)
     save_model(model, target)
     shutil.rmtree(work)
 
