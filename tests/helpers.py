@@ -160,4 +160,5 @@ def noise_sample(model, level, frames=200):
 
 def compensation(text, model):
     method = parse_system(text).compensation
-    return method.implementation.for_model(model, method.config, seeded(0))
+    kind = method.implementation.variant(model, method.config, "")
+    return kind.for_model(model, method.config, seeded(0))
