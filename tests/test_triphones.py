@@ -223,9 +223,9 @@ def test_train_tunes_on_held_out_speakers_reaches_sat_and_resumes(spoken, corpus
         sum(DataDir(tmp_path / "train").lengths.values()) / 80, rel=0.02
     )
     stored = json.loads((model / "weights.json").read_text())
-    assert stored["systems"].keys() == {"default", "cms+fmllr"}
+    assert stored["systems"].keys() == {"default", "cms+fmllr", "noise-mixture+fmllr"}
     assert wer(Recognizer(model), corpus / "test") < 5
-    stored["systems"]["cms+fmllr"]["word_penalty"] = 9000
+    stored["systems"]["noise-mixture+fmllr"]["word_penalty"] = 9000
     (model / "weights.json").write_text(json.dumps(stored))
     assert wer(Recognizer(model), corpus / "test") == 100
     assert wer(Recognizer(model, word_penalty=0), corpus / "test") < 5

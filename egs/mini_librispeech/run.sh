@@ -91,10 +91,8 @@ if want 8; then # the filter, MLLR and both, in piano music
 fi
 
 if want 9; then # the default on half of dev, and without each part where that part should matter
-  ablate noise-mixture clean outdoor events piano room
-  ablate noise-mixture:remove_reverb=false room
-  ablate noise-mixture:remove_music=false piano
-  ablate noise-mixture:noises=1 outdoor events
-  ablate noise-mixture:burst_toll=0 clean
-  ablate noise-mixture:live clean outdoor
+  for system in noise-mixture{,:remove_reverb=false}; do ablate "$system" room; done
+  for system in noise-mixture{,:noises=1,:live}; do ablate "$system" outdoor; done
+  for system in noise-mixture{,:remove_music=false}; do ablate "$system" piano; done
+  for system in noise-mixture{,:burst_toll=0}; do ablate "$system" clean; done
 fi
