@@ -72,3 +72,8 @@ def model_dir(corpus):
         corpus / "model",
     )
     return corpus / "model"
+
+
+def pytest_collection_modifyitems(items):
+    """The longest file starts first, so that no worker is left alone with it at the end."""
+    items.sort(key=lambda item: item.path.name != "test_triphones.py")
