@@ -7,20 +7,19 @@ if __name__ == "__main__":
 
 import argparse
 import re
-import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
 import neural_denoisers
 import numpy as np
+from read_speech import KALDI_LM_WEIGHT, ReadSpeech, wer
 
 from noisecomp.arrays import Array
 from noisecomp.io.audio import write_audio
 from noisecomp.io.datadir import DataDir, write_data_dir
 from noisecomp.io.files import read_json, write_lines
 from noisecomp.io.text import write_table
-from noisecomp.pipeline.score import score_directory
 from noisecomp.scoring.results import markdown_table
 
 RATE, FULL_SCALE = 16000, 32768
@@ -34,13 +33,8 @@ DEFAULTS = {
 }
 
 
-def run(*command: object) -> None:
-    if subprocess.run(list(map(str, command)), stdout=sys.stderr).returncode:
-        sys.exit(1)
-
-
 def step(name: str, *arguments: object) -> None:
-    run(common.ROOT / "steps" / f"{name}.sh", "--nj=2", *arguments)
+    common.step(name, "--nj=2", *arguments)
 
 
 def pocketsphinx() -> Callable[[Array], str]:
@@ -74,19 +68,16 @@ def whisper() -> Callable[[Array], str]:
 class Bench:
     def __init__(self, options: argparse.Namespace) -> None:
         self.options, self.work = options, options.work_dir / "borrowing"
-        given = ["--lexicon", options.lexicon, "--lm", options.lm]
-        self.data = (
-            common.run_recipe("mini_librispeech", options, "--stop-stage=2", *given) / "data"
-        )
+        self.speech = ReadSpeech(options)
+        self.data = self.speech.data
         self.config = self.work / "mfcc.conf"
         write_lines(self.config, ["--use-energy=false"])  # as benchmarks/kaldi.sh has it
 
     def prepared(self, front_end: str, condition: str) -> Path:
-        source = self.data / ("test" if condition == "clean" else f"test_{condition}")
-        target = self.work / front_end / condition
-        if front_end == "none":  # as WAV, which is all that Kaldi reads
-            step("add_noise", "--noise=none", "--snr=0", source, target)
-        elif front_end == "noise-mixture":
+        source, target = self.speech.set_of("test", condition), self.work / front_end / condition
+        if front_end == "none":
+            return self.speech.as_wav(source)
+        if front_end == "noise-mixture":
             features, gmm = f"--mfcc-config={self.config}", self.work / "speech_gmm"
             step("train_speech_gmm", features, "--num-gauss=1", self.data / "train", gmm)
             how = "--method=noise-mixture", f"--model={gmm}", "--write-audio=true"
@@ -96,16 +87,9 @@ class Bench:
         return target
 
     def kaldi(self, data: Path, name: str) -> float:
-        recipe = self.work / "kaldi"
-        script = common.HERE / "kaldi.sh", Path(self.options.kaldi_root).absolute(), recipe
-        if not (recipe / "exp/tri3b/graph/HCLG.fst").exists():
-            step(
-                "add_noise", "--noise=none", "--snr=0", self.data / "train", self.work / "train_wav"
-            )
-            lm = Path(self.options.lm or self.data / "local/lm.arpa.gz").absolute()
-            run(*script, "train", self.work / "train_wav", self.data / "local/dict/lexicon.txt", lm)
-        if is_stale((folder := recipe / f"exp/tri3b/decode_{name}") / "text", data):
-            run(*script, "decode", data, name)
+        self.speech.kaldi_graph("tri3b")
+        if is_stale((folder := self.speech.kaldi_dir / "decodes" / name) / "text", data):
+            self.speech.kaldi("decode", data, name, KALDI_LM_WEIGHT)
         return wer(data, folder)
 
     def from_audio(self, recogniser: str, folder: Path, name: str) -> float:
@@ -122,11 +106,6 @@ class Bench:
 def is_stale(result: Path, data: Path) -> bool:
     heard = Path(next(iter(DataDir(data).recordings.values())))
     return not result.exists() or result.stat().st_mtime < heard.stat().st_mtime
-
-
-def wer(data: Path, folder: Path) -> float:
-    score = score_directory(data, folder)
-    return 100 * score.errors / score.words
 
 
 def write_keys(data: DataDir, keys: list[str], audio: dict[str, str], target: Path) -> None:

@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
@@ -58,19 +59,38 @@ def cpu_seconds(works: dict[str, Callable[[], object]], repeats: int = 5) -> dic
     return {name: statistics.median(values) for name, values in times.items()}
 
 
-def measure_command(*command: object) -> tuple[float, float]:
-    """Wall seconds, and peak memory in MB of its largest process."""
+class Cost(NamedTuple):
+    seconds: float  # on the wall
+    cpu_seconds: float  # of all its processes
+    megabytes: float  # of its largest process, at the peak
+
+
+def measure(*command: object) -> Cost:
+    """Run a command, with its output on standard error."""
     # Through a fresh, small parent: a child's peak starts from the size of the process that forks
     # it.
     probe = (
         "import resource, subprocess, sys, time; started = time.perf_counter(); "
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
-        "print(time.perf_counter() - started, "
-        "resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr); "
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN); "
+        "print(time.perf_counter() - started, used.ru_utime + used.ru_stime, used.ru_maxrss)"
     )
     output = subprocess.check_output([sys.executable, "-c", probe, *map(str, command)])
-    seconds, peak = map(float, output.split())
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    seconds, cpu_seconds, peak = map(float, output.split())
+    return Cost(seconds, cpu_seconds, peak / (1e6 if sys.platform == "darwin" else 1e3))
+
+
+def step(name: str, *arguments: object) -> Cost:
+    return measure(ROOT / "steps" / f"{name}.sh", *arguments)
+
+
+def kept(path: Path, work: Callable[[], dict[str, float]]) -> dict[str, float]:
+    """Figures that take long to measure. A run that was stopped goes on from those that it has."""
+    if not path.exists():
+        figures = work()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(figures) + "\n")
+    return dict(json.loads(path.read_text()))
 
 
 def publish(figures: dict[str, float], options: argparse.Namespace) -> None:

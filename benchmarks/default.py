@@ -21,7 +21,7 @@ def main() -> None:
     shutil.rmtree(target, ignore_errors=True)
     folders = recipe / "exp/tri3/graph", recipe / "data/test_outdoor", target
     before = sum(os.times()[2:4])
-    _, peak = common.measure_command(common.ROOT / "steps/decode.sh", "--method", SYSTEM, *folders)
+    *_, peak = common.measure(common.ROOT / "steps/decode.sh", "--method", SYSTEM, *folders)
     seconds = sum(os.times()[2:4]) - before
     figures = {
         "real-time factor": seconds / read_json(target / "cost.json")["audio_seconds"],

@@ -66,7 +66,7 @@ def main() -> None:
 
     def wers(folder: Path, split: str, penalty: int) -> list[float]:
         decode = folder / f"decode_{split}"
-        common.measure_command(
+        common.measure(
             RECIPE / "steps/decode.sh",
             "--word-penalty",
             penalty,

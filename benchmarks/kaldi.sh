@@ -1,10 +1,13 @@
 #!/usr/bin/env bash
 # Kaldi as a peer: its own steps and programs, with the sizes of its egs/mini_librispeech.
 #
-# Usage: kaldi.sh KALDI-ROOT RECIPE-DIR train DATA LEXICON ARPA.GZ
-#        kaldi.sh KALDI-ROOT RECIPE-DIR decode DATA NAME
+# Usage: kaldi.sh KALDI-ROOT RECIPE-DIR lang LEXICON ARPA.GZ
+#        kaldi.sh KALDI-ROOT RECIPE-DIR train DATA
+#        kaldi.sh KALDI-ROOT RECIPE-DIR graph MODEL
+#        kaldi.sh KALDI-ROOT RECIPE-DIR decode DATA NAME LM-WEIGHT [decode_fmllr.sh's options]
+#        kaldi.sh KALDI-ROOT RECIPE-DIR decode_tri1 DATA NAME LM-WEIGHT PROGRAM [its options]
 # Paths are absolute. DATA has 16-bit WAV files, or a feats.scp made with RECIPE-DIR/conf/mfcc.conf.
-# `decode` leaves the words of tri3b in RECIPE-DIR/exp/tri3b/decode_NAME/text.
+# Decoding leaves the words in RECIPE-DIR/decodes/NAME/text.
 set -euo pipefail
 
 export KALDI_ROOT=$1 LC_ALL=C
@@ -15,7 +18,7 @@ echo --use-energy=false >conf/mfcc.conf
 touch path.sh # Kaldi's steps insist on one
 PATH=$PWD/utils:$KALDI_ROOT/tools/openfst/bin:$PATH
 for programs in bin featbin fstbin gmmbin latbin lmbin; do PATH=$KALDI_ROOT/src/$programs:$PATH; done
-lm_weight=15 # the best for tri3b on dev
+jobs=${KALDI_JOBS:-2}
 
 bring_in() {
   local source=$1 data=data/$2
@@ -25,20 +28,22 @@ bring_in() {
     cp "$source/feats.scp" "$data"
   else
     cp "$source/wav.scp" "$data"
-    steps/make_mfcc.sh --nj 2 "$data"
+    steps/make_mfcc.sh --nj "$jobs" "$data"
   fi
   steps/compute_cmvn_stats.sh "$data"
 }
 
-train() {
+lang() {
   local dict=data/dict
-  mkdir -p $dict && cp -f "$2" $dict/lexicon.txt && rm -f $dict/lexiconp.txt
+  mkdir -p $dict && cp -f "$1" $dict/lexicon.txt && rm -f $dict/lexiconp.txt
   printf '%s\n' SIL SPN >$dict/silence_phones.txt
   echo SIL >$dict/optional_silence.txt
-  awk '{for (i = 2; i <= NF; i++) if ($i != "SPN") print $i}' "$2" | sort -u >$dict/nonsilence_phones.txt
+  awk '{for (i = 2; i <= NF; i++) if ($i != "SPN") print $i}' "$1" | sort -u >$dict/nonsilence_phones.txt
   utils/prepare_lang.sh $dict "<UNK>" data/lang_scratch data/lang
-  utils/format_lm.sh data/lang "$3" $dict/lexicon.txt data/lang_test
+  utils/format_lm.sh data/lang "$2" $dict/lexicon.txt data/lang_test
+}
 
+train() {
   bring_in "$1" train audio
   utils/subset_data_dir.sh --shortest data/train 500 data/short
   steps/train_mono.sh --nj 2 --boost-silence 1.25 data/short data/lang exp/mono
@@ -49,20 +54,38 @@ train() {
     data/train data/lang exp/tri1_ali exp/tri2b
   steps/align_si.sh --nj 2 --use-graphs true data/train data/lang exp/tri2b exp/tri2b_ali
   steps/train_sat.sh 2500 15000 data/train data/lang exp/tri2b_ali exp/tri3b
-  utils/mkgraph.sh data/lang_test exp/tri3b exp/tri3b/graph
+}
+
+graph() { utils/mkgraph.sh data/lang_test "exp/$1" "exp/$1/graph"; }
+
+keep_words() {
+  mkdir -p "decodes/$1"
+  utils/int2sym.pl -f 2- data/lang_test/words.txt >"decodes/$1/words"
+  mv "decodes/$1/words" "decodes/$1/text"
 }
 
 decode() {
   local folder=exp/tri3b/decode_$2
   bring_in "$1" "$2" features
-  steps/decode_fmllr.sh --nj 2 --skip-scoring true exp/tri3b/graph "data/$2" "$folder"
-  gunzip -c "$folder"/lat.*.gz | lattice-scale --inv-acoustic-scale=$lm_weight ark:- ark:- |
-    lattice-best-path ark:- ark,t:- | utils/int2sym.pl -f 2- exp/tri3b/graph/words.txt >"$folder/words"
-  mv "$folder/words" "$folder/text"
+  rm -rf "$folder" "$folder.si"
+  steps/decode_fmllr.sh --nj "$jobs" --skip-scoring true "${@:4}" exp/tri3b/graph "data/$2" "$folder"
+  gunzip -c "$folder"/lat.*.gz | lattice-best-path --lm-scale="$3" ark:- ark,t:- | keep_words "$2"
+}
+
+decode_tri1() {
+  local data=data/$2 scale search
+  bring_in "$1" "$2" features
+  scale=$(awk -v weight="$3" 'BEGIN {print 1 / weight}')
+  search=("$4" --acoustic-scale="$scale" --allow-partial=true "${@:5}" exp/tri1/final.mdl exp/tri1/graph/HCLG.fst)
+  apply-cmvn --utt2spk="ark:$data/utt2spk" "scp:$data/cmvn.scp" "scp:$data/feats.scp" ark:- | add-deltas ark:- ark:- |
+    if [[ $4 == gmm-decode-faster ]]; then
+      "${search[@]}" ark:- ark,t:-
+    else
+      "${search[@]}" ark:- ark:/dev/null ark,t:-
+    fi | keep_words "$2"
 }
 
 case $3 in
-  train) train "${@:4}" ;;
-  decode) decode "${@:4}" ;;
-  *) echo "$0: give train or decode, not '$3'" >&2 && exit 2 ;;
+  lang | train | graph | decode | decode_tri1) "${@:3}" ;;
+  *) echo "$0: '$3' is not a command; see the top of this file" >&2 && exit 2 ;;
 esac

@@ -1,16 +1,22 @@
-"""Our CPU time over that of Kaldi's C++: one thread, warm, the median of five."""
+"""Our CPU time over Kaldi's: on read speech against Kaldi itself, and on digits against a wheel.
+
+The digits are timed on one thread, warm, as the median of five.
+"""
 
 import common
 
 if __name__ == "__main__":
     common.use_own_environment()
 
+import argparse
 import functools
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+import against_kaldi
 import kaldi_peer
 
 from noisecomp.arrays import Array
@@ -35,8 +41,9 @@ from noisecomp.recognition.weights import search_options
 from noisecomp.scoring.results import markdown_table
 from noisecomp.scoring.wer import score_transcripts
 
+FILES = "noise-mixture-files"  # two passes; noise-mixture alone is the live preset
 TARGETS = {"mfcc": 0.33, "none": 0.33, "none-an4": 0.7, "log-add": 0.4, "kalman": 0.5}
-TARGETS |= {"residual-em": 1.5, "kullback-proximal": 1.5, "noise-mixture": 3}
+TARGETS |= {"residual-em": 1.5, "kullback-proximal": 1.5, "noise-mixture": 3, FILES: 6}
 TARGETS |= {"particle-filter": 4, "tgsc": 4, "train": 0.5}
 Hypotheses = dict[str, list[str]]
 
@@ -70,8 +77,8 @@ class Workload:
     def engine(self, method: str) -> Engine:
         folder = self.work / "exp" / (f"mono_{method}" if method in ("kalman", "tgsc") else "mono")
         model = load_model(folder)
-        system = system_for(model, method, None, folder, live=True)
-        search = search_options(system, model, folder, {})
+        system = system_for(model, method.removesuffix("-files"), None, folder, method != FILES)
+        search = search_options(system, model, folder, {"lattice_beam": 0})
         return Engine(model, load_graph(folder / "graph", model), system, search)
 
     def ours(self, method: str) -> Callable[[], Hypotheses]:
@@ -97,8 +104,8 @@ class Workload:
         return run
 
     def kaldi(self) -> tuple[Callable[[], Hypotheses], int]:
-        """Kaldi's decoder at the narrowest beam that is as accurate as ours, to 0.1 points."""
-        engine, wanted = self.engine("none"), self.wer(self.ours("none")())
+        """Kaldi's decoder at the narrowest beam that is within 0.3 points of its best."""
+        engine = self.engine("none")
         pdfs, fst = (
             kaldi_peer.gaussians(self.model),
             kaldi_peer.transducer(engine.decoder, engine.options.lm_weight),
@@ -115,9 +122,8 @@ class Workload:
                 for name, (_, words) in paths.items()
             }
 
-        for beam in range(40, 1000, 20):
-            if abs(self.wer(run(beam)) - wanted) <= 0.1 or beam >= engine.options.beam:
-                break
+        wers = {beam: self.wer(run(beam)) for beam in range(40, 320, 20)}
+        beam = min(beam for beam, wer in wers.items() if wer <= min(wers.values()) + 0.3)
         return functools.partial(run, beam), beam
 
 
@@ -130,7 +136,7 @@ def training(work: Path) -> tuple[float, float, int]:
     )
     with tempfile.TemporaryDirectory() as folder:
         before = sum(os.times()[2:4])
-        common.measure_command(
+        common.measure(
             common.ROOT / "steps/train_mono.sh", "--config", config, data.path, lang, folder
         )
         ours = sum(os.times()[2:4]) - before
@@ -156,8 +162,7 @@ def training(work: Path) -> tuple[float, float, int]:
     return ours, kaldi_peer.training_seconds(flat, utterances, schedule, FIRST_BEAM), frames_done
 
 
-def main() -> None:
-    options = common.parse_options(__doc__)
+def small_models(options: argparse.Namespace) -> dict[str, float]:
     fsdd = common.run_recipe("fsdd", options, "--stop-stage", "4", "--methods", "none kalman tgsc")
     an4 = common.run_recipe("an4", options, "--stop-stage", "4", "--methods", "none")
     # One speaker in each condition of the quick grid, in rotation; and all of clean AN4.
@@ -225,6 +230,20 @@ def main() -> None:
         f"Kaldi's beam: {beam} on digits, {beam_an4} on AN4. Frames: "
         f"{digits.length} and {phones.length}."
     )
+    return ratios
+
+
+def main() -> None:
+    every = " ".join(["digits", *against_kaldi.TARGETS])
+    defaults = {"--kaldi-root": "", "--rows": every}
+    options = common.parse_options(__doc__, "--lexicon", "--lm", defaults=defaults)
+    if unknown := set(rows := options.rows.split()) - set(every.split()):
+        sys.exit(f"error: --rows cannot hold {min(unknown)}; choose from {every}")
+    ratios = small_models(options) if "digits" in rows else {}
+    if (keys := [row for row in rows if row != "digits"]) and options.kaldi_root:
+        ratios |= against_kaldi.compare(options, keys)
+    elif keys:
+        print("Read speech is skipped: give a compiled copy of Kaldi as --kaldi-root")
     common.publish(ratios, options)
 
 

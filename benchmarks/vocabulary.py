@@ -33,7 +33,7 @@ def main() -> None:
     for name, command in steps.items():
         shutil.rmtree(model / "lang/tmp", ignore_errors=True)  # so that the graph is made in full
         before = sum(os.times()[2:4])
-        seconds, peak = common.measure_command(*command)
+        seconds, _, peak = common.measure(*command)
         own = {"seconds": seconds, "CPU seconds": sum(os.times()[2:4]) - before, "MB": peak}
         if (work / name / "wer").exists():
             audio = read_json(work / name / "cost.json")["audio_seconds"]

@@ -24,7 +24,7 @@ GRID = ("--methods", "none log-add kullback-proximal particle-filter tgsc noise-
 
 
 def median_seconds(*command: object) -> float:
-    return statistics.median(common.measure_command(*command)[0] for _ in range(5))
+    return statistics.median(common.measure(*command)[0] for _ in range(5))
 
 
 def growth(work: Path, scratch: Path) -> dict[str, float]:
@@ -42,7 +42,7 @@ def growth(work: Path, scratch: Path) -> dict[str, float]:
         scratch / "ten",
     )
     for name, folder in (("audio x1", data.path), ("audio x10", scratch / "ten")):
-        _, figures[f"{name}: MB"] = common.measure_command(
+        *_, figures[f"{name}: MB"] = common.measure(
             DECODE, "--method", "noise-mixture:live", model / "graph", folder, scratch / name
         )
         figures[f"{name}: CPU seconds"] = read_json(scratch / name / "cost.json")["cpu_seconds"]
@@ -61,8 +61,8 @@ def growth(work: Path, scratch: Path) -> dict[str, float]:
             work / "data/lang",
             folder,
         )
-        common.measure_command(common.ROOT / "steps/train_mono.sh", *train)
-        _, figures[f"{name}: MB"] = common.measure_command(
+        common.measure(common.ROOT / "steps/train_mono.sh", *train)
+        *_, figures[f"{name}: MB"] = common.measure(
             DECODE, "--method", "noise-mixture:live", model / "graph", data.path, folder / "decode"
         )
         figures[f"{name}: CPU seconds"] = read_json(folder / "decode/cost.json")["cpu_seconds"]
@@ -75,7 +75,7 @@ def growth(work: Path, scratch: Path) -> dict[str, float]:
         {"utt2spk": {"hour": "hour"}, "wav.scp": {"hour": str(scratch / "hour.wav")}},
         scratch / "hour",
     )
-    _, figures["one-hour recording: MB"] = common.measure_command(
+    *_, figures["one-hour recording: MB"] = common.measure(
         DECODE, "--method", "log-add", model / "graph", scratch / "hour", scratch / "decode_hour"
     )
     return figures

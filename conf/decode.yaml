@@ -3,7 +3,7 @@
 # `default`, then the entry for its methods' names, then the entry for those with their presets.
 # A model's own weights.json, which is read in the same way, overrides them.
 words:
-  default: {beam: 250, lm_weight: 1, word_penalty: 40, transition_weight: 1}
+  default: {beam: 250, lm_weight: 1, word_penalty: 40, transition_weight: 1, lattice_beam: 100}
   log-add: {word_penalty: 60}
   residual-em: {word_penalty: 70}
   sequential-em: {word_penalty: 55}
@@ -24,14 +24,14 @@ words:
   mllr: {word_penalty: 70}
   mixture-filter: {word_penalty: 120}
 phones:
-  default: {beam: 200, lm_weight: 10, word_penalty: -10, transition_weight: 3}
+  default: {beam: 200, lm_weight: 10, word_penalty: -10, transition_weight: 3, lattice_beam: 80}
   none: {word_penalty: 30}
   cms: {word_penalty: 30}
   cms+mllr: {word_penalty: 5}
   log-add: {word_penalty: 5}
   vts: {word_penalty: 5}
 triphones:
-  default: {beam: 210, max_active: 3000, lm_weight: 16, word_penalty: 5, transition_weight: 1.5}
+  default: {beam: 210, max_active: 3000, lm_weight: 16, word_penalty: 5, transition_weight: 1.5, lattice_beam: 110}
   noise-mixture: {lm_weight: 13, word_penalty: 0}
   noise-mixture+fmllr: {lm_weight: 13, word_penalty: 0, max_active: 5000}
   noise-mixture+mllr: {lm_weight: 13, word_penalty: 0}

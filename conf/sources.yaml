@@ -61,3 +61,9 @@ novels:
   root: corpus/
   patterns: ["*.txt"]
   sha256: 840089de2d93b0750b34f73a5cd7805b96affa0255ea50b57bb8e2cde882d412
+speech_commands:
+  repository: anshulgupta0803/isolated-speech-commands
+  commit: ca8c2c8140f9866f9bb5e02c4c54b9aceb7d24ec
+  root: recipe/audio/
+  patterns: ["*.wav"]
+  sha256: 1a819b24db46d6bddc6f3ecb2355a0e600d246d796a4164cf0dc34aad1f27a21

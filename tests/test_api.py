@@ -176,7 +176,10 @@ def test_recognize_prints_keys_and_words_and_nothing_else(corpus, model_dir, tmp
             input=content,
             text=False,
         )
-        assert result.stdout.decode().split() == ["stdin", *words]
+        lines = [line.split() for line in result.stdout.decode().splitlines()]
+        assert [word for line in lines for word in line[1:]] == words
+        assert {line[0] for line in lines} == {"stdin"}
+        assert (len(lines) == 1) == (content is wav)  # a recording, as its header has its length
         assert b"partial: " in result.stderr
     assert "does not exist" in refused(
         "noisecomp", "recognize", "--model", model_dir, tmp_path / "gone.wav"

@@ -93,7 +93,7 @@ def exhaustive(lang, model, loglikes, sentences, sentence_cost):
                             list(words),
                         )
                     )
-    return min(results)
+    return min(results, default=(math.inf, []))
 
 
 @pytest.mark.parametrize("tied", [False, True])

@@ -10,8 +10,8 @@ from noisecomp.compensation import particles
 from noisecomp.compensation.speech_chain import next_state, speech_chain
 
 
-@pytest.mark.parametrize("move", [False, True])
-def test_particles_approach_the_exact_posterior_of_a_tiny_model(move):
+@pytest.mark.parametrize(("move", "carry"), [(False, False), (True, False), (False, True)])
+def test_particles_approach_the_exact_posterior_of_a_tiny_model(move, carry):
     """Two states, and all bands but one drowned in speech, so that a grid holds the posterior."""
     count, driving, variance = 20000, 0.02, 0.3
     speech = np.full((2, 26), 35.0)
@@ -20,7 +20,7 @@ def test_particles_approach_the_exact_posterior_of_a_tiny_model(move):
         logmel_means=speech, logmel_variances=np.full((2, 26), variance)
     )
     settings = f"particles={count}:driving_variance={driving}:sample_speech=false:move={move}"
-    method = compensation(f"particle-filter:paper:{settings}", model)
+    method = compensation(f"particle-filter:paper:{settings}:carry_weights={carry}", model)
     method.start(noise_sample(model, 8.0), True)
     prior, swarm = method.state.prior, method.state.swarm
     swarm.cloud.noise[:], swarm.cloud.spread[:] = 8, 0.1
@@ -41,6 +41,9 @@ def test_particles_approach_the_exact_posterior_of_a_tiny_model(move):
         draws = random.random((2, count, particles.DRAWS), np.float32)
         particles.filter_frame(prior, swarm, dense([heard, *[35] * 25]), draws, estimate)
         mean = belief.sum(axis=0) @ grid
+        if carry:  # equation 9's weights are those of the posterior
+            assert estimate[0] == pytest.approx(mean, abs=0.04)
+            continue
         assert swarm.cloud.noise[::26].mean() == pytest.approx(mean, abs=0.015)
         assert swarm.cloud.state.mean() == pytest.approx(belief[1].sum(), abs=0.025)
         # The estimate weighs the resampled particles by their likelihoods once more.

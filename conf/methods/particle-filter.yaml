@@ -3,6 +3,7 @@ default:
   driving_variance: 0.01   # V
   log_driving_variance: 0  # Σ_V, the variance of log V
   move: true               # the Metropolis-Hastings step
+  carry_weights: false     # multiply by the previous frame's weight, as equation 9 does
   near_variance: 0.01      # half the particles start this close to the first estimate,
   far_variance: 0.01       # and half this far from it, plus an offset between the next two
   far_offset_low: -1
@@ -22,6 +23,7 @@ default:
   posterior_scale: 0.1     # below 1 flattens the decoder's posteriors
   tolerance: 0.25          # RMS change of the estimate at which the means are compensated again
 paper:
+  carry_weights: true
   driving_variance: 1e-4
   far_variance: 10
   far_offset_high: 9

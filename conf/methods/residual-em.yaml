@@ -5,12 +5,14 @@ default:
   max_residual: 1          # limit on each |Δ|, in log power
   posterior: joint         # p(i, m | O) sums to one over all states, or within each `state`
   cross_terms: true        # keep the products of different bands that equation 11 leaves out
+  carry_over: true         # keep Δ and Γ from one utterance to the next
   steady_frames: 20        # move the steady noise by the states' pooled step this often; 0: never
   steady_forgetting: 0.99  # for each frame
   steady_min_gamma: 300
   steady_max_fall: 0.1     # in one such move, in log power
   bound_frames: 300        # it stays between the last so many's minimum and mean + 3; 0: off
   deltas: true             # also compensate the delta means for the steady noise
+  late_penalty: true       # the posteriors count a word's penalty only once the word ends
   posterior_scale: 1       # below 1 flattens the decoder's posteriors
 paper:
   initial_gamma: 2
@@ -19,3 +21,4 @@ paper:
   cross_terms: false
   steady_frames: 0
   deltas: false
+  late_penalty: false

@@ -12,6 +12,7 @@ default:
   level_max_fall: 0.1       # slow, so that the next burst still finds the estimate high
   delta_frames: 40          # also compensate the delta means, this often; 0: never
   bound_frames: 300         # keep the level above the quietest of the last so many; 0: off
+  late_penalty: true        # the posteriors count a word's penalty only once the word ends
   posterior_scale: 0.3      # below 1 flattens the decoder's posteriors
   tolerance: 0.25           # RMS change of the estimate at which the means are compensated again
 paper:
@@ -24,3 +25,4 @@ paper:
   bound_frames: 0
   posterior_scale: 1
   tolerance: 0
+  late_penalty: false

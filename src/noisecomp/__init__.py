@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from noisecomp.decoder.words import Word
     from noisecomp.errors import NoisecompError
     from noisecomp.frontends.base import FrontEnd
-    from noisecomp.recognition.recognizer import Recognizer, Result, Stream
+    from noisecomp.recognition.recognizer import Recognizer
+    from noisecomp.recognition.results import Result
+    from noisecomp.recognition.stream import Stream
 
 __all__ = [
     "Adaptation",
@@ -30,8 +32,11 @@ _HOMES = {
     "Compensation": "compensation.base",
     "FrontEnd": "frontends.base",
     "NoisecompError": "errors",
+    "Recognizer": "recognition.recognizer",
+    "Result": "recognition.results",
+    "Stream": "recognition.stream",
     "Word": "decoder.words",
-} | dict.fromkeys(("Recognizer", "Result", "Stream"), "recognition.recognizer")
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -93,6 +93,29 @@ def _parser() -> argparse.ArgumentParser:
     recognize.add_argument(
         "--partial", action="store_true", help="show words from - on standard error as they come"
     )
+    recognize.add_argument(
+        "--json", action="store_true", dest="as_json", help="print times and confidences as JSON"
+    )
+    recognize.add_argument("--nbest", type=int, metavar="N", help="print the N likeliest sentences")
+    recognize.add_argument(
+        "--min-confidence",
+        type=float,
+        metavar="P",
+        help="leave out words below this; 0 keeps all (default: tuned for whole words, else 0)",
+    )
+    recognize.add_argument(
+        "--phrases",
+        "--grammar",
+        type=Path,
+        metavar="FILE",
+        help="listen only for these: one on each line, with (a | b), [a] and $name = ...",
+    )
+    recognize.add_argument(
+        "--lang", type=Path, metavar="DIR", help="the phrases' lexicon (default: the model's)"
+    )
+    recognize.add_argument(
+        "--one-line", action="store_true", help="wait for the end of -, and not of each utterance"
+    )
     for reader in (train, recognize):
         reader.add_argument("--no-pipes", action="store_true", help="refuse commands in wav.scp")
     for weight in ("--beam", "--lm-weight", "--word-penalty"):

@@ -1,12 +1,14 @@
 """`noisecomp recognize`: data directories, audio files or standard input."""
 
+import dataclasses
+import json
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from noisecomp.decoder.words import Word, ctm_lines
+from noisecomp.decoder.words import ctm_lines
 from noisecomp.errors import NoisecompError
 from noisecomp.io import stdin
 from noisecomp.io.audio import stream_blocks
@@ -14,7 +16,8 @@ from noisecomp.io.containers import MPEG_OPENING_BYTES, identify
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import write_lines
 from noisecomp.jobs.progress import progress_bar
-from noisecomp.recognition.recognizer import Recognizer, Result
+from noisecomp.recognition.recognizer import Recognizer
+from noisecomp.recognition.results import Result
 from noisecomp.recognition.threads import one_blas_thread
 
 
@@ -25,6 +28,8 @@ def recognize(
     rate: int | None = None,
     ctm: Path | None = None,
     partial: bool = False,
+    as_json: bool = False,
+    one_line: bool = False,
     **options: Any,
 ) -> None:
     for name in inputs:
@@ -33,23 +38,38 @@ def recognize(
     recognizer = Recognizer(model, **options)
     times: list[str] = []
 
-    def results() -> Iterator[tuple[str, Sequence[Word]]]:
+    def results() -> Iterator[tuple[str, Result]]:
         for name, key in zip(inputs, _keys(inputs), strict=True):
             if name == "-":
-                yield "stdin", _from_stream(recognizer, sys.stdin.buffer, rate, partial).words
+                for result in _from_stream(recognizer, sys.stdin.buffer, rate, partial, one_line):
+                    yield "stdin", result
             elif os.path.isdir(name):
                 yield from _from_directory(recognizer, DataDir(Path(name)))
             elif rate and _is_raw(name):
-                yield key, recognizer.recognize(Path(name).read_bytes(), rate).words
+                yield key, recognizer.recognize(Path(name).read_bytes(), rate)
             else:
-                yield key, recognizer.recognize_file(name).words
+                yield key, recognizer.recognize_file(name)
 
-    for key, words in results():
-        print(key, *(word.text for word in words), flush=True)
+    for key, result in results():
+        print(_as_json(key, result) if as_json else _as_text(key, result), flush=True)
         if ctm:
-            times += ctm_lines(key, words)
+            times += ctm_lines(key, result.words)
     if ctm:
         write_lines(ctm, times)
+
+
+def _as_text(key: str, result: Result) -> str:
+    """Several sentences get keys as Kaldi gives them: key-1, key-2 and so on."""
+    ranked = [(f"{key}-{rank}", text) for rank, (text, _) in enumerate(result.nbest, 1)]
+    return "\n".join(" ".join(filter(None, line)) for line in ranked or [(key, result.text)])
+
+
+def _as_json(key: str, result: Result) -> str:
+    words = [dataclasses.asdict(word) for word in result.words]
+    content: dict[str, Any] = {"key": key, "text": result.text, "words": words}
+    if result.nbest:
+        content["nbest"] = [{"text": text, "cost": cost} for text, cost in result.nbest]
+    return json.dumps(content, ensure_ascii=False)
 
 
 def _keys(names: list[str]) -> list[str]:
@@ -58,11 +78,11 @@ def _keys(names: list[str]) -> list[str]:
     return stems if len(set(stems)) == len(stems) else ["_".join(name.split()) for name in names]
 
 
-def _from_directory(recognizer: Recognizer, data: DataDir) -> Iterator[tuple[str, Sequence[Word]]]:
+def _from_directory(recognizer: Recognizer, data: DataDir) -> Iterator[tuple[str, Result]]:
     # On a terminal the words themselves show the progress.
     with progress_bar("recognize", 0 if sys.stdout.isatty() else len(data.keys)) as show:
         for done, (key, result) in enumerate(recognizer._recognize_directory(data), 1):
-            yield key, result.words
+            yield key, result
             show(done.__int__)
 
 
@@ -74,17 +94,24 @@ def _is_raw(name: str) -> bool:
 
 
 def _from_stream(
-    recognizer: Recognizer, source: BinaryIO, rate: int | None, partial: bool
-) -> Result:
+    recognizer: Recognizer, source: BinaryIO, rate: int | None, partial: bool, one_line: bool
+) -> Iterator[Result]:
+    """Each utterance of live audio as it ends, or one result for a recording."""
     name = "standard input"
     heard = stdin.hear(source, name, rate, recognizer.sample_rate)
-    if not isinstance(heard, tuple):
+    if not isinstance(heard, stdin.Arriving):
         with heard:
             blocks = stream_blocks(heard, name, recognizer.sample_rate)
-            return recognizer._recognize_blocks(blocks, name)
-    stream, shown = recognizer.stream(heard[0]), ""
-    for chunk in heard[1]:
-        guess = stream.feed(chunk).words
-        if partial and (tail := " ".join(word.text for word in guess[-12:])) != shown:
+            yield recognizer._recognize_blocks(blocks, name)
+        return
+    stream, shown, given = recognizer.stream(heard.rate), "", 0
+    for chunk in heard.chunks:
+        guess = stream.feed(chunk)
+        if partial and (tail := " ".join(word.text for word in guess.words[-12:])) != shown:
             print(f"partial: {(shown := tail)}", file=sys.stderr, flush=True)
-    return stream.finish()
+        if heard.is_live and not one_line:
+            yield from guess.utterances
+            given += len(guess.utterances)
+    result = stream.finish()
+    by_utterance = heard.is_live and not one_line and (given or result.utterances)
+    yield from result.utterances if by_utterance else [result]

@@ -53,6 +53,7 @@ class SequentialEmConfig:
     level_max_fall: float = within(0)
     delta_frames: int = within(0, 2000)
     bound_frames: int = within(0, 2000)
+    late_penalty: bool
     posterior_scale: float = within(1e-3, 10)
     tolerance: float = within(0)
 
@@ -181,7 +182,7 @@ class KullbackProximal(CompiledCompensation):
         if self.config.delta_frames:
             compensate_deltas(moving, moving.noise_used)
         block = new_block(moving, frames.features)
-        decoder.run(_run, frames.length, self.state, block)
+        decoder.run(_run, frames.length, self.state, block, late_penalty=self.config.late_penalty)
         self._bounds.lift(self.state.noise, frames.logmel)
         return block.noise
 

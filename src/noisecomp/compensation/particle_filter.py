@@ -42,6 +42,7 @@ class ParticleFilterConfig:
     driving_variance: float = within(0, 100)
     log_driving_variance: float = within(0, 100)
     move: bool
+    carry_weights: bool
     near_variance: float = within(0, 100)
     far_variance: float = within(0, 100)
     far_offset_low: float
@@ -123,6 +124,7 @@ class ParticleFilter(CompiledCompensation):
             anchor_rate=f32(config.anchor_rate),
             likelihood_scale=f32(config.likelihood_scale),
             move=config.move,
+            carry_weights=config.carry_weights,
         )
         self.block_frames = config.delta_frames or config.bound_frames
         self._bounds = NoiseBounds(config.bound_frames, len(mean))
@@ -158,6 +160,7 @@ class ParticleFilter(CompiledCompensation):
             candidates,
             parents,
             zeros(count),
+            zeros(2, count),
             dense(silent.cumsum()),
             dense(mean + config.anchor_start * np.sqrt(variance)),
             work,

@@ -43,6 +43,7 @@ class Prior(NamedTuple):
     anchor_rate: float
     likelihood_scale: float
     move: bool
+    carry_weights: bool
 
 
 class Swarm(NamedTuple):
@@ -51,6 +52,7 @@ class Swarm(NamedTuple):
     candidates: Cloud  # for the Metropolis-Hastings move
     parents: Array  # (N,)
     weights: Array  # (N,)
+    log_weights: Array  # (2, N) after the last frame, if they are carried; and scratch
     posteriors: Array  # (P,) the decoder's at the last frame, cumulative
     anchor: Array  # (B,) the noise between disturbances
     work: Array  # (5, N·B), flat so that one long loop serves all particles
@@ -159,7 +161,10 @@ def filter_frame(
         parents[i] = i
         copy_into(_row(swarm.work[OBSERVED], i, bands), observed)
     propose(prior, swarm, draws[0], swarm.drawn)
-    normalise(swarm.drawn.loglike, swarm.weights)
+    carried, total = swarm.log_weights[0], swarm.log_weights[1]
+    for i in range(len(parents)):
+        total[i] = swarm.drawn.loglike[i] + carried[i]  # (9)
+    normalise(total, swarm.weights)
     resample(swarm.weights, draws[0], parents)
     if prior.move:
         propose(prior, swarm, draws[1], swarm.candidates)
@@ -169,7 +174,9 @@ def filter_frame(
             _take(cloud, i, swarm.candidates, i, bands)
         else:
             _take(cloud, i, swarm.drawn, parents[i], bands)
-    normalise(cloud.loglike, swarm.weights)
+    if prior.carry_weights:
+        _carry_weights(swarm)
+    normalise(carried if prior.carry_weights else cloud.loglike, swarm.weights)
     estimate[:] = 0
     for i in range(len(parents)):
         weight, noise = swarm.weights[i], _row(cloud.noise, i, bands)
@@ -179,6 +186,21 @@ def filter_frame(
         swarm.anchor[j] += (
             prior.anchor_rate if estimate[j] > swarm.anchor[j] else -prior.anchor_rate
         )
+
+
+@scalar_kernel
+def _carry_weights(swarm: Swarm) -> None:
+    """The copies of a particle share its weight among them."""
+    carried, shared, copies = swarm.log_weights[0], swarm.log_weights[1], swarm.weights
+    copies[:] = 0
+    for parent in swarm.parents:
+        copies[parent] += 1
+    best = f32(-3e38)
+    for i, parent in enumerate(swarm.parents):
+        shared[i] = swarm.cloud.loglike[i] + carried[parent] - fast_log(copies[parent])
+        best = max(best, shared[i])
+    for i in range(len(carried)):
+        carried[i] = shared[i] - best
 
 
 @scalar_kernel

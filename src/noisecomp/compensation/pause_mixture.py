@@ -12,6 +12,7 @@ import numpy as np
 from noisecomp.arrays import Array, dense, f32, zeros
 from noisecomp.compensation.base import CompiledCompensation
 from noisecomp.compensation.channel import Channel
+from noisecomp.compensation.gaps import EDGE, GAP, NEAR_SILENCE, PLAIN, bridge, find_gaps
 from noisecomp.compensation.noise_gmm import NoiseGmm
 from noisecomp.compensation.vts import Matches, VtsModels
 from noisecomp.decoder.decoder import Decoder
@@ -24,6 +25,8 @@ _FLOOR_SHARE = 0.3  # of the nearby frames, the quietest of which make the floor
 _TRUST_FRAMES = 10  # of learnt noise, at which the mixture outweighs the floor component
 _UNLIKELY_SPREADS = 2  # standard deviations of C0
 _SAMPLE_ITERATIONS = 20
+_NOISY_FRAMES = 20
+_UNLEARNT = 3  # components: the floor, gaps, and their edges
 _STALE = 10.0  # drift at which a compensated model is remade, whatever the budget
 
 
@@ -47,6 +50,7 @@ class PauseMixtureConfig:
     misfit: float = within(0, default=1.5)  # a word's frame may be noise above this squared error,
     masked: float = within(0, 1, 0.8)  # or above this share of noise in its bands,
     doubt_weight: float = within(0, 1, 0.5)  # and then it counts for this much
+    gaps: bool = True  # look out for zeros and near-silence inside noise
     floor_frames: int = within(0, 3000, 40)  # how far back the floor component looks
     phase: float = within(0, 3, 0.0)  # weight of the cross term between speech and noise
     background: float = within(0, 100, 2.0)  # times the training background is taken off the noise
@@ -91,7 +95,9 @@ class PauseMixture(CompiledCompensation):
         self._gmm = NoiseGmm(
             config.components, self._steady, config.prior_frames, config.split_frames
         )
-        self._models = VtsModels(model, config.components + 1, config.phase, config.background)
+        self._models = VtsModels(
+            model, config.components + _UNLEARNT, config.phase, config.background
+        )
         # A microphone's response is smooth, so higher cepstra are held closer to zero.
         spread = np.append(config.gain_spread, config.shape_spread / np.arange(1, self._ceps))
         prior = bands * (model.analyser.dct**2).sum(axis=1) * spread**2 + 1e-6
@@ -99,15 +105,25 @@ class PauseMixture(CompiledCompensation):
         self._loud_speech = float(
             np.percentile(model.gaussians.means[~model.silent_gaussians, 0], 90)
         )
+        self._c0_per_level = f32(np.sqrt(bands))
+        self._silent_level = float(model.background[0] / self._c0_per_level)
         self._peak, self._lowest_gain = -np.inf, config.lowest_gain * np.sqrt(bands)
-        self._made_for = np.full((config.components + 1, 2, len(self._steady)), 1e6, np.float32)
+        self._made_for = np.full(
+            (config.components + _UNLEARNT, 2, len(self._steady)), 1e6, np.float32
+        )
         # The recent frames, then those still to come, and how far each counts as noise.
         self._frames, self._pause, self._doubt = zeros(0, len(self._steady)), zeros(0), zeros(0)
+        self._kinds = np.zeros(0, np.int8)  # of gaps.py, or empty if there is no gap
+        self._bridged = self._frames
         ages = np.arange(config.history + config.window + config.step + 1)
         fading = np.exp(-ages / config.memory) + config.recent_weight * np.exp(
             -ages / config.recent_memory
         )
         self._fading = dense(np.concatenate([fading[:0:-1], fading]) + 1e-20)
+
+    @property
+    def _levels(self) -> Array:
+        return self._frames[:, 0] / self._c0_per_level
 
     def start(self, frames: Frames, is_sample: bool) -> None:
         if is_sample:
@@ -124,6 +140,7 @@ class PauseMixture(CompiledCompensation):
             np.concatenate([part[kept], zeros(frames.length)])
             for part in (self._pause, self._doubt)
         )
+        self._look_for_gaps()
         # Speech cannot be louder than anything heard so far, which tells of a quiet microphone.
         self._peak = max(
             self._peak, float(self._frames[-frames.length - upcoming.length :, 0].max())
@@ -140,10 +157,20 @@ class PauseMixture(CompiledCompensation):
             ]
         return np.concatenate(track)
 
+    def _look_for_gaps(self) -> None:
+        self._bridged = self._frames
+        if self.config.gaps:
+            levels, in_noise = self._levels, self._hears_noise()
+            kinds = find_gaps(levels, self._silent_level, in_noise)
+            self._kinds = kinds if kinds.any() else kinds[:0]
+            if in_noise and len(self._kinds):
+                background = self.model.background
+                self._bridged = bridge(self._frames, kinds, levels, background, self._silent_level)
+
     def _step(self, decoder: Decoder, begin: int, end: int) -> Array:
         """Decode a few frames and learn from them. Return the noise that each was matched with."""
         weights, means, variances = self._components(begin, end)
-        features = self._frames[begin:end]
+        features = self._bridged[begin:end]
         # Noise only adds power, so a component far above every frame is not worth scoring.
         lowest = means[:, 0] - _UNLIKELY_SPREADS * np.sqrt(variances[:, 0])
         weights *= lowest <= max(features[:, 0].max(), lowest[weights > 0].min())
@@ -163,18 +190,21 @@ class PauseMixture(CompiledCompensation):
         The floor needs no labels. It starts the method off, and catches a sudden lasting change.
         """
         config, gmm = self.config, self._gmm
-        near = self._frames[max(begin - config.floor_frames, 0) : end + config.look_ahead]
+        around = slice(max(begin - config.floor_frames, 0), end + config.look_ahead)
+        near, learnt, count = self._frames[around], gmm.counts.sum(), len(gmm.counts)
+        weights = np.append(gmm.counts, zeros(_UNLEARNT))
+        means = np.concatenate([gmm.means, zeros(_UNLEARNT, len(self._steady))])
+        variances = np.concatenate([gmm.variances, [self._steady] * _UNLEARNT])
+        weights[count] = config.floor_weight * learnt + max(_TRUST_FRAMES - learnt, 0)
+        if (kinds := self._kinds[around]).any():
+            for index, kind in enumerate((GAP, EDGE), count + 1):
+                if (self._kinds[begin:end] == kind).any():
+                    own, weights[index] = near[kinds == kind], weights[count]
+                    means[index] = own.mean(axis=0)
+                    variances[index] += own.var(axis=0) * (kind == EDGE)
+            near = near[kinds == PLAIN] if (kinds == PLAIN).any() else near
         quietest = near[np.argsort(near[:, 0])[: max(int(_FLOOR_SHARE * len(near)), 1)]]
-        floor = quietest.sum(axis=0) / len(quietest)
-        floor[self._ceps :] = 0
-        learnt = gmm.counts.sum()
-        weights = np.append(
-            gmm.counts, f32(config.floor_weight * learnt + max(_TRUST_FRAMES - learnt, 0))
-        )
-        means, variances = (
-            np.concatenate([gmm.means, floor[None]]),
-            np.concatenate([gmm.variances, self._steady[None]]),
-        )
+        means[count, : self._ceps] = quietest[:, : self._ceps].sum(axis=0) / len(quietest)
         return weights / weights.sum(), means, variances
 
     def _refresh(self, weights: Array, means: Array, variances: Array) -> None:
@@ -207,12 +237,22 @@ class PauseMixture(CompiledCompensation):
         self._doubt[frames] = (
             config.doubt_weight * spoken * ((misfit > config.misfit) | (masked > config.masked))
         )
+        if self._is_interrupted():
+            spoken &= self._kinds[frames] == PLAIN
         if spoken.any():
             self.channel.hear(matches.only(spoken), self._models.copies.scales)
 
+    def _hears_noise(self) -> bool:
+        """Whether the decoder has found pauses that are far from silent."""
+        loud = self._levels[: len(self._pause)] > self._silent_level + NEAR_SILENCE
+        return bool(self._pause @ loud >= _NOISY_FRAMES)
+
+    def _is_interrupted(self) -> bool:
+        return bool(len(self._kinds)) and self._hears_noise()
+
     def _refit(self, now: int) -> None:
         count, first = len(self._pause), len(self._fading) // 2 - now
-        self._gmm.step(
-            self._frames[:count],
-            np.maximum(self._pause, self._doubt) * self._fading[first : first + count],
-        )
+        weights = np.maximum(self._pause, self._doubt) * self._fading[first : first + count]
+        if self._is_interrupted():
+            weights *= self._kinds[:count] == PLAIN
+        self._gmm.step(self._frames[:count], weights)

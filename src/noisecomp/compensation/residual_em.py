@@ -47,12 +47,14 @@ class ResidualEmConfig:
     max_residual: float = within(0, 50)
     posterior: Literal["joint", "state"]
     cross_terms: bool
+    carry_over: bool
     steady_frames: int = within(0, 2000)
     steady_forgetting: float = within(0, 1)
     steady_min_gamma: float = within(1e-6)
     steady_max_fall: float = within(0)
     bound_frames: int = within(0, 2000)
     deltas: bool
+    late_penalty: bool
     posterior_scale: float = within(1e-3, 10)
 
 
@@ -173,13 +175,21 @@ class ResidualEm(CompiledCompensation):
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
         moving = self.state.moving
+        if not (decoder.frame or self.config.carry_over):
+            self._forget_residuals()
         if self.config.deltas:
             compensate_deltas(moving, moving.noise_used)
         block = new_block(moving, frames.features)
-        decoder.run(_run, frames.length, self.state, block)
+        decoder.run(_run, frames.length, self.state, block, late_penalty=self.config.late_penalty)
         if self.config.steady_frames:
             self._move_steady_noise(frames)
         return block.noise
+
+    def _forget_residuals(self) -> None:
+        method = self.state
+        method.residual[:], method.gamma[:], method.touched[:] = 0, self.config.initial_gamma, 0
+        for state in method.every_state:
+            apply_residual(method, state)
 
     def _move_steady_noise(self, frames: Frames) -> None:
         """What all states' residuals have in common, by (17) on their pooled S and Γ."""

@@ -14,6 +14,7 @@ from noisecomp.model.topology import WORD_BEGINS
 
 OPEN_BEAM = 1e20
 IMPOSSIBLE = f32(1e30)
+_MOST_RIVALS = 1 << 15
 # A network is one array of cells, in which each node is followed by its arcs. In a large graph the
 # search mostly waits for memory, and this way a token finds all that it needs in one place.
 # `pdf` is minus the level of a junction. `slot` is scratch for search.expand, which checks it
@@ -31,6 +32,7 @@ class SearchOptions:
     lm_weight: float = within(0, 1000, default=1.0)
     word_penalty: float = within(-1000, 10000, default=0.0)
     transition_weight: float = within(0, 1000, default=1.0)
+    lattice_beam: float = within(0, 10000, default=0.0)  # 0 for no lattice and no confidences
 
 
 class Network(NamedTuple):
@@ -42,20 +44,27 @@ class Network(NamedTuple):
     records_per_frame: int  # at most
     beam: float
     max_active: int
+    lattice_beam: float
+    rivals_per_frame: int  # at most
+    is_silence: Array  # (pdfs,)
 
 
 def build_network(graph: Graph, model: AcousticModel, options: SearchOptions) -> Network:
     arrays, loops = graph.arrays, model.self_loops
     cells = np.zeros(len(arrays.level) + len(arrays.cost), NODE)
+    rivals = min(len(cells), _MOST_RIVALS) if options.lattice_beam else 0
     network = Network(
         nodes=cells,
         arcs=cells.view(WEIGHED_ARC),
         first_arc=arrays.first_arc,
         prepaid=dense(options.word_penalty * ~model.is_silence),
         levels=int(arrays.level.max()),
-        records_per_frame=int(np.count_nonzero(arrays.word)) + len(arrays.first_arc),
+        records_per_frame=int(np.count_nonzero(arrays.word)) + len(arrays.first_arc) + 2 * rivals,
         beam=float(options.beam),
         max_active=options.max_active,
+        lattice_beam=f32(options.lattice_beam),
+        rivals_per_frame=rivals,
+        is_silence=model.is_silence,
     )
     stay, leave = (dense(-options.transition_weight * np.log(p)) for p in (loops, 1 - loops))
     weights = float(options.lm_weight), float(options.word_penalty)

@@ -1,8 +1,8 @@
 """The compiled Viterbi search.
 
 Costs are negative log probabilities, kept relative to the best token of the last frame. A token
-sits on an emitting node. Junctions emit nothing and are crossed between frames. History is a
-tree of records, one for each entry into a node and one for each word label.
+sits on an emitting node. Junctions emit nothing and are crossed between frames. Its `trace` is
+its latest record; see history.py.
 """
 
 from collections.abc import Callable
@@ -11,15 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array, f32
-from noisecomp.compiled import allocating_kernel, kernel, scalar_kernel, template
+from noisecomp.compiled import kernel, scalar_kernel, template
+from noisecomp.decoder.history import DETAIL, FRAME, NO_RECORD, PREVIOUS, WHAT, describe, record
 from noisecomp.decoder.network import Network
 from noisecomp.lanes import prefetch
 from noisecomp.vecmath import fast_exp
 
-NO_RECORD = -1
-# Columns of a record. WHAT is a node, or minus a word.
-PREVIOUS, WHAT, FRAME = range(3)
-# `entered` tells whether the best way into a node is other than its self-loop.
+# `entered` tells whether the best way into a node is other than its self-loop, and `paid` what its
+# arcs cost. `words` is a hash of the labels so far.
 TOKEN = np.dtype(
     [
         ("cell", "u4"),
@@ -28,19 +27,26 @@ TOKEN = np.dtype(
         ("cost", "f4"),
         ("trace", "i4"),
         ("entered", "i4"),
+        ("paid", "f4"),
+        ("words", "u4"),
     ],
     align=True,
 )
 # The scalars that change as the search runs; a record array lets kernels write to them.
 COUNTERS = np.dtype(
     [(name, np.int64) for name in ("frame", "tokens", "candidates", "junctions", "records")]
-    + [("limit", np.float64), ("total_cost", np.float64)]
+    + [("rivals", np.int64), ("limit", np.float64), ("total_cost", np.float64)]
 )
 _NEGLIGIBLE_COST = 12.0  # a token this far behind has no posterior worth computing
 _HISTOGRAM_BINS = 256
+_HASH = 0x9E3779B1
 _AHEAD = 8  # tokens whose nodes are already on their way from memory
 # An arc is not taken if it leaves a token this many times the beam's width behind.
 _LENIENCE = 1.05
+# With a lattice, what each of the last frames was like, as a yardstick for the words in them:
+# three log-likelihoods, and the mean log power, which the caller gives.
+BEST, BEST_SILENCE, AVERAGE, LEVEL = range(4)
+REMEMBERED_FRAMES = 1 << 14
 
 
 class Beam(NamedTuple):
@@ -51,6 +57,8 @@ class Beam(NamedTuple):
     candidates: Array  # on the emitting nodes reached for the coming frame
     junctions: Array
     records: Array  # (capacity, 3)
+    details: Array  # (capacity,) of DETAIL
+    yardsticks: Array  # (REMEMBERED_FRAMES, 4), a ring
     histogram: Array
     is_active: Array  # (pdfs,) which pdfs the coming frame needs scored
     active: Array  # room for a list of them
@@ -68,6 +76,8 @@ def new_beam(network: Network) -> Beam:
         candidates=np.empty(nodes, TOKEN),
         junctions=np.empty(nodes, TOKEN),
         records=np.empty((records, 3), np.int32),
+        details=np.empty(records if network.lattice_beam else 0, DETAIL),
+        yardsticks=np.zeros((REMEMBERED_FRAMES if network.lattice_beam else 0, 4), np.float32),
         histogram=np.empty(_HISTOGRAM_BINS, np.int32),
         is_active=np.empty(pdfs, np.bool_),
         active=np.empty(pdfs + 1, np.uint32),
@@ -76,50 +86,97 @@ def new_beam(network: Network) -> Beam:
     )
 
 
-@scalar_kernel
-def _record(records: Array, index: Any, previous: int, what: int, frame: int) -> None:
-    records[index, PREVIOUS], records[index, WHAT], records[index, FRAME] = previous, what, frame
+class _Way(NamedTuple):
+    """A way into a node. The fields are a token's, and `word` is a label on its last arc."""
+
+    cell: int
+    node: int
+    cost: float
+    trace: int
+    entered: int
+    paid: float
+    words: int
+    word: int
 
 
 @scalar_kernel
-def _claim(table: Array, size: int, node: Any, cell: int, cost: float) -> tuple[int, int]:
-    """The node's slot in the table, or -1 if a better token is there; and the table's size."""
-    slot = int(node.slot)
-    if slot >= size or table[node.slot].cell != cell:
+def _add_record(
+    network: Network, beam: Beam, previous: int, what: int, paid: float, cost: float
+) -> int:
+    count = beam.counters[0]
+    index = count.records
+    record(beam.records, np.uint64(index), previous, what, count.frame)
+    if network.lattice_beam:
+        describe(beam.details[np.uint64(index)], NO_RECORD, paid, count.total_cost + cost)
+    count.records += 1
+    return index
+
+
+@scalar_kernel
+def _take(network: Network, beam: Beam, token: Any, pdf: int, way: _Way) -> None:
+    token.cell, token.node, token.pdf, token.cost = way.cell, way.node, pdf, way.cost
+    token.trace, token.entered, token.paid, token.words = (
+        way.trace,
+        way.entered,
+        way.paid,
+        way.words,
+    )
+    if way.word:
+        token.trace = _add_record(network, beam, way.trace, -way.word, f32(0), way.cost)
+
+
+@scalar_kernel
+def _contest(network: Network, beam: Beam, token: Any, way: _Way) -> None:
+    """Give the node to the cheaper of its token and this way, and keep the other as a rival."""
+    node, trace = token.node * (token.pdf >= 0), way.trace
+    if way.word:
+        trace = _add_record(network, beam, trace, -way.word, f32(0), way.cost)
+    lost = trace, np.int32(node * way.entered), way.paid, way.cost
+    won = token.trace, np.int32(node * token.entered), token.paid, token.cost
+    if way.cost < token.cost:
+        lost, won = won, lost
+        token.cost, token.words = way.cost, way.words
+    rival = _add_record(network, beam, lost[0], lost[1], lost[2], lost[3])
+    token.trace = _add_record(network, beam, won[0], won[1], won[2], won[3])
+    beam.details[token.trace].rival, token.entered, token.paid = rival, 0, 0
+    beam.counters[0].rivals += 1
+
+
+@scalar_kernel
+def _offer(network: Network, beam: Beam, table: Array, size: int, node: Any, way: _Way) -> int:
+    """Let a way compete for its node's place in the table, whose new size is returned."""
+    if node.slot >= size or table[node.slot].cell != way.cell:
         node.slot = size
-        return size, size + 1
-    return (slot if cost < table[node.slot].cost else -1), size
-
-
-@scalar_kernel
-def _arrive(beam: Beam, token: Any, node: Any, arc: Any, cost: float, trace: int) -> None:
-    token.cell, token.node, token.pdf = arc.cell, arc.node, node.pdf
-    token.cost, token.trace, token.entered = cost, trace, 1
-    if arc.word:
-        count = beam.counters[0]
-        _record(beam.records, count.records, trace, -arc.word, count.frame)
-        token.trace = count.records
-        count.records += 1
+        _take(network, beam, table[node.slot], node.pdf, way)
+        return size + 1
+    token = table[node.slot]
+    if (
+        abs(way.cost - token.cost) < network.lattice_beam
+        and way.words != token.words
+        and beam.counters[0].rivals < network.rivals_per_frame
+    ):
+        _contest(network, beam, token, way)
+    elif way.cost < token.cost:
+        _take(network, beam, token, node.pdf, way)
+    return size
 
 
 @scalar_kernel
 def _follow_arcs(
     network: Network, beam: Beam, token: Any, limit: float, candidates: int, junctions: int
 ) -> tuple[int, int]:
-    cell, before, trace = token.cell, token.cost, token.trace
+    cell, before, trace, paid, words = token.cell, token.cost, token.trace, token.paid, token.words
     for index in range(cell + 1, cell + 1 + network.nodes[cell].arcs):
         arc = network.arcs[np.uint64(index)]
         cost = before + arc.cost
         if cost < limit:
             node = network.nodes[arc.cell]
+            after = np.uint32((words + arc.word) * _HASH) if arc.word else words
+            way = _Way(arc.cell, arc.node, cost, trace, 1, paid + arc.cost, after, arc.word)
             if node.pdf < 0:
-                slot, junctions = _claim(beam.junctions, junctions, node, arc.cell, cost)
-                if slot >= 0:
-                    _arrive(beam, beam.junctions[slot], node, arc, cost, trace)
+                junctions = _offer(network, beam, beam.junctions, junctions, node, way)
             else:
-                slot, candidates = _claim(beam.candidates, candidates, node, arc.cell, cost)
-                if slot >= 0:
-                    _arrive(beam, beam.candidates[slot], node, arc, cost, trace)
+                candidates = _offer(network, beam, beam.candidates, candidates, node, way)
     return candidates, junctions
 
 
@@ -127,18 +184,15 @@ def _follow_arcs(
 def expand(network: Network, beam: Beam) -> None:
     """Move every token along its arcs, to find the candidates for the coming frame."""
     count = beam.counters[0]
-    tokens, limit = count.tokens, f32(count.limit)
+    tokens, limit, count.rivals = count.tokens, f32(count.limit), 0
     candidates = junctions = 0 * tokens  # a bare 0 would compile the callees twice
     for i in range(tokens):
         prefetch(network.nodes, beam.tokens[min(i + _AHEAD, tokens - 1)].cell)
         token = beam.tokens[i]
         node = network.nodes[token.cell]
-        cost = token.cost + node.stay
-        slot, candidates = _claim(beam.candidates, candidates, node, token.cell, cost)
-        if slot >= 0:
-            stayed = beam.candidates[slot]
-            stayed.cell, stayed.node, stayed.pdf = token.cell, token.node, token.pdf
-            stayed.cost, stayed.trace, stayed.entered = cost, token.trace, 0
+        cost, none = token.cost + node.stay, np.int32(0)
+        stay = _Way(token.cell, token.node, cost, token.trace, 0, f32(0), token.words, none)
+        candidates = _offer(network, beam, beam.candidates, candidates, node, stay)
         candidates, junctions = _follow_arcs(network, beam, token, limit, candidates, junctions)
     for level in range(1, network.levels + 1):
         for i in range(junctions):
@@ -176,19 +230,40 @@ def absorb(network: Network, beam: Beam) -> None:
     if len(candidates) > network.max_active:
         width = _narrowed(candidates, best, width, network.max_active, beam.histogram)
     tokens, records, frame = np.uint64(0), np.uint64(count.records), count.frame
+    total = count.total_cost
     for i in range(len(candidates)):
         candidate, token = candidates[i], beam.tokens[tokens]
         cost, kept = candidate.cost - best, candidate.cost - best <= width
         # Written always and kept if need be, as branches here would be mispredicted often.
-        _record(beam.records, records, candidate.trace, candidate.node, frame)
+        record(beam.records, records, candidate.trace, candidate.node, frame)
+        if network.lattice_beam:
+            unscored = candidate.cost + beam.loglikes[np.uint32(candidate.pdf)]
+            describe(beam.details[records], NO_RECORD, candidate.paid, total + unscored)
         token.cell, token.node = candidate.cell, candidate.node
-        token.pdf, token.cost = candidate.pdf, cost
+        token.pdf, token.cost, token.paid, token.words = candidate.pdf, cost, 0, candidate.words
         token.trace = candidate.trace + candidate.entered * (np.int64(records) - candidate.trace)
         records += np.uint64(kept * candidate.entered)
         tokens += np.uint64(kept)
     count.tokens, count.records, count.frame = tokens, records, frame + 1
     count.limit = width * _LENIENCE
     count.total_cost += best
+    if network.lattice_beam:
+        _measure_frame(network, beam, beam.yardsticks[frame % REMEMBERED_FRAMES])
+
+
+@scalar_kernel
+def _measure_frame(network: Network, beam: Beam, out: Array) -> None:
+    best, silence, total, count = f32(-3e38), f32(-3e38), f32(0), 0
+    for pdf in range(len(beam.loglikes)):
+        if beam.is_active[pdf]:
+            best, total, count = (
+                max(best, beam.loglikes[pdf]),
+                total + beam.loglikes[pdf],
+                count + 1,
+            )
+            if network.is_silence[pdf]:
+                silence = max(silence, beam.loglikes[pdf])
+    out[BEST], out[BEST_SILENCE], out[AVERAGE] = best, max(silence, best - f32(20)), total / count
 
 
 @scalar_kernel
@@ -278,53 +353,9 @@ def fill_recent_pdfs(network: Network, beam: Beam, trace: int, settled: Array, p
     records, entry = beam.records, len(settled) - 1
     for back in range(1, len(pdfs) + 1):
         frame = beam.counters[0].frame - back
-        while trace != NO_RECORD and (records[trace, WHAT] < 0 or records[trace, FRAME] > frame):
+        while trace != NO_RECORD and (records[trace, WHAT] <= 0 or records[trace, FRAME] > frame):
             trace = records[trace, PREVIOUS]
         while entry > 0 and settled[entry, FRAME] > frame:
             entry -= 1
         node = settled[entry, WHAT] if trace == NO_RECORD else records[trace, WHAT]
         pdfs[-back] = network.nodes[node + network.first_arc[node]].pdf
-
-
-@allocating_kernel
-def trace_back(records: Array, trace: int) -> Array:
-    """The records (n, 3) on the path that ends at `trace`, oldest first."""
-    length, index = 0, trace
-    while index != NO_RECORD:
-        length, index = length + 1, records[index, PREVIOUS]
-    path = np.empty((length, 3), np.int32)
-    for row in range(length - 1, -1, -1):
-        _record(path, row, records[trace, PREVIOUS], records[trace, WHAT], records[trace, FRAME])
-        trace = records[trace, PREVIOUS]
-    return path
-
-
-@allocating_kernel
-def collect(beam: Beam) -> Array:
-    """Drop dead records. Remove and return the history that all tokens share."""
-    count, records = beam.counters[0], beam.records
-    users = np.zeros(count.records, np.int32)
-    for i in range(count.tokens):
-        if beam.tokens[i].trace != NO_RECORD:
-            users[beam.tokens[i].trace] += 1
-    shared = NO_RECORD
-    for index in range(len(users) - 1, -1, -1):  # a record always follows its predecessor
-        if users[index] == count.tokens:
-            shared = index
-            break
-        if users[index] and records[index, PREVIOUS] != NO_RECORD:
-            users[records[index, PREVIOUS]] += users[index]
-    settled = trace_back(records, shared)
-    moved_to, kept = users, 0  # each count is read just before it is overwritten
-    for index in range(shared + 1, len(users)):
-        if users[index]:
-            previous = records[index, PREVIOUS]
-            previous = moved_to[previous] if previous > shared else NO_RECORD
-            _record(records, kept, previous, records[index, WHAT], records[index, FRAME])
-            moved_to[index] = kept
-            kept += 1
-    for i in range(count.tokens):
-        trace = beam.tokens[i].trace
-        beam.tokens[i].trace = moved_to[trace] if trace > shared else NO_RECORD
-    count.records = kept
-    return settled

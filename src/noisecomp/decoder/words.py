@@ -2,27 +2,35 @@
 
 import copy
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from noisecomp.arrays import Array
-from noisecomp.decoder.search import WHAT
+from noisecomp.decoder.history import WHAT
 from noisecomp.graph.hmm import Graph
 from noisecomp.model.topology import WORD_BEGINS
+
+_UNKNOWN = ("<unk>", "<UNK>")  # what other speech is trained as, and so never the right word
 
 
 @dataclass(frozen=True)
 class Word:
-    """A recognised word, with times in seconds from the start of its utterance."""
+    """A recognised word, with times in seconds from the start of its utterance.
+
+    `confidence` is the chance that it is right, or None if the search kept no lattice.
+    """
 
     text: str
     start: float
     end: float
+    confidence: float | None = field(default=None, compare=False)
 
 
 def ctm_lines(key: str, words: Iterable[Word]) -> Iterator[str]:
-    return (f"{key} 1 {word.start:.2f} {word.end - word.start:.2f} {word.text}" for word in words)
+    for word in words:
+        line = f"{key} 1 {word.start:.2f} {word.end - word.start:.2f} {word.text}"
+        yield line if word.confidence is None else f"{line} {word.confidence:.2f}"
 
 
 class Transcript:
@@ -56,10 +64,12 @@ class Transcript:
             self._spans.append((self._open_since, frame))
             self._open_since = None
 
-    def take(self) -> list[Word]:
-        words = [
-            Word(text, round(begin * self._seconds, 4), round(end * self._seconds, 4))
-            for text, (begin, end) in zip(self._labels, self._spans, strict=False)
-        ]
+    def take(self, confidences: Iterable[float] = ()) -> list[Word]:
+        """The words that are complete."""
+        known, words = iter(confidences), []
+        for text, frames in zip(self._labels, self._spans, strict=False):
+            start, end = (round(frame * self._seconds, 4) for frame in frames)
+            confidence = next(known, None)
+            words.append(Word(text, start, end, confidence and confidence * (text not in _UNKNOWN)))
         del self._labels[: len(words)], self._spans[: len(words)]
         return words

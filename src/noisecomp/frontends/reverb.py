@@ -24,6 +24,7 @@ _DOUBT = 100.0  # the precision of each tap about zero, before any audio
 class ReverbFilterConfig:
     taps: int = within(1, 100)
     memory: float = within(1)
+    least_seconds: float = within(0, 60)
 
 
 class ReverbFilter(AudioFilter):
@@ -38,6 +39,7 @@ class ReverbFilter(AudioFilter):
         self.bins, taps = self.size // 2 + 1, config.taps
         self._normal = np.zeros((self.bins, taps, taps + 1), np.complex64)  # [R | p]
         self._filter = np.zeros((self.bins, taps, 1), np.complex64)
+        self._heard = 0.0  # seconds
 
     def for_utterance(self) -> "EchoRemover":
         return EchoRemover(self)
@@ -48,13 +50,20 @@ class ReverbFilter(AudioFilter):
         spans = np.lib.stride_tricks.sliding_window_view(spectra, self.reach + 1, axis=1)
         both = np.concatenate([spans[:, :, :taps], spans[:, :, -1:]], axis=2)
         earlier, present = both[:, :, :taps], both[:, :, taps:]
-        fading = np.exp(-present.shape[1] * _WINDOW_SECONDS / OVERLAP / self.config.memory)
+        seconds = present.shape[1] * _WINDOW_SECONDS / OVERLAP
+        fading = np.exp(-seconds / self.config.memory)
+        # From a word or two, the filter would learn how they die away, and take that out. A
+        # recording that is rehearsed comes twice, and must not count twice.
+        knows_enough = max(self._heard, seconds) >= self.config.least_seconds
+        self._heard += seconds
         # Without a filter yet, the first weights are those of the echoing audio.
         for _ in range(1 if self._filter.any() else 2):
             cleaned = present - earlier @ self._filter
             power = cleaned.real**2 + cleaned.imag**2
             weights = 1 / np.maximum(power, _POWER_FLOOR * power.mean(axis=1, keepdims=True) + 1e-3)
             normal = np.float32(fading) * self._normal + (earlier.conj() * weights).mT @ both
+            if not knows_enough:
+                break
             ridge = _DOUBT + 1e-5 * normal.diagonal(axis1=1, axis2=2).real  # for float32's sake
             ridge = ridge[:, None] * np.eye(taps, dtype=np.float32)
             solved = np.linalg.solve(normal[:, :, :taps] + ridge, normal[:, :, taps:])

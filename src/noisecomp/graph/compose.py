@@ -125,12 +125,12 @@ def compose_units(lang: Lang, grammar: Any) -> UnitGraph:
         raise NoisecompError("the grammar accepts nothing in the lexicon; rerun utils/format_lm.sh")
     kaldifst.determinize_star(composed)
     kaldifst.minimize_encoded(composed)
-    graph = _as_arrays(composed)
+    graph = as_arrays(composed)
     graph.arcs["label"][graph.arcs["label"] >= first_marker] = 0
     return graph
 
 
-def _as_arrays(fst: Any) -> UnitGraph:
+def as_arrays(fst: Any) -> UnitGraph:
     """Through OpenFst's binary form, as a Python call for each arc would take minutes."""
     with tempfile.TemporaryDirectory() as scratch:
         fst.input_symbols = fst.output_symbols = None

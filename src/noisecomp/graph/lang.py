@@ -137,3 +137,16 @@ def load_lang(folder: Path) -> Lang:
         sil_prob=convert(header.get("sil_prob"), float, f"{where}: sil_prob"),
         oov=header.get("oov", ""),
     )
+
+
+def lang_for(lang_dir: Path, topology: Topology, model_dir: Path) -> Lang:
+    """The lang in the model's numbering of states. It may use fewer units than the model has."""
+    lang = load_lang(lang_dir)
+    known = set(zip(topology.units, topology.lengths, strict=True))
+    for unit, length in zip(lang.topology.units, lang.topology.lengths, strict=True):
+        if (unit, length) not in known:
+            raise NoisecompError(
+                f"{lang_dir} needs '{unit}' with {length} states, which {model_dir} lacks; use the "
+                "phones and topology that the model was trained with"
+            )
+    return dataclasses.replace(lang, topology=topology)

@@ -4,7 +4,7 @@ import io
 import shutil
 import tempfile
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from noisecomp.arrays import Array
 from noisecomp.errors import notice
@@ -30,10 +30,14 @@ class _Replay(io.RawIOBase):
         return len(piece)
 
 
-def hear(
-    source: Any, name: str, rate: int | None, model_rate: int
-) -> tuple[int, Iterator[Array]] | IO[bytes]:
-    """The rate and the samples as they arrive; or a file, for a format that must be read whole."""
+class Arriving(NamedTuple):
+    rate: int
+    chunks: Iterator[Array]
+    is_live: bool  # as opposed to a recording, whose length is known beforehand
+
+
+def hear(source: Any, name: str, rate: int | None, model_rate: int) -> Arriving | IO[bytes]:
+    """The samples as they arrive; or a file, for a format that must be read whole."""
     opening = source.read(OPENING_BYTES)
     if may_be_mpeg(opening):
         opening += source.read(MPEG_OPENING_BYTES)
@@ -46,7 +50,8 @@ def hear(
         notice(f"{name} has no header: taking it for 16-bit mono PCM at {pcm.rate} Hz (see --rate)")
     if kind in ("WAV", "") and pcm.subtype:
         replay.given = None
-        return pcm.rate, wav.read_samples(stream, pcm, name)
+        is_live = not (pcm.has_length or source.seekable())
+        return Arriving(pcm.rate, wav.read_samples(stream, pcm, name), is_live)
     spool = tempfile.TemporaryFile()
     spool.write(b"".join(replay.given or ()))
     replay.given = None

@@ -28,6 +28,10 @@ class PcmFormat:
     subtype: str | None = "PCM_16"  # None for an encoding that cannot be read in pieces
     claimed_bytes: int = 0
 
+    @property
+    def has_length(self) -> bool:
+        return 0 < self.claimed_bytes < _UNKNOWN_LENGTH
+
 
 def header(encoding: int, width: int, rate: int, length: int) -> bytes:
     """For `length` mono samples of `width` bytes."""

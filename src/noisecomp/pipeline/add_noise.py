@@ -21,7 +21,9 @@ from noisecomp.simulate.noises import GENERATED, Noise, generate_noise, telephon
 SAMPLE_SECONDS = 4
 NO_NOISE = "none"
 Start = Literal["random", "continuous"]
+OWN_SAMPLES = "utt_noise_sample.scp"  # where each utterance has a gain of its own
 _FOLDERS = {"wav.scp": "wav", "true_noise.scp": "true_noise", "noise_sample.scp": "noise_sample"}
+_FOLDERS[OWN_SAMPLES] = "utt_noise_sample"
 
 
 @dataclass(frozen=True)
@@ -115,16 +117,17 @@ class AddNoise(Task):
             level = self.speech_rms
             if level is None and self.gain == "recording":
                 level = self._speaker_rms(keys, rate)
-            sample = noise.play(position - SAMPLE_SECONDS * rate, SAMPLE_SECONDS * rate)
             for key in keys:
                 length, gain = self._mix(key, rate, noise, position, level)
+                paths = [self._path("noise_sample.scp", speaker)] * (key == keys[0])
+                for path in paths + [self._path(OWN_SAMPLES, key)] * self._has_own_samples:
+                    sample = noise.play(position - SAMPLE_SECONDS * rate, SAMPLE_SECONDS * rate)
+                    write_audio(path, self._channel(gain * sample, rate), rate)
                 position += length
-                if key == keys[0]:
-                    write_audio(
-                        self._path("noise_sample.scp", speaker),
-                        self._channel(gain * sample, rate),
-                        rate,
-                    )
+
+    @property
+    def _has_own_samples(self) -> bool:
+        return self.gain == "utterance" and self.noise != NO_NOISE
 
     def _mix(
         self, key: str, rate: int, noise: Noise, position: int, level: float | None
@@ -159,10 +162,11 @@ class AddNoise(Task):
             for n, t in read_tables(self.source).items()
             if n in ("utt2spk", "text", "spk2gender")
         }
-        for table in _FOLDERS:
+        names = [name for name in _FOLDERS if name != OWN_SAMPLES or self._has_own_samples]
+        for table in names:
             keys = self.source.speakers if table == "noise_sample.scp" else self.source.keys
             tables[table] = {key: str(self._path(table, key)) for key in keys}
-        audio = [path for table in _FOLDERS for path in tables[table].values()]
+        audio = [path for table in names for path in tables[table].values()]
         return [*write_tables(tables, self.target), *audio]
 
 

@@ -12,7 +12,7 @@ from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.words import Word, ctm_lines
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.graph.expand import Expander
-from noisecomp.graph.lang import LANG_FILES, Lang
+from noisecomp.graph.lang import LANG_FILES, Lang, lang_for
 from noisecomp.graph.transcript import transcript_graph
 from noisecomp.io.archive import write_archive
 from noisecomp.io.datadir import DataDir
@@ -29,7 +29,6 @@ from noisecomp.pipeline.alignments import (
     name_aligner,
     write_alignments,
 )
-from noisecomp.pipeline.lang import lang_for
 from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_archives, run_task
 from noisecomp.recognition.observations import Observations
 from noisecomp.recognition.record import check_features_are_current

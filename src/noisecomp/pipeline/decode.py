@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from noisecomp.arrays import zeros
+from noisecomp.decoder.confidence import CALIBRATION
+from noisecomp.decoder.lattice import joined
 from noisecomp.decoder.network import SearchOptions
 from noisecomp.decoder.words import ctm_lines
 from noisecomp.errors import NoisecompError
@@ -28,6 +30,7 @@ from noisecomp.model.stats import exactly_summable
 from noisecomp.model.store import MODEL_FILES, TWIN, is_model, load_model
 from noisecomp.noise.prior import PRIOR_FILES
 from noisecomp.pipeline.align import merge_ctm
+from noisecomp.pipeline.lattice_files import LATTICE_FILES, LatticeSet, write_lattices
 from noisecomp.pipeline.score import score_directory
 from noisecomp.pipeline.task import (
     Files,
@@ -50,9 +53,21 @@ from noisecomp.recognition.engine import (
     trained_system,
 )
 from noisecomp.recognition.record import check_features_are_current
+from noisecomp.recognition.results import Selection
 from noisecomp.recognition.weights import search_options
 
-_RESULTS = ("text", "ctm", "wer", "wer_0", "cost.json", "ali.scp", "noise_track.scp", "trans.scp")
+_RESULTS: tuple[str, ...] = (
+    "text",
+    "ctm",
+    "wer",
+    "wer_0",
+    "cost.json",
+    "ali.scp",
+    "noise_track.scp",
+    "trans.scp",
+)
+ORACLE = "oracle"  # an empty file, which says that the method was given the true noise
+_RESULTS += (ORACLE, "nbest", "sweep.txt", *LATTICE_FILES)
 
 
 @dataclass(frozen=True)
@@ -72,6 +87,8 @@ class Decode(Task):
     transforms: Path | None = None
     adapt: bool = False
     per_utterance: bool = False
+    selection: Selection = field(default_factory=Selection)
+    write_lattices: bool = False
 
     @property
     def folder(self) -> Path:
@@ -98,18 +115,25 @@ class Decode(Task):
 
     @cached_property
     def search(self) -> SearchOptions:
-        return search_options(self.system, self.acoustic, self.model, self.weights)
+        rich = self.write_lattices or self.selection.nbest > 1
+        return search_options(self.system, self.acoustic, self.model, self.weights, rich)
 
     def passes(self) -> list["Decode"]:
         """Pass 0 is unadapted. All but the last go in folders of their own."""
         last = self.system.adapted_passes
         if not last:
             return [self]
-        folders = [self.target / f"pass{number}" for number in range(last)] + [self.target]
-        transforms = [None] + [folder / "next_trans.scp" for folder in folders[:-1]]
+        folders = [self.target / f"pass{number}" for number in range(last)]
+        transforms = [None] + [folder / "next_trans.scp" for folder in folders]
+        adapting = dataclasses.replace(
+            self, adapt=True, selection=Selection(), write_lattices=False
+        )
         return [
-            dataclasses.replace(self, target=folder, transforms=given, adapt=folder != self.target)
-            for folder, given in zip(folders, transforms, strict=True)
+            *(
+                dataclasses.replace(adapting, target=folder, transforms=given)
+                for folder, given in zip(folders, transforms, strict=False)
+            ),
+            dataclasses.replace(self, transforms=transforms[-1]),
         ]
 
     def settings(self) -> Any:
@@ -119,6 +143,10 @@ class Decode(Task):
         if self.target.resolve() == self.data.resolve() or (self.target / "wav.scp").exists():
             raise NoisecompError(
                 f"{self.target} is a data directory, whose text would be overwritten; give another"
+            )
+        if (self.write_lattices or self.selection != Selection()) and not self.search.lattice_beam:
+            raise NoisecompError(
+                "lattices, --nbest and --min-confidence need a --lattice-beam above 0"
             )
         stored = uses_stored_features(self.source, self.system)
         if stored:
@@ -135,6 +163,7 @@ class Decode(Task):
             *(self.model / TWIN / name for name in (*MODEL_FILES, *PRIOR_FILES)),
             *noise_inputs(self.source, self.system, self.noise_sample, self.noise_track),
             *table_inputs(self.transforms),
+            CALIBRATION,
         ]
 
     def clear(self) -> None:
@@ -146,18 +175,26 @@ class Decode(Task):
         corpus = Corpus(self.source, engine, self.model, self.noise_sample, self.noise_track)
         transforms = Table(self.transforms) if self.transforms else None
         ctm: list[str] = []
+        nbest: list[str] = []
+        lattices = write_lattices(self.target / f"lat.{number}.gz")
         text, frames_done, started = {}, 0, time.process_time()
         with (
             write_archive(self.target / f"ali.{number}.ark") as add_alignment,
             write_archive(self.target / f"noise_track.{number}.ark") as add_track,
             write_archive(self.target / f"stats.{number}.ark") as add_stats,
+            lattices if self.write_lattices else contextlib.nullcontext() as add_lattice,
         ):
 
             def written(decoded: Decoded) -> Decoded:
                 nonlocal frames_done
                 for key, frames, found in decoded:
-                    text[key] = " ".join(word.text for word in found.words)
-                    ctm.extend(ctm_lines(key, found.words))
+                    result = self.selection.result(engine.decoder, found.words, found.lattices)
+                    text[key] = result.text
+                    ctm.extend(ctm_lines(key, result.words))
+                    for rank, (words, cost) in enumerate(result.nbest, 1):
+                        nbest.append(f"{key} {rank} {cost:.2f} {words}".rstrip(" "))
+                    if add_lattice:
+                        add_lattice(key, joined(found.lattices))
                     frames_done += frames.length
                     add_alignment(key, model.tree.state[found.alignment])
                     if found.noise is not None:
@@ -178,6 +215,8 @@ class Decode(Task):
                     pass
         write_table(self.target / f"text.{number}", text)
         write_lines(self.target / f"ctm.{number}", ctm)
+        if self.selection.nbest:
+            write_lines(self.target / f"nbest.{number}", nbest)
         audio = frames_done * model.features.options.seconds_per_frame
         write_json(
             self.target / f"cost.{number}.json",
@@ -203,6 +242,14 @@ class Decode(Task):
         remove(self.target, "stats.*")
         outputs.append(merge_costs(pieces("cost.{}.json"), self.target / "cost.json"))
         outputs.append(merge_ctm(pieces("ctm.{}"), self.target / "ctm"))
+        if self.system.is_oracle:
+            write_lines(self.target / ORACLE, [])
+        if self.selection.nbest:
+            outputs.append(merge_ctm(pieces("nbest.{}"), self.target / "nbest"))
+        if self.write_lattices:
+            weights = self.search.lm_weight, self.search.word_penalty
+            about = LatticeSet(parts, *weights, self.acoustic.features.options.seconds_per_frame)
+            outputs += about.write(self.target, load_graph(self.graph, self.acoustic).words)
         return [*outputs, merge_tables(pieces("text.{}"), self.target / "text")]
 
     def _estimate(self, stats: Table) -> Files:
@@ -289,6 +336,9 @@ def decode(
     noise_sample: Path | None = None,
     noise_track: Path | None = None,
     per_utterance: bool = False,
+    min_confidence: float = 0,
+    nbest: int = 0,
+    write_lattices: bool = False,
     skip_scoring: bool,
     nj: int,
     cmd: str,
@@ -299,7 +349,12 @@ def decode(
     task = Decode(
         data, graph, model, target, method, method_config, noise_sample, noise_track, weights
     )
-    task = dataclasses.replace(task, per_utterance=per_utterance)
+    task = dataclasses.replace(
+        task,
+        per_utterance=per_utterance,
+        selection=Selection(min_confidence, nbest),
+        write_lattices=write_lattices,
+    )
     load_graph(graph, task.acoustic)  # fail here, and not in every job
     with Runner(nj, cmd) as runner:
         run_decodes([task], runner, target / "log" / "decode")

@@ -10,7 +10,15 @@ from noisecomp.graph.arpa import read_arpa, write_arpa
 from noisecomp.graph.compose import compose_units, read_grammar, word_loop, write_grammar
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.hmm import UnitGraph
-from noisecomp.graph.lang import LANG_FILES, Lang, LangOptions, load_lang, read_dict_dir, save_lang
+from noisecomp.graph.lang import (
+    LANG_FILES,
+    Lang,
+    LangOptions,
+    lang_for,
+    load_lang,
+    read_dict_dir,
+    save_lang,
+)
 from noisecomp.graph.lexicon import RESERVED_WORDS, read_lexicon, whole_word_lexicon
 from noisecomp.graph.ngrams import NgramModel, Smoothing
 from noisecomp.graph.store import GRAPH_FILES, save_graph
@@ -19,7 +27,6 @@ from noisecomp.io.files import locked, read_arrays, remove, write_arrays, write_
 from noisecomp.io.spelling import report_variants
 from noisecomp.io.text import read_lines, read_table, read_transcripts
 from noisecomp.model.store import load_model
-from noisecomp.model.topology import Topology
 from noisecomp.pipeline.stamp import Stamp
 
 _ARCS_WORTH_KEEPING = 100_000
@@ -105,19 +112,6 @@ def train_lm(
             model.prune(prune)
         write_arpa(arpa, model.arpa_lines())
         stamp.seal([arpa])
-
-
-def lang_for(lang_dir: Path, topology: Topology, model_dir: Path) -> Lang:
-    """The lang in the model's numbering of states. It may use fewer units than the model has."""
-    lang = load_lang(lang_dir)
-    known = set(zip(topology.units, topology.lengths, strict=True))
-    for unit, length in zip(lang.topology.units, lang.topology.lengths, strict=True):
-        if (unit, length) not in known:
-            raise NoisecompError(
-                f"{lang_dir} needs '{unit}' with {length} states, which {model_dir} lacks; use the "
-                "phones and topology that the model was trained with"
-            )
-    return dataclasses.replace(lang, topology=topology)
 
 
 def _unit_graph(lang: Lang, lang_dir: Path) -> UnitGraph:

@@ -20,6 +20,7 @@ BY_UTTERANCE = (
     "feats.scp",
     "logmel.scp",
     "true_noise.scp",
+    "utt_noise_sample.scp",
     "utt2dur",
     "utt2num_frames",
     "utt2lang",

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from noisecomp.errors import NoisecompError, nearest
+from noisecomp.pipeline.add_noise import OWN_SAMPLES
 from noisecomp.recipe.layout import Layout, Recipe, Row, parse_condition, read_recipe, read_studies
 
 STUDY = "study:"  # as a grid's name begins if it is an entry of conf/papers.yaml
@@ -21,6 +22,10 @@ class Decoding(NamedTuple):
     target: Path
     sample: Path | None
     weights: Weights
+
+    @property
+    def per_utterance(self) -> bool:
+        return "files" in self.row.prefixes or bool(self.sample and self.sample.name == OWN_SAMPLES)
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,8 @@ class Experiment:
         sample = (
             data / "noise_sample.scp" if noisy and row.gets_sample and not row.front_end else None
         )
+        if sample and (data / OWN_SAMPLES).exists() and not row.system.adaptation:
+            sample = data / OWN_SAMPLES
         weights: Weights = {}
         for name in ("default", row.system.name, row.label):
             weights |= tuned.get(name, {})

@@ -134,7 +134,7 @@ def decodes(experiment: Experiment) -> Rows:
             needs(task.data / "feats.scp")
             needs(task.model / "graph" / "graph.json")
             flags = (f"--{name.replace('_', '-')}={value}" for name, value in task.weights.items())
-            alone = ["--per-utterance=true"] * ("files" in task.row.prefixes)
+            alone = ["--per-utterance=true"] * task.per_utterance
             yield (
                 task.method,
                 task.sample,

@@ -1,5 +1,6 @@
 """Scoring a list of decode directories into tables and a report."""
 
+import dataclasses
 import re
 import textwrap
 from pathlib import Path
@@ -8,7 +9,7 @@ from noisecomp.errors import NoisecompError
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import read_json, write_lines
 from noisecomp.io.text import read_lines
-from noisecomp.pipeline.decode import pass_folders
+from noisecomp.pipeline.decode import ORACLE, pass_folders
 from noisecomp.pipeline.features import stored_options
 from noisecomp.pipeline.score import score_directory
 from noisecomp.recipe.grid import Experiment, Weights, read_experiment
@@ -61,7 +62,7 @@ def _means(recipe: Recipe, cells: list[Cell]) -> dict[str, str]:
     return means
 
 
-def _read_listing(listing: Path) -> list[Cell]:
+def read_listing(listing: Path) -> list[Cell]:
     cells = []
     for number, line in read_lines(listing):
         if len(fields := line.split("\t")) != 4:
@@ -76,7 +77,10 @@ def _read_listing(listing: Path) -> list[Cell]:
     wanted = {(cell.system, other.condition) for cell in cells for other in cells}
     if missing := wanted - {(cell.system, cell.condition) for cell in cells}:
         raise NoisecompError("{} has no line for {} in {}; add one".format(listing, *min(missing)))
-    return cells
+    # A settings file can make an oracle of a system whose name does not say so.
+    oracles = {cell.system for cell in cells if (cell.folder / ORACLE).exists()}
+    labels = {system: f"{system} (oracle)" for system in oracles if "oracle" not in system}
+    return [dataclasses.replace(c, system=labels.get(c.system, c.system)) for c in cells]
 
 
 def report(
@@ -84,7 +88,7 @@ def report(
 ) -> None:
     from noisecomp.scoring.report import write_report  # matplotlib is slow to load
 
-    about, cells = read_recipe(recipe), _read_listing(listing)
+    about, cells = read_recipe(recipe), read_listing(listing)
     results = Results(cells, _means(about, cells))
     results.write_csv(folder / "results.csv")
     header, *rows = results.table(by_pass=True)

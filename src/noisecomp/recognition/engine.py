@@ -189,7 +189,7 @@ class Engine:
         if session.compensation.takes_any_features:
             utterances = _opened(session, iter(utterances))
         for key, frames in utterances:
-            found = session.decode(adapted.observe(frames))
+            found = session.decode(adapted.observe(frames), with_lattice=not learning)
             report_unfinished(self.decoder, f"'{key}'" if key else "the audio")
             if learning:
                 pdfs = self.model.tree.pdf[found.alignment]

@@ -8,6 +8,7 @@ import numpy as np
 from noisecomp.arrays import Array, dense, zeros
 from noisecomp.compensation.base import Cleaned, Compensation
 from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.words import Word
 from noisecomp.features.frames import Frames
 
@@ -21,6 +22,7 @@ class Hypothesis:
     words: list[Word]
     alignment: Array  # (T,) transitions
     noise: Array | None  # (T, bands), from a method that estimates it
+    lattices: list[Lattice]  # one after the other, if the search kept any
     cleaned: Cleaned | None = None  # in a pass that an adaptation learns from
 
 
@@ -54,6 +56,7 @@ class Session:
         needed = 1 if last else max(method.block_frames, 1) + method.look_ahead
         while (self._started or last) and pending.length >= needed:
             block, pending = pending.cut(0, size), pending.cut(size)
+            self.decoder.expect(block.logmel)
             noise = method.advance(self.decoder, block, pending.cut(0, method.look_ahead))
             track += [] if noise is None else [noise]
             if self.after_block:
@@ -61,11 +64,10 @@ class Session:
         self._pending = pending
         return track
 
-    def decode(self, frames: Frames) -> Hypothesis:
+    def decode(self, frames: Frames, with_lattice: bool = True) -> Hypothesis:
         """A whole utterance."""
-        self.decoder.restart()
+        self.decoder.restart(with_lattice=with_lattice)
         track = self.feed(frames, last=True)
         words = self.decoder.finish()
-        return Hypothesis(
-            words, self.decoder.alignment(), dense(np.concatenate(track)) if track else None
-        )
+        noise = dense(np.concatenate(track)) if track else None
+        return Hypothesis(words, self.decoder.alignment(), noise, self.decoder.take_lattices())

@@ -16,6 +16,8 @@ from noisecomp.resources import CONF
 WEIGHTS_FILE = "weights.json"
 ANY_SYSTEM = "default"
 _KALDI_BEAMS = 50  # are all below this
+_KALDI_LATTICE_BEAMS, _KALDI_SCALE = 16, 12
+_WIDEST_LATTICE = 250
 Weights = Mapping[str, Any]
 
 
@@ -31,9 +33,12 @@ def store_weights(model_dir: Path, systems: Mapping[str, Weights]) -> None:
 
 
 def search_options(
-    system: System, model: AcousticModel, model_dir: Path | None, given: Weights
+    system: System, model: AcousticModel, model_dir: Path | None, given: Weights, rich: bool = False
 ) -> SearchOptions:
-    """Later sources win: conf/decode.yaml, the model's own weights, then those `given`."""
+    """Later sources win: conf/decode.yaml, the model's own weights, then those `given`.
+
+    `rich` asks for lattices that hold other sentences even where the best is clear.
+    """
     path = CONF / "decode.yaml"
     kind = "words" if model.topology.whole_word else "phones"
     values: dict[str, Any] = {}
@@ -43,9 +48,14 @@ def search_options(
     ):
         for name in (ANY_SYSTEM, system.name, system.with_presets):
             values |= mapping(table.get(name), f"{path}: {name}")
+    if rich and model.topology.whole_word:  # among a few words, a rival is often far behind
+        values["lattice_beam"] = min(values["beam"], _WIDEST_LATTICE)
     values |= {name: value for name, value in given.items() if value is not None}
     scale = values.pop("acwt", None)
     options = fill(SearchOptions, values, "search options")
+    if given.get("lattice_beam") is not None and 0 < options.lattice_beam < _KALDI_LATTICE_BEAMS:
+        notice(f"a lattice beam of {options.lattice_beam:g} is taken to be on Kaldi's scale")
+        options = dataclasses.replace(options, lattice_beam=options.lattice_beam * _KALDI_SCALE)
     if given.get("beam") is None:
         return options
     if scale is None:

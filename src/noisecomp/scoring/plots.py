@@ -149,11 +149,14 @@ def curves(
     xlabel: str,
     ylabel: str,
     log_x: bool = False,
+    across: bool = False,
 ) -> bytes:
-    """For each panel's title, named (x, y) lines."""
-    figure = Figure((8, 0.4 + 2.8 * len(panels)), layout="constrained")
+    """For each panel's title, named (x, y) lines. The panels lie below each other, or `across`."""
+    size = (3.6 * len(panels), 4) if across else (8, 0.4 + 2.8 * len(panels))
+    shape = (1, len(panels)) if across else (len(panels), 1)
+    figure = Figure(size, layout="constrained")
     for place, (title, lines) in enumerate(panels.items(), 1):
-        axes = figure.add_subplot(len(panels), 1, place)
+        axes = figure.add_subplot(*shape, place)
         for index, (name, (x, y)) in enumerate(lines.items()):
             axes.plot(
                 x, y, label=name, marker="o" if len(x) < 15 else "", markersize=3, **_style(index)

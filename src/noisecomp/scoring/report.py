@@ -70,37 +70,39 @@ def write_report(
         system: _cost([results.cells[system, name] for name in results.conditions])
         for system in means
     }
-    about = re.sub("`(.*?)`", r"<code>\1</code>", escape(about))
     by_snr = plots.wer_against_snr(results)
     parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width">',
-        f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1><p>{about}</p>",
         "<h2>Word error rate</h2>",
-        _image(chart, "Mean word error rate of each system"),
+        image(chart, "Mean word error rate of each system"),
         "<p>Percent, with 95% bootstrap intervals over utterances. "
         "▼ marks significantly fewer errors than "
         f"<b>{escape(baseline)}</b>, and ▲ more (matched pairs, p &lt; 0.05, "
         "not corrected for the number of cells).</p>",
         *_wer_table(results, baseline),
-        *(
-            ["<h2>Against SNR</h2>", _image(by_snr, "Word error rate against SNR")]
-            if by_snr
-            else []
-        ),
+        *(["<h2>Against SNR</h2>", image(by_snr, "Word error rate against SNR")] if by_snr else []),
         *_noise_pictures(results, noisy, means, options),
         *_before_and_after(results, noisy, means, options),
         "<h2>Cost</h2><p>Features, front end and every decoding pass, "
         "as the jobs timed themselves. "
         "A first run includes compiling.</p>",
-        _image(plots.bars(costs, "CPU seconds for an hour of audio"), "CPU time of each system"),
+        image(plots.bars(costs, "CPU seconds for an hour of audio"), "CPU time of each system"),
         f"<h2>The worst utterances of {escape(best)}</h2>",
         *_worst_utterances(
             [results.cells[best, name] for name in results.conditions], options.rate
         ),
-        "</html>",
     ]
-    write_bytes(path, "\n".join(parts).encode())
+    write_bytes(path, page(title, about, parts))
+
+
+def page(title: str, about: str, parts: Sequence[str]) -> bytes:
+    about = re.sub("`(.*?)`", r"<code>\1</code>", escape(about))
+    head = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width">',
+        f"<title>{escape(title)}</title><style>{_STYLE}</style>",
+        f"<h1>{escape(title)}</h1><p>{about}</p>",
+    ]
+    return "\n".join([*head, *parts, "</html>"]).encode()
 
 
 def _cost(cells: Sequence[Cell]) -> float:
@@ -115,7 +117,7 @@ def _embedded(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _image(png: bytes, description: str) -> str:
+def image(png: bytes, description: str) -> str:
     return f'<img alt="{escape(description)}" src="{_embedded("image/png", png)}">'
 
 
@@ -183,7 +185,7 @@ def _noise_pictures(
         picture = plots.spectrograms(
             noisy, true_noise, dict(zip(tables, tracks, strict=True)), options.seconds_per_frame
         )
-        yield f"<h3>{escape(name)}</h3>" + _image(picture, f"Spectrograms in {name}")
+        yield f"<h3>{escape(name)}</h3>" + image(picture, f"Spectrograms in {name}")
 
 
 def _worst_utterances(cells: Sequence[Cell], rate: int) -> Iterator[str]:
@@ -240,6 +242,6 @@ def _before_and_after(
         yield "<h2>Before and after a front end</h2>" * (shown == 1)
         yield f"<h3>{escape(system)}: {escape(key)} in {escape(name)}</h3>"
         picture = plots.before_and_after(ear.logmel(power), after, options.seconds_per_frame)
-        yield _image(picture, f"Spectrograms before and after {system}")
+        yield image(picture, f"Spectrograms before and after {system}")
         for label, sound in (("Before", samples), ("After", audio.take(last=True))):
             yield f"<div>{label} {_player(sound, options.rate, np.abs(samples).max())}</div>"

@@ -1,0 +1,124 @@
+"""CPU time on read speech, from audio to words, against a compiled Kaldi.
+
+Each side's beam is the narrowest that stays within 0.3 points of its own best on dev. Those trials
+and the training times are kept in the work directory; the test sets are timed afresh in each run.
+"""
+
+import argparse
+import functools
+import shutil
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import common
+from read_speech import KALDI_LM_WEIGHT, ReadSpeech, wer
+
+from noisecomp.scoring.results import markdown_table
+
+TARGETS = {"read-speech": 0.5, "read-speech-default": 1.5, "read-speech-train": 0.5}
+DEFAULT = "noise-mixture+fmllr"
+_TOLERANCE = 0.3
+_OUR_BEAMS = (130, 150, 170, 190, 210)
+_TRI1_BEAMS, _TRI3B_BEAMS, _TRI1_WEIGHTS = (10, 11, 12, 13, 15), (9, 11, 13, 15), (13, 15, 17)
+Figures = dict[str, float]
+
+
+class Side(NamedTuple):
+    name: str
+    beams: Iterable[int]
+    decode: Callable[[Path, int], Figures]  # of a set, at a beam
+
+
+class Contest:
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.speech, self.work = ReadSpeech(options), options.work_dir / "against_kaldi"
+
+    def audio(self, split: str, condition: str) -> Path:
+        return self.speech.as_wav(self.speech.set_of(split, condition))
+
+    def ours(self, model: str, method: str, data: Path, beam: int) -> Figures:
+        """Without lattices or confidences, as the peer's quickest decoder has none."""
+        graph, target = self.speech.exp / model / "graph", self.work / "decode"
+        shutil.rmtree(target, ignore_errors=True)
+        options = f"--method={method}", f"--beam={beam}", "--lattice-beam=0", "--skip-scoring=true"
+        cost = common.step("decode", *options, graph, data, target)
+        return cost._asdict() | {"wer": wer(data, target)}
+
+    def _kaldi(self, command: str, model: str, data: Path, *arguments: object) -> Figures:
+        self.speech.kaldi_graph(model)
+        cost = self.speech.kaldi(command, data, "timed", *arguments, jobs=1)
+        return cost._asdict() | {"wer": wer(data, self.speech.kaldi_dir / "decodes/timed")}
+
+    def tri1(self, program: str, weight: int, data: Path, beam: int) -> Figures:
+        options = [f"--beam={beam}", "--max-active=7000"]
+        if program == "gmm-latgen-faster":  # only its best path is wanted
+            options += ["--lattice-beam=0.5", "--determinize-lattice=false"]
+        return self._kaldi("decode_tri1", "tri1", data, weight, program, *options)
+
+    def tri3b(self, data: Path, beam: int) -> Figures:
+        beams = "--beam", beam, "--first-beam", min(beam - 1, 10)
+        return self._kaldi("decode", "tri3b", data, KALDI_LM_WEIGHT, *beams)
+
+    def trial(self, side: Side, condition: str, beam: int) -> Figures:
+        path = self.work / f"{side.name.replace(' ', '_')}_{beam}.json"
+        figures = common.kept(path, lambda: side.decode(self.audio("dev", condition), beam))
+        print(f"== dev, {side.name}, beam {beam}: {figures}", file=sys.stderr, flush=True)
+        return figures
+
+    def tuned(self, sides: Iterable[Side], condition: str) -> tuple[Side, int]:
+        """The quickest of these sides, each at its narrowest good beam."""
+        choices = []
+        for side in sides:
+            trials = {beam: self.trial(side, condition, beam) for beam in side.beams}
+            limit = min(figures["wer"] for figures in trials.values()) + _TOLERANCE
+            beam = min(beam for beam, figures in trials.items() if figures["wer"] <= limit)
+            choices.append((trials[beam]["cpu_seconds"], side, beam))
+        return min(choices, key=lambda choice: choice[0])[1:]
+
+    def tri1_sides(self) -> list[Side]:
+        def side(program: str, weight: int) -> Side:
+            decode = functools.partial(self.tri1, program, weight)
+            return Side(f"tri1 {program} weight {weight}", _TRI1_BEAMS, decode)
+
+        plain = functools.partial(side, "gmm-decode-faster")
+        weight = min(_TRI1_WEIGHTS, key=lambda w: self.trial(plain(w), "clean", 13)["wer"])
+        return [plain(weight), side("gmm-latgen-faster", weight)]
+
+    def our_side(self, model: str, method: str) -> Side:
+        return Side(method, _OUR_BEAMS, functools.partial(self.ours, model, method))
+
+    def tri3b_side(self) -> Side:
+        return Side("tri3b decode_fmllr.sh", _TRI3B_BEAMS, self.tri3b)
+
+    def timed(self, sides: list[Side], condition: str) -> tuple[str, Figures]:
+        side, beam = self.tuned(sides, condition)
+        return side.name, side.decode(self.audio("test", condition), beam) | {"beam": beam}
+
+    def row(self, key: str) -> list[tuple[str, Figures]]:
+        """Ours, then Kaldi's."""
+        if key == "read-speech-train":
+            ours = self.speech.our_training(self.work / "train")
+            return [("to tri3", ours), ("to tri3b", self.speech.kaldi_training())]
+        self.speech.recipe("--stop-stage=5", f"--methods=cms {DEFAULT}")
+        if key == "read-speech":
+            both, condition = ([self.our_side("tri1_cms", "cms")], self.tri1_sides()), "clean"
+        else:
+            both, condition = ([self.our_side("tri3", DEFAULT)], [self.tri3b_side()]), "outdoor"
+        return [self.timed(sides, condition) for sides in both]
+
+
+def compare(options: argparse.Namespace, keys: list[str]) -> Figures:
+    contest, ratios = Contest(options), {}
+    table = [["key", "side", "beam", "WER", "CPU seconds", "peak MB", "ratio", "target"]]
+    for key in keys:
+        (_, ours), (_, theirs) = sides = contest.row(key)
+        ratios[key] = round(ours["cpu_seconds"] / theirs["cpu_seconds"], 3)
+        verdicts = [f"{ratios[key]:.2f}", f"{TARGETS[key]:g}"], ["", ""]
+        for who, (name, own), verdict in zip(("ours", "Kaldi"), sides, verdicts, strict=True):
+            search = [f"{own['beam']:g}", f"{own['wer']:.1f}"] if "beam" in own else ["", ""]
+            cost = [f"{own[part]:.0f}" for part in ("cpu_seconds", "megabytes")]
+            table.append([key, f"{who}: {name}", *search, *cost, *verdict])
+    print(*markdown_table(table), sep="\n")
+    return ratios

@@ -1,0 +1,88 @@
+"""Fit the weights of conf/confidence.yaml on dev sets, and print them."""
+
+import common
+
+if __name__ == "__main__":
+    common.use_own_environment()
+
+import numpy as np
+import yaml
+from read_speech import ReadSpeech
+from trials import Observer, Sets, Trial
+
+from noisecomp.arrays import Array
+from noisecomp.decoder.confidence import in_context
+from noisecomp.decoder.evidence import CLUES
+
+# A word's length and cost would only tell these few words apart, and say nothing of others.
+FOR_WORDS = [name for name in CLUES if name not in ("length", "surprise", "rivals_beside", "apart")]
+FOR_PHONES = [name for name in CLUES if name not in ("clear_misfit", "apart")]
+_RIDGE = 3e-4
+Weighted = list[tuple[list[Trial], float]]  # sets, each with a weight for its words
+
+
+def fit(sets: Weighted, names: list[str], question: str, only_spoken: bool) -> dict[str, float]:
+    """Logistic regression by Newton's method, for the question `known` or `right`."""
+    trials, is_known = [(t, weight) for own, weight in sets for t in own], question == "known"
+    clues = np.concatenate([in_context(t.clues) if is_known else t.clues for t, _ in trials])
+    clues = clues[:, [CLUES.index(name) for name in names]]
+    right = np.array([flag for t, _ in trials for flag in (t.spoken if is_known else t.right)])
+    shares = np.array([w * (flag or not only_spoken) for t, w in trials for flag in t.spoken])
+    mean, spread, shares = clues.mean(axis=0), clues.std(axis=0), shares / shares.sum()
+    inputs = np.column_stack([(clues - mean) / spread, np.ones(len(clues))])
+    weights: Array = np.zeros(inputs.shape[1])
+    for _ in range(20):
+        chance = 1 / (1 + np.exp(-inputs @ weights))
+        curvature = (inputs.T * (shares * chance * (1 - chance))) @ inputs
+        slope = inputs.T @ (shares * (right - chance)) - _RIDGE * weights
+        weights += np.linalg.solve(curvature + _RIDGE * np.eye(len(weights)), slope)
+    slopes = weights[:-1] / spread
+    fitted = zip(["bias", *names], [weights[-1] - slopes @ mean, *slopes], strict=True)
+    return {name: round(float(weight), 3) for name, weight in fitted}
+
+
+def for_words(sets: Weighted) -> dict[str, dict[str, float]]:
+    return {name: fit(sets, FOR_WORDS, name, name == "right") for name in ("known", "right")}
+
+
+def for_phones(sets: Weighted) -> dict[str, dict[str, float]]:
+    return {"right": fit(sets, FOR_PHONES, "right", only_spoken=False)}
+
+
+def word_sets(sets: Sets, speech: ReadSpeech) -> Weighted:
+    live, files = (Observer(sets.digit_model, name) for name in ("noise-mixture:live", None))
+    grid = sets.digit_grid().values()
+    others = [*dict(sets.noises(speech.data)).values(), sets.other_speech(speech.data)]
+    commands = Observer(sets.commands / "exp/model")
+    return [
+        ([trial for folder in grid for trial in live.directory(folder)], 2),
+        ([trial for folder in grid for trial in files.directory(folder, alone=True)], 1),
+        ([live.without_commands(samples) for samples in others], 2),
+        (commands.directory(sets.commands / "data/dev", alone=True), 4),
+    ]
+
+
+def phone_sets(speech: ReadSpeech) -> Weighted:
+    speech.recipe("--stop-stage=5", "--methods=cms cms+fmllr")
+    default, model = Observer(speech.exp / "tri3"), speech.exp / "tri3"
+    return [
+        (Observer(speech.exp / "tri1_cms", "cms").directory(speech.data / "dev"), 1),
+        (Observer(model, "cms+fmllr").directory(speech.data / "dev"), 1),
+        *((default.directory(speech.data / f"tuning_{name}"), 2) for name in ("quiet", "noisy")),
+    ]
+
+
+def main() -> None:
+    options = common.parse_options(
+        __doc__, "--lexicon", "--lm", defaults={"--kinds": "words phones"}
+    )
+    speech = ReadSpeech(options)
+    for kind in options.kinds.split():
+        is_words = kind == "words"
+        sets = word_sets(Sets(options, "dev"), speech) if is_words else phone_sets(speech)
+        fitted = for_words(sets) if is_words else for_phones(sets)
+        print(yaml.safe_dump({kind: fitted}, sort_keys=False), end="")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,48 @@
+# The weights of the confidences, for whole-word and for phone models. `benchmarks/run.sh calibrate`
+# fits them on dev sets, and noisecomp/decoder/evidence.py says what each clue is. min_confidence
+# was chosen on dev as the highest that costs the digit grid under half a point.
+words:
+  min_confidence: 0.4
+  known:
+    bias: 8.645
+    misfit: -1.748
+    shortfall: -0.878
+    lead: 1.361
+    above_silence: 0.705
+    strangeness: 0.719
+    unevenness: -5.997
+    slowness: 0.245
+    clarity: -0.436
+    clear_misfit: -0.47
+    margin: 0.374
+    rivals: 0.178
+  right:
+    bias: 2.784
+    misfit: 0.179
+    shortfall: -0.438
+    lead: -0.391
+    above_silence: 0.356
+    strangeness: -0.11
+    unevenness: -0.806
+    slowness: 0.882
+    clarity: 0.069
+    clear_misfit: -0.08
+    margin: 2.014
+    rivals: -0.252
+phones:
+  min_confidence: 0
+  right:
+    bias: 3.772
+    misfit: -0.746
+    shortfall: -0.005
+    lead: -0.141
+    above_silence: 0.187
+    strangeness: 0.036
+    unevenness: -0.375
+    slowness: -0.368
+    length: -0.388
+    clarity: 0.038
+    margin: 0.974
+    rivals: -0.533
+    rivals_beside: -0.154
+    surprise: -0.086

@@ -1,0 +1,172 @@
+"""From the search's records to a word lattice, one stretch of audio at a time.
+
+A record at which a word or a pause begins becomes a node, and each way back from it to an earlier
+one becomes an arc. A graph may name a word before it begins, so labels wait in a queue: an integer
+with the oldest label in its lowest bits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense
+from noisecomp.compiled import allocating_kernel, scalar_kernel
+from noisecomp.decoder.history import FRAME, NO_RECORD, PREVIOUS, UNREACHED, WHAT, detours
+from noisecomp.decoder.lattice import WORD_ARC, Lattice, in_order
+from noisecomp.decoder.network import SearchOptions
+from noisecomp.graph.hmm import Graph
+from noisecomp.model.acoustic import AcousticModel
+from noisecomp.model.topology import WORD_BEGINS
+
+_LABEL_BITS = 21
+_LABEL_MASK = (1 << _LABEL_BITS) - 1
+_MOST_BRANCHES = 4096  # that wait at once on the way back from one node
+
+
+class Ends(NamedTuple):
+    """The paths that reach the end of a stretch, with the best first."""
+
+    traces: Array
+    costs: Array
+    paid: Array  # by arcs since the path's last record
+    frame: int
+
+
+class _Prices(NamedTuple):
+    """What an arc into a node costs, other than by the lexicon and the language model."""
+
+    role: Array  # (nodes,)
+    transition: Array  # (nodes,)
+    leave: Array  # (transitions,)
+    word_penalty: float
+
+
+class LatticeBuilder:
+    """For one utterance. Each stretch begins where the last one ended."""
+
+    def __init__(
+        self, graph: Graph, model: AcousticModel, options: SearchOptions, cost: float, frame: int
+    ) -> None:
+        leave = dense(-options.transition_weight * np.log(1 - model.self_loops))
+        self._prices = _Prices(
+            graph.arrays.role, graph.arrays.transition, leave, float(options.word_penalty)
+        )
+        self._options, self._cost, self._frame, self._queue = options, cost, frame, 0
+
+    def build(self, records: Array, details: Array, ends: Ends) -> Lattice:
+        options, start = self._options, (self._cost, self._frame, self._queue)
+        rows, frames, self._queue = _find_arcs(
+            records, details, self._prices, ends, float(options.lattice_beam), start
+        )
+        self._cost, self._frame = float(ends.costs[0]), ends.frame
+        arcs = np.empty(len(rows), WORD_ARC)
+        for name, column in zip(WORD_ARC.names or (), rows.T, strict=True):
+            arcs[name] = column
+        arcs["graph"] /= options.lm_weight or np.inf
+        return Lattice(in_order(arcs), frames)
+
+
+@scalar_kernel
+def _then(queue: int, later: int) -> int:
+    shift = 0
+    while shift < 2 * _LABEL_BITS and queue >> shift:
+        shift += _LABEL_BITS
+    return queue | later << shift
+
+
+@allocating_kernel
+def _find_nodes(
+    records: Array, role: Array, extra: Array, queue: int
+) -> tuple[Array, Array, Array, Array]:
+    """The records that are nodes. For all: their node, their queue, and whether in a word."""
+    count = len(records)  # one more at the end stands for NO_RECORD, the start
+    number, queues = np.full(count + 1, -1, np.int32), np.empty(count + 1, np.int64)
+    in_word, nodes = np.empty(count + 1, np.bool_), [NO_RECORD]
+    number[-1], queues[-1], in_word[-1] = 0, queue, False
+    for index in range(count):
+        if extra[index] < UNREACHED:
+            previous, what = records[index, PREVIOUS], records[index, WHAT]
+            queues[index], in_word[index] = queues[previous], in_word[previous]
+            if what < 0:
+                queues[index] = _then(queues[index], np.int64(-what))
+            elif role[what]:
+                queues[index] >>= _LABEL_BITS * in_word[index]
+                in_word[index], number[index] = role[what] == WORD_BEGINS, len(nodes)
+                nodes.append(index)
+    return np.array(nodes), number, queues, in_word
+
+
+@allocating_kernel
+def _find_arcs(
+    records: Array,
+    details: Array,
+    prices: _Prices,
+    ends: Ends,
+    beam: float,
+    start: tuple[float, int, int],
+) -> tuple[Array, Array, int]:
+    """Rows like WORD_ARC's with the graph's cost still weighted, the nodes' frames, the queue."""
+    lags = (ends.costs - ends.costs[0]).astype(np.float32)
+    extra = detours(records, details, ends.traces, lags, beam)
+    nodes, number, queues, in_word = _find_nodes(records, prices.role, extra, start[2])
+    last, best = len(nodes), ends.traces[0]
+    frames, final_queue = np.full(last + 1, start[1]), queues[best] >> _LABEL_BITS * in_word[best]
+    frames[last] = ends.frame
+    # Ways back that are yet to be followed: their record and labels; their lag and their costs.
+    places, sums = np.empty((_MOST_BRANCHES, 2), np.int64), np.empty((_MOST_BRANCHES, 3))
+    rows, count = np.empty((256, 5)), 0
+    visitor, visited_lag = np.empty((len(records), 2), np.int64), np.empty(len(records))
+    for index in range(len(records)):
+        if extra[index] < UNREACHED:
+            visitor[index, 0] = -1
+    for turn in range(1, last + len(lags)):
+        if turn < last:
+            target, at = turn, nodes[turn]
+            frames[target], left = max(records[at, FRAME], start[1]), queues[at]
+            reached, room = details[at].cost - details[at].paid, beam - extra[at]
+            places[0, 0], paid = records[at, PREVIOUS], 0.0
+        else:
+            target, end, left = last, turn - last, final_queue
+            reached, room = ends.costs[end], beam - lags[end]
+            places[0, 0], paid = ends.traces[end], ends.paid[end]
+        places[0, 1], sums[0, 0], sums[0, 1], sums[0, 2], waiting = 0, 0, paid, paid, 1
+        while waiting:
+            waiting -= 1
+            index, labels = places[waiting, 0], places[waiting, 1]
+            lag, paid, graph = sums[waiting, 0], sums[waiting, 1], sums[waiting, 2]
+            began, repeated = start[0], False
+            while index != NO_RECORD:
+                detail, what = details[index], records[index, WHAT]
+                repeated = visitor[index, 0] == turn and visitor[index, 1] == labels
+                if repeated := repeated and visited_lag[index] <= lag:
+                    break
+                visitor[index, 0], visitor[index, 1], visited_lag[index] = turn, labels, lag
+                if detail.rival != NO_RECORD and extra[detail.rival] < UNREACHED:
+                    further = lag + details[detail.rival].cost - detail.cost
+                    if further <= room and waiting < _MOST_BRANCHES:
+                        places[waiting, 0], places[waiting, 1] = detail.rival, labels
+                        sums[waiting, 0], sums[waiting, 1], sums[waiting, 2] = further, paid, graph
+                        waiting += 1
+                paid, graph = paid + detail.paid, graph + detail.paid
+                if what < 0:
+                    labels = labels << _LABEL_BITS | -what
+                elif what > 0:
+                    leave = prices.leave[prices.transition[what]]
+                    paid, graph = paid - leave, graph - leave
+                    if prices.role[what]:
+                        graph -= prices.word_penalty * in_word[index]
+                        began = detail.cost - detail.paid
+                        break
+                index = records[index, PREVIOUS]
+            if repeated:
+                continue
+            queue, word = _then(queues[index], labels), 0
+            if in_word[index]:
+                word, queue = queue & _LABEL_MASK, queue >> _LABEL_BITS
+            if queue == left:
+                if count == len(rows):
+                    rows = np.concatenate((rows, rows))
+                rows[count, 0], rows[count, 1], rows[count, 2] = number[index], target, word
+                rows[count, 3], rows[count, 4] = graph, reached - began + lag - paid
+                count += 1
+    return rows[:count], frames, final_queue

@@ -1,0 +1,131 @@
+"""A list of phrases, or a small grammar, as a decoding graph.
+
+Each line is a phrase. `(a | b)` is a choice, `[a]` may be left out, and a `+` after either lets it
+repeat. `$name = ...` names a part for the lines below it.
+"""
+
+import dataclasses
+import itertools
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import kaldifst
+
+from noisecomp.errors import NoisecompError, nearest, some_of
+from noisecomp.graph.compose import compose_units
+from noisecomp.graph.expand import Expander
+from noisecomp.graph.hmm import Graph
+from noisecomp.graph.lang import Lang
+from noisecomp.io.spelling import near_misses
+from noisecomp.model.tree import Tree
+
+# ("word", text), ("all", parts), ("any", parts) or ("again", part).
+Pattern = tuple[str, Any]
+_TOKEN = re.compile(r"[()\[\]|]|(?<=[)\]])\+|[^\s()\[\]|]+")
+_DEFINITION = re.compile(r"(\$[^\s=]+)\s*=(.*)")
+_CLOSERS = {"(": ")", "[": "]"}
+_NOTHING: Pattern = ("all", ())
+_DEEPEST, _MOST_ARCS = 50, 200_000
+_WORD_COST = math.log(4)  # the same on every path, so that any grammar can be determinised
+
+
+class _Parser:
+    def __init__(self) -> None:
+        self.parts: dict[str, Pattern] = {}
+        self.first_use: dict[str, str] = {}  # of each word
+        self._tokens: list[str] = []
+        self._where = ""
+
+    def parse(self, text: str, where: str) -> Pattern:
+        self._tokens, self._where = _TOKEN.findall(text)[::-1], where
+        pattern = self._choice(0)
+        if self._tokens:
+            raise NoisecompError(f"{where}: '{self._tokens[-1]}' closes nothing; remove it")
+        return pattern
+
+    def _takes(self, token: str) -> bool:
+        return self._tokens[-1:] == [token] and bool(self._tokens.pop())
+
+    def _choice(self, depth: int) -> Pattern:
+        if depth > _DEEPEST:
+            raise NoisecompError(f"{self._where}: the brackets go too deep; use fewer")
+        choices: list[Pattern] = []
+        while not choices or self._takes("|"):
+            parts = []
+            while self._tokens and self._tokens[-1] not in (")", "]", "|"):
+                parts.append(self._part(self._tokens.pop(), depth))
+            if not parts:
+                raise NoisecompError(
+                    f"{self._where}: a choice is empty; write [word] for one that may be left out"
+                )
+            choices.append(("all", parts))
+        return "any", choices
+
+    def _part(self, token: str, depth: int) -> Pattern:
+        if closer := _CLOSERS.get(token):
+            inner = self._choice(depth + 1)
+            if not self._takes(closer):
+                raise NoisecompError(f"{self._where}: '{token}' is not closed; add '{closer}'")
+            inner = ("again", inner) if self._takes("+") else inner
+            return ("any", [inner, _NOTHING]) if token == "[" else inner
+        if not token.startswith("$"):
+            self.first_use.setdefault(token, self._where)
+            return "word", token
+        if (name := token.removesuffix("+")) not in self.parts:
+            advice = f", or {nearest(name, self.parts)}" if self.parts else ""
+            raise NoisecompError(
+                f"{self._where}: {name} is not defined; write `{name} = ...` above it{advice}"
+            )
+        return self.parts[name] if name == token else ("again", self.parts[name])
+
+
+def read_phrases(lines: Iterable[tuple[int, str]], name: str) -> tuple[Pattern, dict[str, str]]:
+    """The choice among all the phrases, and where each word is first used."""
+    parser, phrases = _Parser(), []
+    for number, line in lines:
+        if defined := _DEFINITION.fullmatch(line := line.strip()):
+            parser.parts[defined[1]] = parser.parse(defined[2], f"{name}:{number}")
+        elif line and not line.startswith("#"):
+            phrases.append(parser.parse(line, f"{name}:{number}"))
+    if not phrases:
+        raise NoisecompError(f"{name} has no phrase; write one on each line")
+    return ("any", phrases), parser.first_use
+
+
+def _acceptor(phrases: Pattern, word_ids: dict[str, int], name: str) -> Any:
+    """Any number of the phrases, one after another."""
+    arcs, states, waiting = [], itertools.count(1), [(phrases, 0, 0)]
+    while waiting:
+        (kind, content), source, target = waiting.pop()
+        if kind == "word":
+            arcs.append((source, target, word_ids[content], _WORD_COST))
+        elif kind == "any":
+            waiting += [(choice, source, target) for choice in content]
+        elif kind == "again":
+            first, last = next(states), next(states)
+            arcs += [(source, first, 0, 0), (last, first, 0, 0), (last, target, 0, 0)]
+            waiting.append((content, first, last))
+        elif content:
+            stops = [source, *(next(states) for _ in content[1:]), target]
+            waiting += zip(content, stops, stops[1:], strict=False)
+        elif source != target:
+            arcs.append((source, target, 0, 0))
+        if len(arcs) > _MOST_ARCS:
+            raise NoisecompError(f"{name} is too large for a grammar; use a language model")
+    lines = (f"{a} {b} {word} {word} {cost}\n" for a, b, word, cost in sorted(arcs))
+    return kaldifst.compile("".join(lines) + "0\n")
+
+
+def phrase_graph(lines: Iterable[tuple[int, str]], name: str, lang: Lang, tree: Tree) -> Graph:
+    phrases, first_use = read_phrases(lines, name)
+    if unknown := [word for word in first_use if word not in lang.lexicon]:
+        raise NoisecompError(
+            f"{first_use[unknown[0]]}: the lexicon lacks {some_of(unknown)}; use other words, or "
+            "add these with utils/prepare_lang.sh and give that directory as --lang"
+            + near_misses(unknown, lang.lexicon)
+        )
+    lang = dataclasses.replace(lang, lexicon={word: lang.lexicon[word] for word in first_use})
+    units = compose_units(lang, _acceptor(phrases, lang.word_ids, name))
+    return Expander(lang.topology, tree)(units, lang.words)

@@ -1,0 +1,112 @@
+"""New words from stored lattices: with other weights, or with another language model."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+from noisecomp.decoder.lattice import Lattice
+from noisecomp.decoder.rescoring import ArpaModel, GrammarModel, rescored
+from noisecomp.decoder.words import Word, ctm_lines
+from noisecomp.errors import NoisecompError, notice, some_of
+from noisecomp.graph.arpa import read_arpa
+from noisecomp.graph.compose import as_arrays, read_grammar, word_loop
+from noisecomp.graph.lang import load_lang
+from noisecomp.io.config import convert
+from noisecomp.io.files import locked, remove, write_lines
+from noisecomp.io.text import read_transcripts, write_table
+from noisecomp.pipeline.lattice_files import (
+    LATTICE_FILES,
+    LatticeSet,
+    read_lattice_set,
+    read_lattices,
+    write_lattices,
+)
+from noisecomp.pipeline.score import score_directory
+from noisecomp.scoring.wer import score_transcripts
+
+
+def best_words(lattice: Lattice, about: LatticeSet, names: list[str]) -> Iterator[Word]:
+    arcs = lattice.best_path(lattice.costs(about.lm_weight, about.word_penalty))
+    times = (lattice.frames * about.seconds_per_frame).tolist()
+    for source, target, word, *_ in arcs[arcs["word"] > 0].tolist():
+        yield Word(names[word], times[source], times[target])
+
+
+def _numbers(text: str, option: str, default: list[float]) -> list[float]:
+    return [convert(part, float, option) for part in text.replace(",", " ").split()] or default
+
+
+def sweep_weights(
+    data: Path, folder: Path, *, lm_weights: str = "", word_penalties: str = "", nj: int, cmd: str
+) -> None:
+    (about, names), reference = read_lattice_set(folder), read_transcripts(data / "text")
+    weights = _numbers(lm_weights, "--lm-weights", [about.lm_weight * f for f in (0.8, 1, 1.2)])
+    penalties = [about.word_penalty + step for step in (-10, 0, 10)]
+    trials: dict[LatticeSet, dict[str, list[str]]] = {
+        dataclasses.replace(about, lm_weight=weight, word_penalty=penalty): {}
+        for weight, penalty in itertools.product(
+            weights, _numbers(word_penalties, "--word-penalties", penalties)
+        )
+    }
+    for path in about.paths(folder):
+        for key, lattice in read_lattices(path, len(names)):
+            if key not in reference:
+                raise NoisecompError(f"{data}/text lacks '{key}'; give the data that was decoded")
+            for trial, heard in trials.items():
+                heard[key] = [word.text for word in best_words(lattice, trial, names)]
+    scores = [
+        (score_transcripts(reference, {key: heard.get(key, []) for key in reference}), trial)
+        for trial, heard in trials.items()
+    ]
+    lines = [
+        f"{score.wer_line()} --lm-weight {trial.lm_weight:g} --word-penalty {trial.word_penalty:g}"
+        for score, trial in sorted(scores, key=lambda pair: pair[0].errors)
+    ]
+    write_lines(folder / "sweep.txt", lines)
+    print(*lines, sep="\n")
+
+
+def lmrescore(
+    lang_dir: Path,
+    arpa: Path,
+    data: Path,
+    source: Path,
+    target: Path,
+    *,
+    lm_weight: float | None = None,
+    word_penalty: float | None = None,
+    skip_scoring: bool,
+    nj: int,
+    cmd: str,
+) -> None:
+    (about, names), lang = read_lattice_set(source), load_lang(lang_dir)
+    if lang.words != names:
+        raise NoisecompError(
+            f"{lang_dir} has other words than {source}; give the lang that its graph was made from"
+        )
+    if target.resolve() in (source.resolve(), data.resolve()) or (target / "wav.scp").exists():
+        raise NoisecompError(f"{target} would be overwritten; give a new directory")
+    grammar = read_grammar(path) if (path := lang_dir / "G.fst").exists() else word_loop(lang)
+    old, new = (
+        GrammarModel(as_arrays(grammar), lang.word_ids["#0"]),
+        ArpaModel(read_arpa(arpa), names),
+    )
+    given = {"lm_weight": lm_weight, "word_penalty": word_penalty}
+    about = LatticeSet(**vars(about) | {name: v for name, v in given.items() if v is not None})
+    heard: dict[str, list[Word]] = {}
+    with locked(target):
+        remove(target, "text", "ctm", "wer", "wer_0", "sweep.txt", *LATTICE_FILES)
+        for path in about.paths(source):
+            with write_lattices(target / path.name) as add:
+                for key, lattice in read_lattices(path, len(names)):
+                    add(key, lattice := rescored(lattice, old, new))
+                    heard[key] = list(best_words(lattice, about, names))
+        about.write(target, names)
+        lines = (line for key in sorted(heard) for line in ctm_lines(key, heard[key]))
+        write_lines(target / "ctm", lines)
+        write_table(target / "text", {k: " ".join(w.text for w in ws) for k, ws in heard.items()})
+    if new.lacks:
+        notice(f"not in {arpa}, so taken for unknown words: {some_of(sorted(new.lacks))}")
+    if (data / "text").exists() and not skip_scoring:
+        print(score_directory(data, target).wer_line())

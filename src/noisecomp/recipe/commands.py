@@ -1,0 +1,108 @@
+"""The report of a voice-command recipe: misses against false alarms."""
+
+import dataclasses
+import textwrap
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+
+from noisecomp.decoder.confidence import read_calibration
+from noisecomp.errors import NoisecompError
+from noisecomp.io.files import write_bytes, write_lines
+from noisecomp.recipe.layout import read_recipe
+from noisecomp.recipe.report import read_listing
+from noisecomp.scoring import plots
+from noisecomp.scoring.detection import (
+    Rated,
+    accepted,
+    misses_and_alarms,
+    read_confidences,
+    thresholds_of,
+)
+from noisecomp.scoring.report import image, page
+from noisecomp.scoring.results import Cell, Results, markdown_table
+from noisecomp.scoring.wer import score_transcripts
+
+_TUNING = "tuning"
+_PLOTTED = 50  # percent, on each axis
+
+
+def _chosen_threshold(cell: Cell, false_alarms: float) -> float:
+    rated, reference = read_confidences(cell.folder / "ctm"), cell.score.reference
+    rates = ((value, misses_and_alarms(reference, rated, value)) for value in thresholds_of(rated))
+    return next(value for value, (_, alarms) in rates if alarms <= false_alarms)
+
+
+def _curve(cell: Cell, rated: Rated) -> tuple[list[float], list[float]]:
+    points = [misses_and_alarms(cell.score.reference, rated, v) for v in thresholds_of(rated)]
+    shown = [point for point in points if point[1] <= _PLOTTED and point[0] <= 2 * _PLOTTED]
+    return [alarms for _, alarms in shown], [misses for misses, _ in shown]
+
+
+def _html_table(rows: list[list[str]]) -> Iterator[str]:
+    yield "<table>"
+    for number, row in enumerate(rows):
+        tags = ["th", *["td" if number else "th"] * len(row)]
+        yield "<tr>" + "".join(f"<{tag}>{escape(c)}" for tag, c in zip(tags, row, strict=False))
+    yield "</table>"
+
+
+def report_commands(
+    listing: Path,
+    folder: Path,
+    markdown: Path,
+    *,
+    false_alarms: float,
+    recipe: Path,
+    split: str,
+    command: str = "",
+) -> None:
+    if not 0 <= false_alarms <= 100:
+        raise NoisecompError(f"--false-alarms is in percent, so it cannot be {false_alarms:g}")
+    about, every = read_recipe(recipe), read_listing(listing)
+    chosen = {c.system: _chosen_threshold(c, false_alarms) for c in every if c.condition == _TUNING}
+    cells = [cell for cell in every if cell.condition != _TUNING]
+    if not (chosen and cells):
+        raise NoisecompError(f"{listing} needs lines for `{_TUNING}` and for another condition")
+    rated = {cell.folder: read_confidences(cell.folder / "ctm") for cell in cells}
+    conditions = list(dict.fromkeys(cell.condition for cell in cells))
+    rows = [["system", "threshold", *(f"{name}: missed / accepted" for name in conditions)]]
+    for system, threshold in chosen.items():
+        own = {cell.condition: cell for cell in cells if cell.system == system}
+        points = {"no rejection": 0.0, "default": read_calibration("words").min_confidence}
+        is_ours = (own[conditions[0]].folder / "ali.scp").exists()
+        for name, value in ((points if is_ours else {}) | {"chosen on dev": threshold}).items():
+            pairs = (
+                misses_and_alarms(own[c].score.reference, rated[own[c].folder], value)
+                for c in conditions
+            )
+            rates = [f"{misses:.1f} / {alarms:.1f}" for misses, alarms in pairs]
+            rows.append([f"{system}, {name}", f"{value:.3g}", *rates])
+
+    def with_rejection(cell: Cell) -> Cell:
+        said, words = cell.score.reference, rated[cell.folder]
+        heard = {key: accepted(words, key, chosen[cell.system]) for key in said}
+        return dataclasses.replace(cell, passes=[score_transcripts(said, heard)])
+
+    Results([with_rejection(cell) for cell in cells]).write_csv(folder / "results.csv")
+    panels = {
+        name: {c.system: _curve(c, rated[c.folder]) for c in cells if c.condition == name}
+        for name in conditions
+    }
+    chart = plots.curves(panels, "other clips accepted (%)", "commands missed (%)", across=True)
+    write_bytes(folder / "detection.png", chart)
+    said = list(cells[0].score.reference.values())
+    heading = (
+        f"Percent of the {split} set's {sum(map(bool, said))} commands that are missed, and of its "
+        f"{said.count([])} other clips that are accepted. The threshold that is chosen on dev is "
+        f"the lowest that accepts {false_alarms:g}% or fewer of the clean clips there."
+    )
+    summary = [*textwrap.wrap(heading, 100), "", *markdown_table(rows)]
+    lines = [f"# {about.title}", "", *textwrap.wrap(about.about, 100), "", *summary]
+    if command:
+        lines += ["", "The recipe wrote this file when run as:", "", "```sh", command, "```"]
+    write_lines(markdown, lines)
+    parts = [f"<p>{escape(heading)}</p>", *_html_table(rows), "<h2>At every threshold</h2>"]
+    parts.append(image(chart, "Commands missed against other clips accepted"))
+    write_bytes(folder / "report.html", page(about.title, about.about, parts))
+    print(*summary, "", f"See {folder / 'report.html'}", sep="\n")

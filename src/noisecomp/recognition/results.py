@@ -1,0 +1,99 @@
+"""What recognition gives: words, less those that are rejected, and other likely sentences."""
+
+import heapq
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.lattice import Lattice
+from noisecomp.decoder.words import Word
+from noisecomp.errors import NoisecompError
+
+Sentences = tuple[tuple[str, float], ...]  # each text, and how much more it costs than the first
+_MOST_SENTENCES = 10000
+
+
+@dataclass(frozen=True)
+class Result:
+    """The words so far, and the latest log-mel noise estimate if the method makes one.
+
+    `nbest` holds the likeliest sentences, if they were asked for. `utterances` are those that a
+    stream has finished since its last result.
+    """
+
+    words: tuple[Word, ...]
+    noise: NDArray[np.float32] | None = None
+    nbest: Sentences = field(default=(), compare=False)
+    utterances: tuple["Result", ...] = field(default=(), compare=False)
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.text for word in self.words)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which words to keep, and how many sentences to list."""
+
+    min_confidence: float = 0
+    nbest: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.min_confidence <= 1:
+            raise NoisecompError(f"--min-confidence must be from 0 to 1, not {self.min_confidence}")
+        if not (isinstance(self.nbest, int) and 0 <= self.nbest <= _MOST_SENTENCES):
+            raise NoisecompError(f"--nbest must be from 0 to {_MOST_SENTENCES}, not {self.nbest}")
+
+    def accepts(self, word: Word) -> bool:
+        return word.confidence is None or word.confidence >= self.min_confidence
+
+    def accepted(self, words: Iterable[Word]) -> tuple[Word, ...]:
+        return tuple(filter(self.accepts, words))
+
+    def result(self, decoder: Decoder, words: Sequence[Word], pieces: Iterable[Lattice]) -> Result:
+        """From the best path through some stretches of audio, and their lattices."""
+        result = Result(())
+        if self.nbest:
+            rejected = [word for word in words if not self.accepts(word)]
+            result = self.joined(Result((), None, self._best(decoder, p, rejected)) for p in pieces)
+        return Result(self.accepted(words), None, result.nbest)
+
+    def joined(self, results: Iterable[Result]) -> Result:
+        """One after the other."""
+        words: list[Word] = []
+        sentences: Sentences = (("", 0.0),) * bool(self.nbest)
+        for result in results:
+            words += result.words
+            if result.nbest:
+                sentences = self._followed(sentences, result.nbest)
+        return Result(tuple(words), None, sentences)
+
+    def _followed(self, first: Sentences, second: Sentences) -> Sentences:
+        # Any other pair has at least N cheaper ones; twice that leaves room for repeats.
+        pairs = (
+            (cost + more, rank, text, rest)
+            for rank, (text, cost) in enumerate(first, 1)
+            for rest, more in second[: 2 * self.nbest // rank]
+        )
+        cheapest: dict[str, float] = {}
+        for cost, _, text, rest in heapq.nsmallest(2 * self.nbest, pairs, lambda pair: pair[:2]):
+            cheapest.setdefault(f"{text} {rest}".strip(" "), round(cost, 2))
+        return tuple(cheapest.items())[: self.nbest]
+
+    def _best(self, decoder: Decoder, lattice: Lattice, rejected: Sequence[Word]) -> Sentences:
+        """Where a word was rejected, its rivals are too."""
+        arcs, options, names = lattice.arcs, decoder.options, decoder.graph.words
+        frames = lattice.frames[arcs["source"]] + lattice.frames[arcs["target"]]
+        middles, words = frames * decoder.seconds_per_frame / 2, arcs["word"].copy()
+        for word in rejected:
+            words[(word.start <= middles) & (middles < word.end)] = 0
+        paths = lattice.best_paths(lattice.costs(options.lm_weight, options.word_penalty), words)
+        best = list(itertools.islice(paths, self.nbest))
+        return tuple(
+            (" ".join(names[word] for word in words[path] if word), cost - best[0][0])
+            for cost, path in best
+        )
