@@ -95,13 +95,13 @@ class _Way(NamedTuple):
     trace: int
     entered: int
     paid: float
-    words: int
-    word: int
+    words: Any
+    word: Any
 
 
 @scalar_kernel
 def _add_record(
-    network: Network, beam: Beam, previous: int, what: int, paid: float, cost: float
+    network: Network, beam: Beam, previous: int, what: Any, paid: float, cost: float
 ) -> int:
     count = beam.counters[0]
     index = count.records

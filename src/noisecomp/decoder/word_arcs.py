@@ -5,7 +5,7 @@ one becomes an arc. A graph may name a word before it begins, so labels wait in 
 with the oldest label in its lowest bits.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class LatticeBuilder:
 
 
 @scalar_kernel
-def _then(queue: int, later: int) -> int:
+def _then(queue: int, later: Any) -> int:
     shift = 0
     while shift < 2 * _LABEL_BITS and queue >> shift:
         shift += _LABEL_BITS

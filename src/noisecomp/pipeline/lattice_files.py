@@ -79,7 +79,8 @@ def write_lattices(path: Path) -> Iterator[Callable[[str, Lattice], None]]:
 
 def read_lattices(path: Path, words: int) -> Iterator[tuple[str, Lattice]]:
     """As `write_lattices` wrote them."""
-    key, arcs, frames = "", [], {0: 0}
+    key, frames = "", {0: 0}
+    arcs: list[tuple] = []
     for number, line in read_lines(path):
         fields = line.split()
         try:

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.rescoring import ArpaModel, GrammarModel, rescored
@@ -92,7 +93,7 @@ def lmrescore(
         GrammarModel(as_arrays(grammar), lang.word_ids["#0"]),
         ArpaModel(read_arpa(arpa), names),
     )
-    given = {"lm_weight": lm_weight, "word_penalty": word_penalty}
+    given: dict[str, Any] = {"lm_weight": lm_weight, "word_penalty": word_penalty}
     about = LatticeSet(**vars(about) | {name: v for name, v in given.items() if v is not None})
     heard: dict[str, list[Word]] = {}
     with locked(target):

@@ -15,7 +15,7 @@ def read_hypotheses(folder: Path, reference: dict[str, list[str]]) -> dict[str, 
     path = folder / "text"
     if not path.exists() and any(folder.glob("lat.*")):
         raise NoisecompError(
-            f"{folder} holds Kaldi lattices, and noisecomp does not read those or final.mdl; "
+            f"{folder} holds only lattices, and noisecomp does not read lattices of Kaldi's; "
             f"write their best paths to {path}"
         )
     hypotheses = read_transcripts(path)

@@ -49,7 +49,7 @@ def search_options(
         for name in (ANY_SYSTEM, system.name, system.with_presets):
             values |= mapping(table.get(name), f"{path}: {name}")
     if rich and model.topology.whole_word:  # among a few words, a rival is often far behind
-        values["lattice_beam"] = min(values["beam"], _WIDEST_LATTICE)
+        values["lattice_beam"] = _WIDEST_LATTICE
     values |= {name: value for name, value in given.items() if value is not None}
     scale = values.pop("acwt", None)
     options = fill(SearchOptions, values, "search options")

@@ -31,12 +31,12 @@ def accepted(rated: Rated, key: str, threshold: float) -> list[str]:
 
 
 def misses_and_alarms(
-    reference: Mapping[str, list[str]], rated: Rated, threshold: float
+    reference: Mapping[str, Sequence[str]], rated: Rated, threshold: float
 ) -> tuple[float, float]:
     """In percent: commands that are not heard exactly, and other utterances that give a word."""
     wrong: tuple[list[bool], list[bool]] = [], []
     for key, said in reference.items():
-        wrong[not said].append(accepted(rated, key, threshold) != said)
+        wrong[not said].append(accepted(rated, key, threshold) != list(said))
     misses, alarms = (100 * sum(flags) / max(len(flags), 1) for flags in wrong)
     return misses, alarms
 
@@ -50,7 +50,7 @@ def thresholds_of(rated: Rated) -> list[float]:
 def area_under_roc(confidences: Array, right: Array) -> float:
     """The chance that a right word has more confidence than a wrong one; a tie counts half."""
     wrong = np.sort(confidences[~right])
-    below, up_to = (wrong.searchsorted(confidences[right], side) for side in ("left", "right"))  # type: ignore[call-overload]
+    below, up_to = (wrong.searchsorted(confidences[right], side) for side in ("left", "right"))
     return float((below + up_to).mean() / 2 / len(wrong))
 
 

@@ -184,12 +184,13 @@ class Training:
 
     def _accumulate(self, progress: Progress, run: str, rotation: bool) -> tuple[Stats, Array]:
         iteration, flat_start = progress.iteration, progress.alignments is None
-        settings: dict[str, Any] = {"align": "as stored"}
+        settings: dict[str, Any] = {"align": "as stored", "run": run}
         if flat_start:
             settings = {"align": "afresh" if iteration else "evenly", "run": run}
         keeping = {self.options.num_iters - 1} if flat_start else self._iterations_at(_REALIGN_AT)
         if iteration in keeping:
             settings |= {"align": "afresh", "new_alignments": self.work / f"{iteration}"}
+            settings["run"] = run if flat_start else ""  # these graphs would serve only once
         self.launch(task := self._accumulation(progress, rotation=rotation, **settings))
         if task.new_alignments:
             merge_alignments(task.new_alignments, self.jobs)

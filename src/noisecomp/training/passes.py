@@ -33,9 +33,11 @@ from noisecomp.pipeline.task import Task
 from noisecomp.recognition.observations import Observations
 from noisecomp.recognition.statics import StoredStatics
 
-_MOST_KEPT_VALUES = 50_000_000  # 200 MB
+_MOST_KEPT_VALUES = 75_000_000  # 300 MB
 _MOST_LOOSE_EVENTS = 100_000
 Sums = dict[str, Any]
+# A key and its frames, with a graph to align them by or else their transitions, if they have any.
+Example = tuple[str, Frames, Graph | Array | None]
 
 
 @dataclass(frozen=True)
@@ -102,8 +104,8 @@ class Pass(Task):
 class _Kept:
     """What a lasting worker keeps between iterations, to spare reading and graph building."""
 
-    run: str = ""
-    speakers: dict[str, list[tuple[str, Frames, Graph]]] = field(default_factory=dict)
+    made_from: tuple = ()
+    speakers: dict[str, list[Example]] = field(default_factory=dict)
     values: int = 0
 
 
@@ -120,7 +122,7 @@ class Accumulate(Pass):
     new_alignments: Path | None = None  # where to keep those made afresh
     rotation: bool = False  # also gather what MLLT needs
     unadapted: bool = False  # share the transformed frames out, but sum them as they were heard
-    run: str = ""  # if set, a worker may keep frames and graphs for passes with the same value
+    run: str = ""  # if set, a worker may keep its examples for passes with the same value
 
     def gather(self, part: Part) -> Sums:
         model, unaligned = self.acoustic, []
@@ -133,9 +135,9 @@ class Accumulate(Pass):
                 keep = stack.enter_context(write_alignments(self.new_alignments, part.number))
             for speaker in self.speakers(part):
                 adapted, own_rotation = self.adapted(speaker), np.zeros_like(rotation)
-                for key, heard, graph in self._examples(speaker):
+                for key, heard, guide in self._examples(speaker):
                     frames = adapted.observe(heard)
-                    transitions = self._transitions(key, frames, graph, keep)
+                    transitions = self._transitions(key, frames, guide, keep)
                     if transitions is None:
                         unaligned.append(key)
                         continue
@@ -152,14 +154,17 @@ class Accumulate(Pass):
         return vars(total) | {"rotation": rotation, "unaligned": np.array(unaligned, str)}
 
     def _transitions(
-        self, key: str, frames: Frames, graph: Graph | None, keep: Callable[..., None] | None
+        self,
+        key: str,
+        frames: Frames,
+        guide: Graph | Array | None,
+        keep: Callable[..., None] | None,
     ) -> Array | None:
         if self.align == "evenly":
             return even_alignment(self._lang, self._text[key], frames.logmel.mean(axis=1))
-        if graph is None:
-            alignment = self.stored.read(key, frames.length)
-            return alignment.transitions(self.acoustic.tree) if alignment else None
-        search, _ = self._aligner.align(graph, frames.features, timed=False)
+        if not isinstance(guide, Graph):
+            return guide
+        search, _ = self._aligner.align(guide, frames.features, timed=False)
         if keep:
             keep(key, Alignment.of(search, self.acoustic.tree))
         return search.alignment() if search else None
@@ -180,24 +185,26 @@ class Accumulate(Pass):
     def _expand(self) -> Expander:
         return Expander(self.acoustic.topology, self.acoustic.tree)
 
-    def _examples(self, speaker: str) -> Iterator[tuple[str, Frames, Graph | None]]:
-        if self.align != "afresh":
-            yield from (
-                (key, frames, None) for key, frames in self.observations.of_speaker(speaker)
-            )
-            return
-        if _kept.run != self.run:
-            _kept.run, _kept.speakers, _kept.values = self.run, {}, 0
+    def _guide(self, key: str, frames: Frames) -> Graph | Array | None:
+        if self.align == "afresh":
+            return self._expand(transcript_graph(self._lang, self._text[key]), self._lang.words)
+        alignment = self.stored.read(key, frames.length) if self.align == "as stored" else None
+        return alignment.transitions(self.acoustic.tree) if alignment else None
+
+    def _examples(self, speaker: str) -> Iterator[Example]:
+        projection = np.asarray(self.acoustic.features.projection, np.float32).tobytes()
+        made_from = self.run, self.align, self.alignments, projection
+        if _kept.made_from != made_from:
+            _kept.made_from, _kept.speakers, _kept.values = made_from, {}, 0
         if speaker in _kept.speakers:
             yield from _kept.speakers[speaker]
             return
         examples = []
         for key, frames in self.observations.of_speaker(speaker):
-            graph = self._expand(transcript_graph(self._lang, self._text[key]), self._lang.words)
-            yield key, frames, graph
+            yield (example := (key, frames, self._guide(key, frames)))
             _kept.values += frames.features.size + frames.logmel.size
             if self.run and _kept.values < _MOST_KEPT_VALUES:
-                examples.append((key, frames, graph))
+                examples.append(example)
         if self.run and _kept.values < _MOST_KEPT_VALUES:
             _kept.speakers[speaker] = examples
 
