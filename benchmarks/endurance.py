@@ -1,4 +1,4 @@
-"""An hour of continuous audio with silences, bursts and 40 dB jumps, through each tracker."""
+"""Hours of continuous audio with silences, bursts and 40 dB jumps, through each tracker."""
 
 import common
 
@@ -17,8 +17,8 @@ from noisecomp.scoring.results import markdown_table
 from noisecomp.scoring.wer import score_transcripts
 from noisecomp.simulate.noises import generate_noise
 
-METHODS = ("residual-em", "kullback-proximal", "particle-filter", "noise-mixture")
-RATE, SECONDS = 8000, 3600
+METHODS = "residual-em kullback-proximal particle-filter noise-mixture"
+RATE = 8000
 
 
 def rough_minutes(speech: Array, seconds: int) -> Iterator[Array]:
@@ -40,7 +40,7 @@ def rough_minutes(speech: Array, seconds: int) -> Iterator[Array]:
 
 
 def main() -> None:
-    options = common.parse_options(__doc__)
+    options = common.parse_options(__doc__, defaults={"--hours": "1", "--methods": METHODS})
     work = common.run_recipe("fsdd", options, "--stop-stage", "4", "--methods", "none")
     clean, noisy = DataDir(work / "data/test"), DataDir(work / "data/test_babble_10")
     speech, passage = (
@@ -54,14 +54,28 @@ def main() -> None:
 
     figures, rows = (
         {},
-        [["method", "WER at the start", "at the end", "estimates finite", "memory growth, MB"]],
+        [
+            [
+                "method",
+                "WER at the start",
+                "at the end",
+                "estimates finite",
+                "MB at the start",
+                "after an hour",
+                "at the end",
+            ]
+        ],
     )
-    for method in METHODS:
+    for method in options.methods.split():
         stream, finite, heard, peaks = Recognizer(work / "exp/mono", method).stream(), True, 0, []
+        hour = int(3600 - 2 * passage_seconds) + 10
         pieces = np.array_split(passage, 40)
         for part in (
             pieces,
-            rough_minutes(speech, int(SECONDS - 2 * passage_seconds) + 10),
+            rough_minutes(speech, hour),
+            rough_minutes(
+                speech, max(int(3600 * float(options.hours) - 2 * passage_seconds) + 10 - hour, 0)
+            ),
             pieces,
         ):
             last_begins = heard / RATE
@@ -82,7 +96,7 @@ def main() -> None:
                 f"{first:.1f}",
                 f"{last:.1f}",
                 "yes" if finite else "NO",
-                f"{peaks[-1] - peaks[0]:.0f}",
+                *(f"{peaks[index]:.0f}" for index in (0, 1, -1)),
             ]
         )
     print(*markdown_table(rows), sep="\n")

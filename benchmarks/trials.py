@@ -75,7 +75,7 @@ class Sets:
         self.split = split
         digits = "--stop-stage=4", f"--split={split}", "--methods=none"
         self.digits = common.run_recipe("fsdd", options, *digits)
-        self.commands = common.run_recipe("speech_commands", options, "--stop-stage=3")
+        self.commands = common.run_recipe("speech_commands", options, "--stop-stage=4")
         self.digit_model = self.digits / "exp/mono"
 
     def digit_grid(self) -> dict[str, Path]:

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Mix noise into a data directory at a stated SNR. The noise runs on through each speaker's
 # utterances. The result also has true_noise.scp, and noise_sample.scp with the four seconds before
-# each speaker starts.
+# each speaker starts. With a gain for each utterance, utt_noise_sample.scp has those before each.
 #
 # Usage: steps/add_noise.sh [options] --noise FILE|NAME --snr DB <src-data> <dst-data>
 # shellcheck disable=SC2034  # run_tool passes the options on

@@ -4,6 +4,7 @@ default:
   log_driving_variance: 0  # Σ_V, the variance of log V
   move: true               # the Metropolis-Hastings step
   carry_weights: false     # multiply by the previous frame's weight, as equation 9 does
+  late: false              # score each frame with the estimate of the one before, as other trackers do
   near_variance: 0.01      # half the particles start this close to the first estimate,
   far_variance: 0.01       # and half this far from it, plus an offset between the next two
   far_offset_low: -1

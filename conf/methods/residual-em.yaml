@@ -15,7 +15,7 @@ default:
   late_penalty: true       # the posteriors count a word's penalty only once the word ends
   posterior_scale: 1       # below 1 flattens the decoder's posteriors
 paper:
-  initial_gamma: 2
+  carry_over: false
   min_gamma: 1e-3
   max_residual: 20
   cross_terms: false

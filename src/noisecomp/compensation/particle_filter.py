@@ -43,6 +43,7 @@ class ParticleFilterConfig:
     log_driving_variance: float = within(0, 100)
     move: bool
     carry_weights: bool
+    late: bool
     near_variance: float = within(0, 100)
     far_variance: float = within(0, 100)
     far_offset_low: float
@@ -69,6 +70,8 @@ class Filter(NamedTuple):
     swarm: Swarm
     posterior_scale: float
     tolerance: float
+    late: bool
+    estimate: Array  # (bands,) the latest
 
 
 class FilterBlock(NamedTuple):
@@ -80,7 +83,10 @@ class FilterBlock(NamedTuple):
 @kernel
 def _score(method: Filter, block: FilterBlock, t: int, active: Array, loglikes: Array) -> None:
     noise = block.scoring.noise[t]
-    filter_frame(method.prior, method.swarm, block.logmel[t], block.draws[t], noise)
+    copy_into(noise, method.estimate)
+    filter_frame(method.prior, method.swarm, block.logmel[t], block.draws[t], method.estimate)
+    if not method.late:
+        copy_into(noise, method.estimate)
     compensate(method.moving, noise, method.tolerance)
     copy_into(noise, method.moving.noise_used)
     score_frame(method.moving, block.scoring, t, active, loglikes)
@@ -135,6 +141,8 @@ class ParticleFilter(CompiledCompensation):
             self._first_swarm(mean, variance),
             scale,
             tolerance,
+            config.late,
+            dense(mean).copy(),
         )
 
     def _first_swarm(self, mean: Array, variance: Array) -> Swarm:
