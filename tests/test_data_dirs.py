@@ -133,3 +133,16 @@ def test_generated_noises_have_their_stated_shape():
     assert power[16000:32000].sum() == pytest.approx(power[64000:128000].sum(), rel=0.05)
     hum, voice = (np.sin(2 * np.pi * hertz * np.arange(8000) / 8000) for hertz in (80, 1000))
     assert decibels(telephone_band(hum, 8000)) < -25 < -3.2 < decibels(telephone_band(voice, 8000))
+
+
+def test_each_utterance_gets_the_noise_before_it_at_its_own_gain(corpus, tmp_path):
+    loop = np.random.default_rng(0).normal(0, 700, 9000) * np.linspace(0.1, 1, 9000)
+    write_audio(tmp_path / "noise.wav", loop, 8000)
+    options = "--gain=utterance", "--snr=5", "--noise", tmp_path / "noise.wav"
+    run("steps/add_noise.sh", *options, corpus / "test", tmp_path / "out")
+    tables = [
+        read_table(tmp_path / f"out/{name}.scp") for name in ("utt_noise_sample", "true_noise")
+    ]
+    for key in DataDir(corpus / "test").keys:
+        stream = np.concatenate([read_audio(table[key], 8000) for table in tables])
+        np.testing.assert_allclose(stream[9000:], stream[:-9000], atol=1)

@@ -177,3 +177,12 @@ def test_training_on_noisy_audio_finds_the_clean_speech(corpus, model_dir, tmp_p
     with_twin = decoded(model, "noise-mixture", corpus / "test", tmp_path / "twin")
     (model / "noise_mixture").rename(tmp_path / "away")
     assert with_twin <= decoded(model, "noise-mixture", corpus / "test", tmp_path / "plain")
+
+
+def test_the_echo_filter_leaves_a_lone_word_alone(spoken):
+    word = np.pad(spoken["m1"][0][1], 1500).astype(np.float32)
+    room = ReverbFilter(8000, parse_system("reverb-filter").methods[0].config)
+    for _ in range(2):  # as when it is rehearsed
+        remover = room.for_utterance()
+        heard = np.concatenate([remover.feed(word), remover.finish()])
+        np.testing.assert_allclose(heard, word, atol=0.1)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import refused, run, write_files
 
+from noisecomp.recipe.report import read_listing
 from noisecomp.scoring.significance import bootstrap_interval, matched_pairs, segment_differences
 from noisecomp.scoring.wer import score_transcripts
 
@@ -120,3 +121,14 @@ def test_a_missing_hypothesis_counts_as_deletions_and_says_so(tmp_path):
     assert "no significant difference" in run("steps/compare.sh", data, decode, decode).stdout
     (tmp_path / "lat.1.gz").touch()
     assert "does not read lattices" in refused("steps/score.sh", data, tmp_path)
+
+
+def test_a_row_that_a_settings_file_makes_an_oracle_is_labelled(corpus, model_dir, tmp_path):
+    listing = "".join(f"{row}\tnoisy\t{corpus}/noisy\t{tmp_path}/{row}\n" for row in "ab")
+    write_files(
+        tmp_path, a_txt="log-add: {true_noise: true}\n", b_txt="log-add: {}\n", list=listing
+    )
+    for row in "ab":
+        options = "--method=log-add", "--method-config", tmp_path / f"{row}.txt"
+        run("steps/decode.sh", *options, model_dir / "graph", corpus / "noisy", tmp_path / row)
+    assert [cell.system for cell in read_listing(tmp_path / "list")] == ["a (oracle)", "b"]

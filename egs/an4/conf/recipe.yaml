@@ -5,7 +5,7 @@ about: >-
   triphones, which with `fmllr` have LDA, MLLT and speaker-adaptive training too.
   A condition is a noise and its SNR in dB, set for each utterance; `mean` leaves clean speech out.
   The weights were chosen on held-out training speakers. Log-add hears four seconds of the
-  noise beforehand, and the other methods do not.
+  noise before each utterance, at that utterance's gain, and the other methods do not.
 corpora: [an4, music]
 gain: utterance
 baseline: cms

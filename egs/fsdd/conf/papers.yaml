@@ -7,8 +7,8 @@ residual-em-white:
     none: none
     log-add: log-add
     Γ(0) = 1: residual-em:paper:initial_gamma=1
-    Γ(0) = 2: residual-em:paper
-    Γ(0) = 120: residual-em:paper:initial_gamma=120
+    Γ(0) = 2: residual-em:paper:initial_gamma=2
+    Γ(0) = 120: residual-em:paper
     default: residual-em
 
 residual-em-babble:
@@ -18,8 +18,8 @@ residual-em-babble:
     none: none
     log-add: log-add
     Γ(0) = 1: residual-em:paper:initial_gamma=1
-    Γ(0) = 2: residual-em:paper
-    Γ(0) = 120: residual-em:paper:initial_gamma=120
+    Γ(0) = 2: residual-em:paper:initial_gamma=2
+    Γ(0) = 120: residual-em:paper
     default: residual-em
 
 residual-em-machinegun:
@@ -29,9 +29,9 @@ residual-em-machinegun:
     none: none
     log-add: log-add
     Γ(0) = 1: residual-em:paper:initial_gamma=1
-    Γ(0) = 2: residual-em:paper
-    Γ(0) = 120: residual-em:paper:initial_gamma=120
-    Γ(0) = 2, posteriors within a state: residual-em:paper:posterior=state
+    Γ(0) = 2: residual-em:paper:initial_gamma=2
+    Γ(0) = 120: residual-em:paper
+    Γ(0) = 2, posteriors within a state: residual-em:paper:initial_gamma=2:posterior=state
     default: residual-em
 
 kullback-convergence:

@@ -34,11 +34,11 @@ class Stream:
         folder: Path,
         sample: Array | None,
         rate: float,
-        name: str,
-        selection: Selection,
-        live: bool,
+        name: str = "audio",
+        selection: Selection | None = None,
+        live: bool = True,
     ) -> None:
-        spec, system = engine.spec, engine.system
+        spec, system, selection = engine.spec, engine.system, selection or Selection()
         self._engine, self._selection = engine.another(), selection
         self._converter = Converter(rate, spec.options.rate, name)
         self._name, self._chunks, self._level = name, Chunks(), LevelMeter(name)
