@@ -119,7 +119,7 @@ def gaps(sets: Sets) -> Figures:
 def read_speech_trials(speech: ReadSpeech) -> dict[str, list[Trial]]:
     """From the recipe's own decodes."""
     decodes, trials = speech.exp / "tri3/decode_noise-mixture+fmllr", {}
-    if not (decodes / "test_room/ctm").exists():
+    if not (decodes / "test_events/ctm").exists():
         speech.recipe("--methods=noise-mixture+fmllr")
 
     def of_set(data: Path) -> list[Trial]:
@@ -127,8 +127,8 @@ def read_speech_trials(speech: ReadSpeech) -> dict[str, list[Trial]]:
         return [trial_of(said, rated.get(key, ())) for key, said in DataDir(data).text.items()]
 
     trials["read speech, clean"] = of_set(speech.set_of("test", "clean"))
-    noisy = (speech.set_of("test", name) for name in ("outdoor", "events", "babble", "piano"))
-    return trials | {"read speech in noise": [t for data in noisy for t in of_set(data)]}
+    noisy = (speech.set_of("test", name) for name in ("outdoor", "events"))
+    return trials | {"read speech, outdoor and events": [t for data in noisy for t in of_set(data)]}
 
 
 def judge(sets: dict[str, list[Trial]], picture: Path) -> Figures:

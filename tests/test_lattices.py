@@ -156,7 +156,7 @@ def test_the_steps_write_sweep_and_rescore_lattices(corpus, model_dir, tmp_path)
     assert {key: words for key, rank, _, *words in map(str.split, ranked) if rank == "1"} == text
     assert len(ranked) > 1.5 * len(text)
     assert all(0 <= c <= 1 for words in read_confidences(first / "ctm").values() for _, c in words)
-    sweep = "--lm-weights=1", "--word-penalties=20,5000"
+    sweep = "--lm-weights=1", "--word-penalties=20,-5000"
     best, worst = run("steps/sweep_weights.sh", *sweep, data, first).stdout.splitlines()
     assert best == f"{wer.strip()} --lm-weight 1 --word-penalty 20"
     assert float(worst.split()[1]) > float(best.split()[1])

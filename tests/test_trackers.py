@@ -129,6 +129,18 @@ def test_compiled_methods_agree_with_their_twins(text, twin):
     np.testing.assert_allclose(getattr(method.state, name), getattr(slow, name), atol=5e-3)
 
 
+def test_the_paper_presets_see_the_word_penalty_as_the_search_charges_it():
+    frames, _ = draw_frames(MODEL, np.full((80, 26), 10.0))
+
+    def track(late, penalty):
+        method = compensation(f"sequential-em:paper:late_penalty={late}", MODEL)
+        decoder = toy_decoder(LANG, MODEL, word_penalty=penalty)
+        return Session(decoder, method, noise_sample(MODEL, 9.0)).decode(frames).noise
+
+    np.testing.assert_array_equal(track(True, 0), track(False, 0))
+    assert np.abs(track(True, 300) - track(False, 300)).max() > 0.01
+
+
 def test_sequential_em_is_beta_one():
     frames, _ = draw_frames(MODEL, np.full((80, 26), 10.0))
     np.testing.assert_array_equal(
