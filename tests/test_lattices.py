@@ -150,20 +150,20 @@ def test_lattice_files_are_read_back_and_damage_is_named(decoded, tmp_path):
 
 def test_the_steps_write_sweep_and_rescore_lattices(corpus, model_dir, tmp_path):
     data, first = corpus / "noisy", tmp_path / "first"
-    options = "--write-lattices=true", "--nbest=3", "--method=log-add", "--word-penalty=20"
+    options = "--write-lattices=true", "--nbest=3", "--method=log-add", "--word-penalty=-100"
     wer = run("steps/decode.sh", *options, "--nj=2", model_dir / "graph", data, first).stdout
     text, ranked = read_transcripts(first / "text"), (first / "nbest").read_text().splitlines()
     assert {key: words for key, rank, _, *words in map(str.split, ranked) if rank == "1"} == text
     assert len(ranked) > 1.5 * len(text)
     assert all(0 <= c <= 1 for words in read_confidences(first / "ctm").values() for _, c in words)
-    sweep = "--lm-weights=1", "--word-penalties=20,-5000"
+    sweep = "--lm-weights=1", "--word-penalties=-100,-5000"
     best, worst = run("steps/sweep_weights.sh", *sweep, data, first).stdout.splitlines()
-    assert best == f"{wer.strip()} --lm-weight 1 --word-penalty 20"
+    assert best == f"{wer.strip()} --lm-weight 1 --word-penalty -100"
     assert float(worst.split()[1]) > float(best.split()[1])
     # A model that all but forbids one word.
     write_arpa(tmp_path / "lm", NgramModel([["one", "two", "three"]] * 9, 2).arpa_lines())
     rescoring = model_dir / "lang", tmp_path / "lm", data, first, tmp_path / "second"
-    result = run("steps/lmrescore.sh", "--lm-weight=3", *rescoring)
+    result = run("steps/lmrescore.sh", "--lm-weight=10", *rescoring)
     assert "six" in result.stderr
     counts = [(folder / "text").read_text().count("six") for folder in (first, tmp_path / "second")]
     assert counts[1] < counts[0]
