@@ -2,7 +2,7 @@
 # Run a benchmark in an environment of its own, installing its peers first.
 #
 # Usage: benchmarks/run.sh NAME [--corpora DIR] [--work-dir DIR] [--json FILE]
-# NAME is speed, waiting, vocabulary, borrowing, listening, calibrate, endurance or denoiser.
+# NAME is speed, waiting, vocabulary, default, borrowing, listening, calibrate, endurance or denoiser.
 set -euo pipefail
 
 here=$(dirname "$(readlink -f "$0")")
