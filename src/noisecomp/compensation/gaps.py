@@ -30,13 +30,14 @@ def find_gaps(levels: Array, background: float, in_noise: bool) -> Array:
     return kinds
 
 
-def bridge(frames: Array, kinds: Array, levels: Array, background: Array, floor: float) -> Array:
-    """A copy in which the sound before a short, deep gap goes on, lest the gap cut a word in two.
+def is_deep(frames: Array, levels: Array, background: Array, floor: float) -> Array:
+    """`background` is the statics that stand for digital silence, and `floor` is their level."""
+    return (levels < floor - _DEEP) | (frames[:, : len(background)] == background).all(axis=1)
 
-    `background` is the statics that stand for digital silence, and `floor` is their level.
-    """
-    ceps, frames = len(background), frames.copy()
-    deep = (levels < floor - _DEEP) | (frames[:, :ceps] == background).all(axis=1)
+
+def bridge(frames: Array, kinds: Array, levels: Array, background: Array, floor: float) -> Array:
+    """A copy in which the sound before a short, deep gap goes on, lest the gap cut a word in two."""
+    ceps, deep, frames = len(background), is_deep(frames, levels, background, floor), frames.copy()
     bounds = np.flatnonzero(np.diff(kinds != PLAIN, prepend=False, append=False))
     for begin, end in bounds.reshape(-1, 2).tolist():
         held = slice(begin, end)

@@ -12,7 +12,7 @@ import numpy as np
 from noisecomp.arrays import Array, dense, f32, zeros
 from noisecomp.compensation.base import CompiledCompensation
 from noisecomp.compensation.channel import Channel
-from noisecomp.compensation.gaps import EDGE, GAP, NEAR_SILENCE, PLAIN, bridge, find_gaps
+from noisecomp.compensation.gaps import EDGE, GAP, NEAR_SILENCE, PLAIN, bridge, find_gaps, is_deep
 from noisecomp.compensation.noise_gmm import NoiseGmm
 from noisecomp.compensation.vts import Matches, VtsModels
 from noisecomp.decoder.decoder import Decoder
@@ -140,7 +140,7 @@ class PauseMixture(CompiledCompensation):
             np.concatenate([part[kept], zeros(frames.length)])
             for part in (self._pause, self._doubt)
         )
-        self._look_for_gaps()
+        self._look_for_gaps(decoder, frames.length)
         # Speech cannot be louder than anything heard so far, which tells of a quiet microphone.
         self._peak = max(
             self._peak, float(self._frames[-frames.length - upcoming.length :, 0].max())
@@ -157,7 +157,7 @@ class PauseMixture(CompiledCompensation):
             ]
         return np.concatenate(track)
 
-    def _look_for_gaps(self) -> None:
+    def _look_for_gaps(self, decoder: Decoder, coming: int) -> None:
         self._bridged = self._frames
         if self.config.gaps:
             levels, in_noise = self._levels, self._hears_noise()
@@ -166,6 +166,14 @@ class PauseMixture(CompiledCompensation):
             if in_noise and len(self._kinds):
                 background = self.model.background
                 self._bridged = bridge(self._frames, kinds, levels, background, self._silent_level)
+                # A word beside zeros is no clearer for them, so they count as the noise does.
+                deep = is_deep(self._frames, levels, background, self._silent_level) & (
+                    kinds != PLAIN
+                )
+                if deep.any() and (kinds == PLAIN).any():
+                    filled = np.maximum(levels, (kinds != PLAIN) * levels[kinds == PLAIN].min())
+                    back = min(decoder.frame, len(self._pause) - coming)
+                    decoder.expect(filled[: len(self._pause)][-back - coming :], back)
 
     def _step(self, decoder: Decoder, begin: int, end: int) -> Array:
         """Decode a few frames and learn from them. Return the noise that each was matched with."""

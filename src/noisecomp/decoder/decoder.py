@@ -94,11 +94,11 @@ class Decoder:
     def frame(self) -> int:
         return int(self.beam.counters["frame"][0])
 
-    def expect(self, logmel: Array) -> None:
-        """Note how loud the coming frames (T, bands) are, which bears on the confidences."""
+    def expect(self, levels: Array, back: int = 0) -> None:
+        """Note the mean log power of the frames from `back` ago, as it bears on confidences."""
         if self._builder:
-            places = (self.frame + np.arange(len(logmel))) % search.REMEMBERED_FRAMES
-            self.beam.yardsticks[places, search.LEVEL] = logmel.mean(axis=1)
+            places = (self.frame - back + np.arange(len(levels))) % search.REMEMBERED_FRAMES
+            self.beam.yardsticks[places, search.LEVEL] = levels
 
     def hear(self, tiles: Tiles, features: Array) -> None:
         """Advance over frames (T, D), scoring the pdfs that the search reaches."""

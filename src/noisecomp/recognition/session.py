@@ -56,7 +56,7 @@ class Session:
         needed = 1 if last else max(method.block_frames, 1) + method.look_ahead
         while (self._started or last) and pending.length >= needed:
             block, pending = pending.cut(0, size), pending.cut(size)
-            self.decoder.expect(block.logmel)
+            self.decoder.expect(block.logmel.mean(axis=1))
             noise = method.advance(self.decoder, block, pending.cut(0, method.look_ahead))
             track += [] if noise is None else [noise]
             if self.after_block:
