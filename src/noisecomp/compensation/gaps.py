@@ -36,7 +36,7 @@ def is_deep(frames: Array, levels: Array, background: Array, floor: float) -> Ar
 
 
 def bridge(frames: Array, kinds: Array, levels: Array, background: Array, floor: float) -> Array:
-    """A copy in which the sound before a short, deep gap goes on, lest the gap cut a word in two."""
+    """A copy in which the sound before a short, deep gap goes on, lest it cut a word in two."""
     ceps, deep, frames = len(background), is_deep(frames, levels, background, floor), frames.copy()
     bounds = np.flatnonzero(np.diff(kinds != PLAIN, prepend=False, append=False))
     for begin, end in bounds.reshape(-1, 2).tolist():
