@@ -5,9 +5,16 @@ import subprocess
 import numpy as np
 import pytest
 from helpers import refused, run, write_files
+from scipy.stats import binomtest
 
+from noisecomp.io.datadir import DataDir
 from noisecomp.recipe.report import read_listing
-from noisecomp.scoring.significance import bootstrap_interval, matched_pairs, segment_differences
+from noisecomp.scoring.significance import (
+    bootstrap_interval,
+    matched_pairs,
+    segment_differences,
+    share_interval,
+)
 from noisecomp.scoring.wer import score_transcripts
 
 needs_sctk = pytest.mark.skipif(not shutil.which("sctk"), reason="Debian's sctk is not installed")
@@ -110,6 +117,32 @@ def test_the_bootstrap_interval_is_the_binomial_one():
     )
     assert bootstrap_interval([score]) == pytest.approx((16.1, 23.9), abs=0.6)
     assert bootstrap_interval([score, score]) == bootstrap_interval([score])
+
+
+@pytest.mark.parametrize(("count", "trials"), [(0, 7), (39, 525), (1, 2), (30, 30)])
+def test_the_interval_of_a_share_is_scipys(count, trials):
+    theirs = binomtest(count, trials).proportion_ci(method="wilson")
+    ours = share_interval(100 * count / trials, trials)
+    assert ours == pytest.approx(100 * np.array(theirs), abs=1e-4)
+
+
+def test_a_large_grid_gets_a_table_for_each_noise_and_a_plot(corpus, tmp_path):
+    data, snrs = corpus / "noisy", range(35, -10, -5)
+    write_files(tmp_path / "right", text=(data / "text").read_text())
+    write_files(tmp_path / "deaf", text="".join(f"{key}\n" for key in DataDir(data).keys))
+    folders = {"clean": "right", "fan_5": "deaf"}
+    folders |= {f"hum_{snr}": "right" if snr > 5 else "deaf" for snr in snrs}
+    folders |= {f"hum_{snr}_tel": "deaf" for snr in snrs}
+    lines = (f"it\t{name}\t{data}\t{tmp_path / folder}\n" for name, folder in folders.items())
+    write_files(tmp_path, list="".join(lines), recipe_txt="title: Grid\nabout: Large.\n")
+    paths = tmp_path / "list", tmp_path, tmp_path / "grid.md"
+    run("utils/report.sh", "--recipe", tmp_path / "recipe.txt", *paths)
+    page = re.sub(" +", " ", (tmp_path / "grid.md").read_text())
+    assert "| system | clean | fan_5 | hum | hum_tel | mean |" in page
+    assert "| it | 0.0 | 100.0 | 33.3 | 100.0 | 68.4 |" in page
+    assert "| it | 0.0 to 0.0 | 68.4 to 68.4 |" in page
+    assert "| it |" + " 0.0 |" * 6 + " 100.0 |" * 3 in page.partition("In `hum`")[2]
+    assert (tmp_path / "wer_snr.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_missing_hypothesis_counts_as_deletions_and_says_so(tmp_path):

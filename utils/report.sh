@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Score decodes, print their table, and write it to <markdown>, with results.csv, report.html and
-# wer.png in <report-dir>. Each line of <list> has a system, a condition, a data directory and a
-# decode directory, with tabs between them.
+# Score decodes, print their table, and write it to <markdown>, with results.csv, report.html,
+# wer.png and wer_snr.png in <report-dir>. Each line of <list> has a system, a condition, a data
+# directory and a decode directory, with tabs between them.
 #
 # Usage: utils/report.sh [options] <list> <report-dir> <markdown>
 # shellcheck disable=SC2034  # run_tool passes the options on

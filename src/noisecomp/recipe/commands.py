@@ -21,6 +21,7 @@ from noisecomp.scoring.detection import (
 )
 from noisecomp.scoring.report import image, page
 from noisecomp.scoring.results import Cell, Results, markdown_table
+from noisecomp.scoring.significance import share_interval
 from noisecomp.scoring.wer import score_transcripts
 
 _TUNING = "tuning"
@@ -67,17 +68,22 @@ def report_commands(
     rated = {cell.folder: read_confidences(cell.folder / "ctm") for cell in cells}
     conditions = list(dict.fromkeys(cell.condition for cell in cells))
     rows = [["system", "threshold", *(f"{name}: missed / accepted" for name in conditions)]]
+    said = list(cells[0].score.reference.values())
+    trials = sum(map(bool, said)), said.count([])
+    intervals = [["system", "missed", "accepted"]]
     for system, threshold in chosen.items():
         own = {cell.condition: cell for cell in cells if cell.system == system}
         points = {"no rejection": 0.0, "default": read_calibration("words").min_confidence}
         is_ours = (own[conditions[0]].folder / "ali.scp").exists()
         for name, value in ((points if is_ours else {}) | {"chosen on dev": threshold}).items():
-            pairs = (
+            pairs = [
                 misses_and_alarms(own[c].score.reference, rated[own[c].folder], value)
                 for c in conditions
-            )
+            ]
             rates = [f"{misses:.1f} / {alarms:.1f}" for misses, alarms in pairs]
             rows.append([f"{system}, {name}", f"{value:.3g}", *rates])
+            bounds = map(share_interval, pairs[0], trials)
+            intervals.append([rows[-1][0], *(f"{low:.1f} to {high:.1f}" for low, high in bounds)])
 
     def with_rejection(cell: Cell) -> Cell:
         said, words = cell.score.reference, rated[cell.folder]
@@ -91,14 +97,14 @@ def report_commands(
     }
     chart = plots.curves(panels, "other clips accepted (%)", "commands missed (%)", across=True)
     write_bytes(folder / "detection.png", chart)
-    said = list(cells[0].score.reference.values())
     heading = (
-        f"Percent of the {split} set's {sum(map(bool, said))} commands that are missed, and of its "
-        f"{said.count([])} other clips that are accepted. The threshold that is chosen on dev is "
+        f"Percent of the {split} set's {trials[0]} commands that are missed, and of its "
+        f"{trials[1]} other clips that are accepted. The threshold that is chosen on dev is "
         f"the lowest that accepts {false_alarms:g}% or fewer of the clean clips there."
     )
     summary = [*textwrap.wrap(heading, 100), "", *markdown_table(rows)]
     lines = [f"# {about.title}", "", *textwrap.wrap(about.about, 100), "", *summary]
+    lines += ["", f"95% intervals in `{conditions[0]}`:", "", *markdown_table(intervals)]
     if command:
         lines += ["", "The recipe wrote this file when run as:", "", "```sh", command, "```"]
     write_lines(markdown, lines)

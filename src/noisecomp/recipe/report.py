@@ -13,8 +13,10 @@ from noisecomp.pipeline.decode import ORACLE, pass_folders
 from noisecomp.pipeline.features import stored_options
 from noisecomp.pipeline.score import score_directory
 from noisecomp.recipe.grid import Experiment, Weights, read_experiment
-from noisecomp.recipe.layout import Recipe, parse_condition, read_recipe
-from noisecomp.scoring.results import Cell, Results, markdown_table
+from noisecomp.recipe.layout import CLEAN, Recipe, parse_condition, read_recipe
+from noisecomp.scoring.results import Cell, Columns, Results, markdown_table
+
+_MOST_COLUMNS = 16  # a grid with more conditions gets a table for each noise
 
 
 def read_cell(system: str, condition: str, data: Path, folder: Path) -> Cell:
@@ -83,6 +85,28 @@ def read_listing(listing: Path) -> list[Cell]:
     return [dataclasses.replace(c, system=labels.get(c.system, c.system)) for c in cells]
 
 
+def _layout(results: Results) -> tuple[Columns, dict[str, Columns]]:
+    """The columns of the main table, and of each noise that has a table of its own."""
+    swept = {
+        noise: {f"{snr:g} dB": [name] for snr, name in by_snr.items()}
+        for noise, by_snr in results.by_noise().items()
+        if len(by_snr) > 1 and len(results.conditions) > _MOST_COLUMNS
+    }
+    means = {noise: [name for (name,) in own.values()] for noise, own in swept.items()}
+    alone = [name for name in results.conditions if not any(name in m for m in means.values())]
+    return {name: [name] for name in alone} | means | results.groups, swept
+
+
+def _intervals(results: Results) -> list[list[str]]:
+    columns = {CLEAN: [CLEAN]} if CLEAN in results.conditions else {}
+    columns = columns | results.groups or {name: [name] for name in results.conditions}
+    rows = [["system", *columns]]
+    for system in results.systems:
+        bounds = (results.interval(system, names) for names in columns.values())
+        rows.append([system, *(f"{low:.1f} to {high:.1f}" for low, high in bounds)])
+    return rows
+
+
 def report(
     listing: Path, folder: Path, markdown: Path, *, recipe: Path, split: str, command: str = ""
 ) -> None:
@@ -91,12 +115,17 @@ def report(
     about, cells = read_recipe(recipe), read_listing(listing)
     results = Results(cells, _means(about, cells))
     results.write_csv(folder / "results.csv")
-    header, *rows = results.table(by_pass=True)
+    columns, swept = _layout(results)
+    header, *rows = results.table(by_pass=True, columns=columns)
     words = cells[0].score.words
     heading = f"Word error rate (%) on the {split} set, {words} words in each condition."
-    summary = ["", *textwrap.wrap(about.about, 100), "", heading, ""]
-    summary += markdown_table(results.table())
-    lines = [f"# {about.title}", *summary]
+    heading += " A noise's column is the mean over its SNRs." * bool(swept)
+    summary = ["", *textwrap.wrap(about.about, 100), "", *textwrap.wrap(heading, 100), ""]
+    summary += markdown_table(results.table(columns=columns))
+    lines = [f"# {about.title}", *summary, "", "95% intervals, by resampling the utterances:", ""]
+    lines += markdown_table(_intervals(results))
+    for noise, own in swept.items():
+        lines += ["", f"In `{noise}`:", "", *markdown_table(results.table(columns=own))]
     if adapted := [row for row in rows if ", pass " in row[0]]:
         lines += ["", "After each pass of adaptation:", "", *markdown_table([header, *adapted])]
     if command:

@@ -2,7 +2,6 @@
 
 import io
 import math
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -61,11 +60,7 @@ def bars(
 
 def wer_against_snr(results: Results) -> bytes | None:
     """A panel for each noise, with clean speech at its right end."""
-    panels: dict[str, dict[float, str]] = {}
-    for name in results.conditions:
-        if match := re.fullmatch(r"([^_]+)_(-?[\d.]+)(.*)", name):
-            panels.setdefault(match[1] + match[3], {})[float(match[2])] = name
-    if not panels:
+    if not (panels := results.by_noise()):
         return None
     columns = min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)

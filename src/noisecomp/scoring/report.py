@@ -18,12 +18,11 @@ from noisecomp.frontends.resynthesis import Resynthesiser, gains_towards
 from noisecomp.io.archive import Table
 from noisecomp.io.audio import audio_blocks
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import write_bytes
+from noisecomp.io.files import remove, write_bytes
 from noisecomp.io.text import read_table
 from noisecomp.recognition.record import read_feature_record
 from noisecomp.scoring import plots
 from noisecomp.scoring.results import Cell, Results
-from noisecomp.scoring.significance import bootstrap_interval
 from noisecomp.scoring.wer import align_words
 
 _WORST_UTTERANCES, _PICTURED_CONDITIONS, _PICTURED_FRAMES, _PLAYED_SECONDS = 8, 4, 1000, 20
@@ -53,10 +52,7 @@ def write_report(
     baseline = baseline if baseline in results.systems else results.systems[0]
     group, noisy = next(iter(results.groups.items()), ("mean", results.conditions))
     means = {system: results.mean(system, noisy) for system in results.systems}
-    intervals = {
-        system: bootstrap_interval([results.cells[system, name].score for name in noisy])
-        for system in means
-    }
+    intervals = {system: results.interval(system, noisy) for system in means}
     best = min(
         [system for system in means if "oracle" not in system] or means, key=means.__getitem__
     )
@@ -70,7 +66,10 @@ def write_report(
         system: _cost([results.cells[system, name] for name in results.conditions])
         for system in means
     }
-    by_snr = plots.wer_against_snr(results)
+    if by_snr := plots.wer_against_snr(results):
+        write_bytes(path.with_name("wer_snr.png"), by_snr)
+    else:
+        remove(path.parent, "wer_snr.png")
     parts = [
         "<h2>Word error rate</h2>",
         image(chart, "Mean word error rate of each system"),
@@ -130,7 +129,7 @@ def _wer_table(results: Results, baseline: str) -> Iterator[str]:
         yield f"<tr><th>{escape(system)}</th>"
         for names in columns.values():
             wer, test = results.mean(system, names), results.compare(system, baseline, names)
-            low, high = bootstrap_interval([results.cells[system, name].score for name in names])
+            low, high = results.interval(system, names)
             mark = "" if test.p >= 0.05 else " ▼" if test.mean < 0 else " ▲"
             shade = f"background: rgb(213 94 0 / {0.45 * min(wer / 100, 1) ** 0.7:.2f})"
             yield f'<td style="{shade}" title="p = {test.p:.3g}">{wer:.1f}{mark}'

@@ -8,8 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from noisecomp.io.files import write_bytes
-from noisecomp.scoring.significance import MatchedPairs, matched_pairs, segment_differences
+from noisecomp.scoring.significance import (
+    MatchedPairs,
+    bootstrap_interval,
+    matched_pairs,
+    segment_differences,
+)
 from noisecomp.scoring.wer import Score
+
+Columns = dict[str, list[str]]  # a title, and the conditions that it averages
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,17 @@ class Results:
             conditions
         )
 
+    def interval(self, system: str, conditions: Sequence[str]) -> tuple[float, float]:
+        return bootstrap_interval([self.cells[system, name].score for name in conditions])
+
+    def by_noise(self) -> dict[str, dict[float, str]]:
+        """For each noise, with any channel or room, its conditions by their SNR."""
+        noises: dict[str, dict[float, str]] = {}
+        for name in self.conditions:
+            if match := re.fullmatch(r"([^_]+)_(-?\d+(?:\.\d+)?)(.*)", name):
+                noises.setdefault(match[1] + match[3], {})[float(match[2])] = name
+        return noises
+
     def compare(self, system: str, other: str, conditions: Sequence[str]) -> MatchedPairs:
         for name in conditions:
             if (system, other, name) not in self._differences:
@@ -57,8 +75,8 @@ class Results:
             [d for name in conditions for d in self._differences[system, other, name]]
         )
 
-    def table(self, by_pass: bool = False) -> list[list[str]]:
-        columns = {name: [name] for name in self.conditions} | self.groups
+    def table(self, by_pass: bool = False, columns: Columns | None = None) -> list[list[str]]:
+        columns = columns or {name: [name] for name in self.conditions} | self.groups
         rows = [["system", *columns]]
         for system in self.systems:
             passes = len(self.cells[system, self.conditions[0]].passes)

@@ -12,6 +12,7 @@ from noisecomp.scoring.wer import GAP, Score, Transcripts, align_words
 
 _BOUNDARY_WORDS = 2
 _RESAMPLES = 1000
+_Z = 1.959964  # standard deviations that hold 95%
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,14 @@ def _draws(count: int) -> Array:
     return (
         seeded("bootstrap").multinomial(count, np.full(count, 1 / count), _RESAMPLES).astype(float)
     )
+
+
+def share_interval(percent: float, trials: int) -> tuple[float, float]:
+    """Wilson's 95% interval, in percent, for a share of independent trials."""
+    share, pull = percent / 100, _Z**2 / max(trials, 1)
+    half = math.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    low, high = (100 * (share + pull / 2 + side) / (1 + pull) for side in (-half, half))
+    return max(low, 0.0), high
 
 
 def bootstrap_interval(scores: Sequence[Score]) -> tuple[float, float]:
