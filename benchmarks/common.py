@@ -7,9 +7,12 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:  # this module must load before the environment that has noisecomp exists
+    from noisecomp.scoring.wer import Score
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
@@ -35,6 +38,12 @@ def parse_options(
     options = parser.parse_args()
     options.work_dir = options.work_dir.absolute()
     return options
+
+
+def chosen_rows(options: argparse.Namespace, every: str) -> list[str]:
+    if unknown := set(rows := options.rows.split()) - set(every.split()):
+        sys.exit(f"error: --rows cannot hold {min(unknown)}; choose from {every}")
+    return list(rows)
 
 
 def run_recipe(name: str, options: argparse.Namespace, *arguments: str) -> Path:
@@ -91,6 +100,23 @@ def kept(path: Path, work: Callable[[], dict[str, float]]) -> dict[str, float]:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(figures) + "\n")
     return dict(json.loads(path.read_text()))
+
+
+class Estimate(NamedTuple):
+    """A percentage, and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return "{:.1f} ({:.1f} to {:.1f})".format(*self)
+
+
+def mean_wer(scores: Sequence["Score"]) -> Estimate:
+    from noisecomp.scoring.significance import bootstrap_interval
+
+    return Estimate(statistics.mean(score.wer for score in scores), *bootstrap_interval(scores))
 
 
 def publish(figures: dict[str, float], options: argparse.Namespace) -> None:

@@ -5,16 +5,18 @@
 #        kaldi.sh KALDI-ROOT RECIPE-DIR train DATA
 #        kaldi.sh KALDI-ROOT RECIPE-DIR graph MODEL
 #        kaldi.sh KALDI-ROOT RECIPE-DIR decode DATA NAME LM-WEIGHT [decode_fmllr.sh's options]
+#        kaldi.sh KALDI-ROOT RECIPE-DIR best_path NAME LM-WEIGHT WORD-PENALTY
 #        kaldi.sh KALDI-ROOT RECIPE-DIR decode_tri1 DATA NAME LM-WEIGHT PROGRAM [its options]
 # Paths are absolute. DATA has 16-bit WAV files, or a feats.scp made with RECIPE-DIR/conf/mfcc.conf.
-# Decoding leaves the words in RECIPE-DIR/decodes/NAME/text.
+# Decoding leaves the words in RECIPE-DIR/decodes/NAME/text. KALDI_JOBS, KALDI_RATE, KALDI_LEAVES
+# and KALDI_GAUSSIANS change the jobs, the sample rate and the size of all three triphone models.
 set -euo pipefail
 
 export KALDI_ROOT=$1 LC_ALL=C
 mkdir -p "$2/conf" && cd "$2"
 ln -sfn "$KALDI_ROOT/egs/wsj/s5/steps" steps
 ln -sfn "$KALDI_ROOT/egs/wsj/s5/utils" utils
-echo --use-energy=false >conf/mfcc.conf
+printf '%s\n' --use-energy=false "--sample-frequency=${KALDI_RATE:-16000}" >conf/mfcc.conf
 touch path.sh # Kaldi's steps insist on one
 PATH=$PWD/utils:$KALDI_ROOT/tools/openfst/bin:$PATH
 for programs in bin featbin fstbin gmmbin latbin lmbin; do PATH=$KALDI_ROOT/src/$programs:$PATH; done
@@ -44,16 +46,18 @@ lang() {
 }
 
 train() {
+  local small=("${KALDI_LEAVES:-2000}" "${KALDI_GAUSSIANS:-10000}")
+  local large=("${KALDI_LEAVES:-2500}" "${KALDI_GAUSSIANS:-15000}")
   bring_in "$1" train audio
   utils/subset_data_dir.sh --shortest data/train 500 data/short
   steps/train_mono.sh --nj 2 --boost-silence 1.25 data/short data/lang exp/mono
   steps/align_si.sh --nj 2 --boost-silence 1.25 data/train data/lang exp/mono exp/mono_ali
-  steps/train_deltas.sh --boost-silence 1.25 2000 10000 data/train data/lang exp/mono_ali exp/tri1
+  steps/train_deltas.sh --boost-silence 1.25 "${small[@]}" data/train data/lang exp/mono_ali exp/tri1
   steps/align_si.sh --nj 2 data/train data/lang exp/tri1 exp/tri1_ali
-  steps/train_lda_mllt.sh --splice-opts "--left-context=3 --right-context=3" 2500 15000 \
+  steps/train_lda_mllt.sh --splice-opts "--left-context=3 --right-context=3" "${large[@]}" \
     data/train data/lang exp/tri1_ali exp/tri2b
   steps/align_si.sh --nj 2 --use-graphs true data/train data/lang exp/tri2b exp/tri2b_ali
-  steps/train_sat.sh 2500 15000 data/train data/lang exp/tri2b_ali exp/tri3b
+  steps/train_sat.sh "${large[@]}" data/train data/lang exp/tri2b_ali exp/tri3b
 }
 
 graph() { utils/mkgraph.sh data/lang_test "exp/$1" "exp/$1/graph"; }
@@ -72,6 +76,11 @@ decode() {
   gunzip -c "$folder"/lat.*.gz | lattice-best-path --lm-scale="$3" ark:- ark,t:- | keep_words "$2"
 }
 
+best_path() {
+  gunzip -c "exp/tri3b/decode_$1"/lat.*.gz | lattice-add-penalty --word-ins-penalty="$3" ark:- ark:- |
+    lattice-best-path --lm-scale="$2" ark:- ark,t:- | keep_words "$1"
+}
+
 decode_tri1() {
   local data=data/$2 scale search
   bring_in "$1" "$2" features
@@ -86,6 +95,6 @@ decode_tri1() {
 }
 
 case $3 in
-  lang | train | graph | decode | decode_tri1) "${@:3}" ;;
+  lang | train | graph | decode | best_path | decode_tri1) "${@:3}" ;;
   *) echo "$0: '$3' is not a command; see the top of this file" >&2 && exit 2 ;;
 esac

@@ -11,7 +11,6 @@ if __name__ == "__main__":
 import argparse
 import functools
 import os
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -237,8 +236,7 @@ def main() -> None:
     every = " ".join(["digits", *against_kaldi.TARGETS])
     defaults = {"--kaldi-root": "", "--rows": every}
     options = common.parse_options(__doc__, "--lexicon", "--lm", defaults=defaults)
-    if unknown := set(rows := options.rows.split()) - set(every.split()):
-        sys.exit(f"error: --rows cannot hold {min(unknown)}; choose from {every}")
+    rows = common.chosen_rows(options, every)
     ratios = small_models(options) if "digits" in rows else {}
     if (keys := [row for row in rows if row != "digits"]) and options.kaldi_root:
         ratios |= against_kaldi.compare(options, keys)
