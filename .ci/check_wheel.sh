@@ -12,7 +12,7 @@ PATH=$(tr : '\n' <<<"$PATH" | grep -vF "$root/" | paste -sd :)
 python3 -m venv env
 env/bin/pip wheel --quiet --no-deps --wheel-dir dist "git+file://$root"
 wheel=$(echo dist/*.whl)
-env/bin/pip install --quiet --constraint "$root/constraints.txt" "${wheel}[demo]"
+env/bin/pip install --quiet --no-compile --constraint "$root/constraints.txt" "${wheel}[demo]"
 
 env/bin/noisecomp init --from synth "my recipe"
 "my recipe/run.sh" --methods "none log-add"
