@@ -6,9 +6,13 @@ words:
   default: {beam: 250, lm_weight: 1, word_penalty: 40, transition_weight: 1, lattice_beam: 100}
   log-add: {word_penalty: 60}
   residual-em: {word_penalty: 70}
+  residual-em:paper: {word_penalty: 20}
   sequential-em: {word_penalty: 55}
+  sequential-em:paper: {word_penalty: 55}
   kullback-proximal: {word_penalty: 55}
+  kullback-proximal:paper: {word_penalty: 70}
   particle-filter: {word_penalty: 35}
+  particle-filter:paper: {word_penalty: 70}
   noise-mixture: {word_penalty: 35}
   vts: {word_penalty: 50}
   noise-mixture:live: {word_penalty: 55}
@@ -16,9 +20,12 @@ words:
   cms: {word_penalty: 15}
   log-add:oracle: {word_penalty: 30}
   spectral-subtraction: {word_penalty: 0}
-  spectral-subtraction+cms: {word_penalty: -10}
+  spectral-subtraction:paper: {word_penalty: -10}
+  spectral-subtraction+cms: {word_penalty: -25}
   tgsc: {word_penalty: 5}
-  tgsc+cms: {word_penalty: -10}
+  tgsc+cms: {word_penalty: -25}
+  tgsc:channel: {word_penalty: -10}
+  tgsc:channel+cms: {word_penalty: -10}
   kalman: {word_penalty: 70}
   kalman+cms+mllr: {word_penalty: 35}
   mllr: {word_penalty: 70}
@@ -28,6 +35,8 @@ phones:
   none: {word_penalty: 30}
   cms: {word_penalty: 30}
   cms+mllr: {word_penalty: 5}
+  cms:paper+mllr:paper: {word_penalty: -10}
+  kalman:paper+cms:paper+mllr:paper: {word_penalty: -10}
   log-add: {word_penalty: 5}
   vts: {word_penalty: 5}
 triphones:

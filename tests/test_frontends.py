@@ -57,10 +57,12 @@ def test_subtraction_follows_equation_8(noisy):
     )
 
 
-@pytest.mark.parametrize("preset", ["", ":paper"])
-def test_zero_iterations_is_spectral_subtraction(noisy, gmm_dir, preset):
+@pytest.mark.parametrize(
+    ("preset", "plain"), [("", ":paper"), (":paper", ":paper"), (":channel", "")]
+)
+def test_zero_iterations_is_spectral_subtraction(noisy, gmm_dir, preset, plain):
     power = compute_power([noisy], OPTIONS)
-    expected = enhanced(front_end(f"spectral-subtraction{preset}"), power)
+    expected = enhanced(front_end(f"spectral-subtraction{plain}"), power)
     np.testing.assert_allclose(
         enhanced(front_end(f"tgsc{preset}:iterations=0", gmm_dir), power), expected, rtol=1e-6
     )

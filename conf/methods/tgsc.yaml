@@ -1,6 +1,6 @@
 default:
   estimator: opening     # each utterance's opening frames, or `tracking` or `prediction`
-  opening_frames: 20
+  opening_frames: 10
   smoothing: 0.98        # this and the next three are for `tracking`
   speech_snr_db: 15      # the SNR that speech is assumed to have when present
   minimum_bias: 3        # the estimate stays below this multiple of the recent minimum,
@@ -12,14 +12,18 @@ default:
   initialisation: noise  # b² starts at the noise estimate, or at `constant`
   constant: 100          # on the 16-bit scale
   iterations: 5
-  block_frames: 100
+  block_frames: 50
   gaussians: 422         # of the speech GMM, when `noisecomp train` or a recipe trains it
   step: 0.03             # RMS length of a step, halved until the likelihood rises
-  gain_step: 10          # weight of a's gradient against b's
+  gain_step: 1           # weight of a's gradient against b's
   carry: 0               # share of a block's solution that the next block starts from
 paper:
   opening_frames: 10
   block_frames: 50
   gain_step: 1
+channel:                 # better where the microphone or line is not that of training
+  opening_frames: 20
+  block_frames: 100
+  gain_step: 10
 oracle:                  # the true noise of every frame, from steps/add_noise.sh
   true_noise: true

@@ -151,14 +151,27 @@ tgsc-snr:
   against:
     tgsc:paper, constant start: none
     tgsc:paper: spectral-subtraction:paper
-    tgsc: spectral-subtraction
+    tgsc:channel: spectral-subtraction
   systems:
     none: none
     tgsc:paper, constant start: tgsc:paper:initialisation=constant
     spectral-subtraction:paper: spectral-subtraction:paper
     tgsc:paper: tgsc:paper
     spectral-subtraction: spectral-subtraction
-    tgsc: tgsc
+    tgsc:channel: tgsc:channel
+
+tgsc-steady:
+  title: "Beyond the paper: TGSC without a channel"
+  note: Stars are as in table 1.
+  grid: {noises: white street airport babble, snrs: 15 10}
+  against:
+    tgsc:paper: spectral-subtraction:paper
+    tgsc:channel: spectral-subtraction
+  systems:
+    spectral-subtraction:paper: spectral-subtraction:paper
+    tgsc:paper: tgsc:paper
+    spectral-subtraction: spectral-subtraction
+    tgsc:channel: tgsc:channel
 
 tgsc-iterations:
   title: "TGSC, table 2: steps of gradient ascent"
@@ -204,11 +217,11 @@ tgsc-cms:
   against:
     tgsc:paper+cms, constant start: cms
     tgsc:paper+cms: spectral-subtraction:paper+cms
-    tgsc+cms: spectral-subtraction+cms
+    tgsc:channel+cms: spectral-subtraction+cms
   systems:
     cms: cms
     tgsc:paper+cms, constant start: tgsc:paper:initialisation=constant+cms
     spectral-subtraction:paper+cms: spectral-subtraction:paper+cms
     tgsc:paper+cms: tgsc:paper+cms
     spectral-subtraction+cms: spectral-subtraction+cms
-    tgsc+cms: tgsc+cms
+    tgsc:channel+cms: tgsc:channel+cms

@@ -14,6 +14,8 @@ multi_condition: clean white_20 white_10 white_5 babble_20 babble_10 babble_5 st
 weights:  # chosen on dev, like those of the toolkit's conf/decode.yaml
   multi/none: {word_penalty: 70}
   multi/cms: {word_penalty: 70}
+  tgsc:paper:initialisation=constant: {word_penalty: 65}
+  tgsc:paper:initialisation=constant+cms: {word_penalty: -10}
 grids:
   quick:
     conditions: >-
