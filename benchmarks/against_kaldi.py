@@ -39,10 +39,11 @@ class Contest:
         return self.speech.as_wav(self.speech.set_of(split, condition))
 
     def ours(self, model: str, method: str, data: Path, beam: int) -> Figures:
-        """Without lattices or confidences, as the peer's quickest decoder has none."""
         graph, target = self.speech.exp / model / "graph", self.work / "decode"
         shutil.rmtree(target, ignore_errors=True)
-        options = f"--method={method}", f"--beam={beam}", "--lattice-beam=0", "--skip-scoring=true"
+        options = [f"--method={method}", f"--beam={beam}", "--skip-scoring=true"]
+        if method != DEFAULT:  # tri1 is asked for no lattices, while decode_fmllr.sh makes them
+            options.append("--lattice-beam=0")
         cost = common.step("decode", *options, graph, data, target)
         return cost._asdict() | {"wer": wer(data, target)}
 
