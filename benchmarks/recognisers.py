@@ -30,7 +30,12 @@ def pocketsphinx() -> Hear:
 
 @functools.cache
 def whisper(work_dir: Path, most_tokens: int | None = None) -> Hear:
-    """From Hugging Face, converted once to eight bits. `most_tokens` cuts a runaway short."""
+    """From Hugging Face, converted once to eight bits, with faster-whisper's own settings.
+
+    Those decode again where the words repeat, as digits may. So `most_tokens` turns that off, and
+    cuts a runaway short instead.
+    """
+    from ctranslate2 import set_random_seed
     from ctranslate2.converters import TransformersConverter
     from faster_whisper import WhisperModel
 
@@ -39,12 +44,12 @@ def whisper(work_dir: Path, most_tokens: int | None = None) -> Hear:
         converter = TransformersConverter(WHISPER, copy_files=["tokenizer.json"])
         partial = converter.convert(f"{folder}.partial", quantization="int8", force=True)
         Path(partial).rename(folder)
+    set_random_seed(0)
+    limits = {"temperature": 0, "max_new_tokens": most_tokens} if most_tokens else {}
     model = WhisperModel(str(folder), compute_type="int8", cpu_threads=1)
 
     def hear(samples: Array) -> str:
-        parts, _ = model.transcribe(
-            samples / FULL_SCALE, beam_size=1, temperature=0, max_new_tokens=most_tokens
-        )
+        parts, _ = model.transcribe(samples / FULL_SCALE, **limits)
         return " ".join(part.text for part in parts)
 
     return hear
