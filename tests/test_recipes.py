@@ -241,6 +241,20 @@ def test_aurora2_runs_on_a_generated_tree(spoken, tmp_path):
     assert float(row.split("|")[-2]) == pytest.approx(np.mean(usual), abs=0.06)
 
 
+def test_the_read_speech_recipe_hears_a_files_row_as_separate_files(tmp_path):
+    """Its corpora are large, so only the calls are looked at."""
+    folder, work = tmp_path / "recipe", tmp_path / "work"
+    run("noisecomp", "init", "--from", "mini_librispeech", folder)
+    with (folder / "local/systems.sh").open("a") as script:
+        script.write('call() { echo "$@"; }\n')
+    options = "--stage", 6, "--methods", "cms files/cms", "--work-dir", work
+    calls = run(folder / "run.sh", *options).stdout.splitlines()
+    decodes = [call for call in calls if call.startswith("steps/decode.sh")]
+    assert ["--per-utterance true" in call for call in decodes] == [False] * 6 + [True] * 6
+    rows = (work / "exp/decodes.tsv").read_text().splitlines()
+    assert [row.split("\t")[0] for row in rows] == ["cms"] * 6 + ["files/cms"] * 6
+
+
 def test_licensed_corpora_and_bad_options_are_explained(tmp_path):
     assert "needs a licence" in refused("egs/aurora2/run.sh", "--work-dir", tmp_path)
     assert "has no fsdd/" in refused(

@@ -17,7 +17,7 @@ lm=            # an ARPA model; default: a trigram from 100 novels and the train
 grid=quick
 split="test"   # or dev
 method_config= # YAML with settings under each method's name
-methods="cms+fmllr noise-mixture+fmllr" # METHODS.md has the others
+methods="cms+fmllr noise-mixture+fmllr files/noise-mixture+fmllr" # METHODS.md has the others
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"

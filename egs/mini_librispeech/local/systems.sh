@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # What run.sh does for each system of --methods. `for_each systems` gives these functions the system,
-# its name as a folder's, its front end, that one's speech GMM size, a name for its features, and
-# whether it is trained adaptively and gets a noise sample.
+# its name as a folder's, its front end, that one's speech GMM size, a name for its features,
+# whether it is trained adaptively and gets a noise sample, and its files/ prefix.
 # shellcheck disable=SC2154  # run.sh sets the options and the directories
 
 conditions=(clean outdoor events babble piano room)
@@ -52,13 +52,13 @@ tune_system() {
 }
 
 decode_system() {
-  local system=$1 name=$2 model condition set sample
+  local system=$1 name=$2 alone=$8 model condition set sample
   model=$(model_of "$@")
   for condition in "${conditions[@]}"; do
     set=$(set_of "$split" "$condition") sample=
     if [[ -n $7 && -f $set/noise_sample.scp ]]; then sample=$set/noise_sample.scp; fi
-    call steps/decode.sh --method "$system" ${sample:+--noise-sample "$sample"} "${settings[@]}" \
-      "$model/graph" "$set" "$model/decode_$name/${set##*/}"
+    call steps/decode.sh --method "$system" ${sample:+--noise-sample "$sample"} ${alone:+--per-utterance true} \
+      "${settings[@]}" "$model/graph" "$set" "$model/decode_$name/${set##*/}"
   done
 }
 
@@ -66,14 +66,14 @@ list_decodes() {
   local condition set
   for condition in "${conditions[@]}"; do
     set=$(set_of "$split" "$condition")
-    printf '%s\t%s\t%s\t%s\n' "$1" "$condition" "$set" "$(model_of "$@")/decode_$2/${set##*/}"
+    printf '%s\t%s\t%s\t%s\n' "$8$1" "$condition" "$set" "$(model_of "$@")/decode_$2/${set##*/}"
   done
 }
 
 # report_systems DESCRIPTION FOLDER MARKDOWN
 report_systems() {
   local command
-  command=$(quoted ./run.sh --stop-stage "$stop_stage" --split "$split" \
+  command=$(quoted ./run.sh --stop-stage "$stop_stage" --split "$split" --methods "$methods" \
     ${lexicon:+--lexicon "${lexicon##*/}"} ${lm:+--lm "${lm##*/}"})
   mkdir -p "$2"
   for_each systems list_decodes >"$2/decodes.tsv"

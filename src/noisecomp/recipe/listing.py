@@ -172,12 +172,13 @@ def systems(experiment: Experiment) -> Rows:
     """For a run.sh with loops of its own.
 
     The system, its name as a folder's, its front end and that one's speech GMM size, a name for
-    its features, and whether it adapts its training and gets a noise sample.
+    its features, whether it adapts its training and gets a noise sample, and its `files/` prefix.
     """
     for row in experiment.rows:
         flags = "true" * row.adapts_training, "true" * row.gets_sample
         front_end = row.train_front_end, row.speech_gmm_size or ""
-        yield row.system.text, tag(row.label), *front_end, row.features_name, *flags
+        alone = "files/" * ("files" in row.prefixes)
+        yield row.system.text, tag(row.label), *front_end, row.features_name, *flags, alone
 
 
 def studies(experiment: Experiment) -> Rows:
