@@ -15,10 +15,10 @@ import neural_denoisers
 import numpy as np
 from read_speech import KALDI_LM_WEIGHT, ReadSpeech
 from recognisers import FULL_SCALE, RATE, pocketsphinx, whisper
+from wav_copies import write_clipped, write_keys
 
 from noisecomp.arrays import Array
-from noisecomp.io.audio import write_audio
-from noisecomp.io.datadir import DataDir, write_data_dir
+from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import read_json, write_lines
 from noisecomp.io.text import write_table
 from noisecomp.pipeline.score import score_directory
@@ -82,11 +82,6 @@ def is_stale(result: Path, data: Path) -> bool:
     return not result.exists() or result.stat().st_mtime < heard.stat().st_mtime
 
 
-def write_keys(data: DataDir, keys: list[str], audio: dict[str, str], target: Path) -> None:
-    text = {key: " ".join(data.text[key]) for key in keys}
-    write_data_dir(target, {k: audio[k] for k in keys}, text, {k: data.speaker_of[k] for k in keys})
-
-
 def denoise(denoiser: Callable[[Array], Array], data: DataDir, target: Path) -> None:
     """It hears each speaker as one stream."""
     paths = {key: str(target / "wav" / f"{key}.wav") for key in data.keys}
@@ -95,7 +90,7 @@ def denoise(denoiser: Callable[[Array], Array], data: DataDir, target: Path) -> 
         cleaned = FULL_SCALE * denoiser(np.concatenate(pieces) / FULL_SCALE)
         ends = np.cumsum([len(piece) for piece in pieces])
         for key, piece in zip(keys, np.split(cleaned, ends[:-1]), strict=True):
-            write_audio(Path(paths[key]), np.clip(piece, -FULL_SCALE, FULL_SCALE - 1), RATE)
+            write_clipped(Path(paths[key]), piece, RATE)
     write_keys(data, data.keys, paths, target)
 
 

@@ -12,10 +12,9 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-import numpy as np
 import recognisers
+from wav_copies import write_clipped
 
-from noisecomp.io.audio import write_audio
 from noisecomp.io.datadir import DataDir, write_data_dir
 from noisecomp.io.files import write_lines
 from noisecomp.io.text import read_table, write_table
@@ -78,7 +77,7 @@ def as_one(sets: dict[str, DataDir], target: Path) -> DataDir:
     for name, data in sets.items():
         for key in data.keys:
             path = target / "wav" / f"{name}-{key}.wav"
-            write_audio(path, np.clip(data.audio(key, DIGIT_RATE), -32767, 32767), DIGIT_RATE)
+            write_clipped(path, data.audio(key, DIGIT_RATE), DIGIT_RATE)
             audio[path.stem], text[path.stem] = str(path), " ".join(data.text[key])
             speakers[path.stem] = f"{name}-{data.speaker_of[key]}"
     write_data_dir(target, audio, text, speakers)

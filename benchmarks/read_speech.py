@@ -5,6 +5,8 @@ import shutil
 from pathlib import Path
 
 import common
+from recognisers import RATE
+from wav_copies import wav_copy
 
 from noisecomp.pipeline.score import score_directory
 
@@ -32,10 +34,7 @@ class ReadSpeech:
         return self.data / (split if condition == "clean" else f"{split}_{condition}")
 
     def as_wav(self, source: Path) -> Path:
-        """WAV is all that Kaldi reads."""
-        target = self.options.work_dir / "wav" / source.name
-        common.step("add_noise", "--noise=none", "--snr=0", source, target)
-        return target
+        return wav_copy(source, self.options.work_dir / "wav" / source.name, RATE)
 
     def kaldi(self, *arguments: object, jobs: int = 2) -> common.Cost:
         script = common.HERE / "kaldi.sh", Path(self.options.kaldi_root).absolute(), self.kaldi_dir
