@@ -122,6 +122,17 @@ added_up = _unary(
 )
 
 
+@intrinsic
+def fit_a_register(_: Any) -> Any:
+    """Whether the CPU holds all the lanes in one register. It is settled when compiling."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        _triple, _cpu, features = context.codegen().magic_tuple()
+        return cgutils.true_bit if "+avx512f" in features else cgutils.false_bit
+
+    return types.boolean(), build
+
+
 def _address(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(data, _FLOATS.as_pointer())

@@ -20,7 +20,9 @@ def aligned(*shape: int) -> Array:
 def multiply(left: Array, right: Array, out: Array) -> None:
     """out (M, N) = leftᵀ·right, from (K, M) and (K, N). M is a multiple of ROWS_AT_ONCE."""
     (inner, rows), width = left.shape, right.shape[1]
-    for i in range(0, rows, ROWS_AT_ONCE):
+    # Eight sums keep AVX-512 busy. Narrower registers hold four, and spilling the rest is slow.
+    eight = lanes.fit_a_register()
+    for i in range(0, rows, 8 if eight else 4):
         for column in range(0, width, LANES):
             a = b = c = d = e = f = g = h = lanes.spread(0)
             for k in range(inner):
@@ -29,19 +31,21 @@ def multiply(left: Array, right: Array, out: Array) -> None:
                 b += value_at(left, at + 1) * x
                 c += value_at(left, at + 2) * x
                 d += value_at(left, at + 3) * x
-                e += value_at(left, at + 4) * x
-                f += value_at(left, at + 5) * x
-                g += value_at(left, at + 6) * x
-                h += value_at(left, at + 7) * x
+                if eight:
+                    e += value_at(left, at + 4) * x
+                    f += value_at(left, at + 5) * x
+                    g += value_at(left, at + 6) * x
+                    h += value_at(left, at + 7) * x
             at = i * width + column
             store_at(out, at, a)
             store_at(out, at + width, b)
             store_at(out, at + 2 * width, c)
             store_at(out, at + 3 * width, d)
-            store_at(out, at + 4 * width, e)
-            store_at(out, at + 5 * width, f)
-            store_at(out, at + 6 * width, g)
-            store_at(out, at + 7 * width, h)
+            if eight:
+                store_at(out, at + 4 * width, e)
+                store_at(out, at + 5 * width, f)
+                store_at(out, at + 6 * width, g)
+                store_at(out, at + 7 * width, h)
 
 
 @kernel
