@@ -5,9 +5,13 @@ from collections.abc import Iterator
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.features.frames import FeatureSpec, Frames
+from noisecomp.features.stream import Statics
+from noisecomp.io.archive import Table
 from noisecomp.io.datadir import DataDir
 from noisecomp.recognition.record import current_cmvn
 from noisecomp.recognition.statics import AudioStatics, StoredStatics
+
+_MOST_HELD_FRAMES = 360_000  # an hour, or about 50 MB
 
 
 class Observations:
@@ -20,22 +24,37 @@ class Observations:
     ) -> None:
         self._spec, self._source, self._background = spec, source, background
         self._cmvn = current_cmvn(data) if spec.cms and isinstance(source, StoredStatics) else None
+        self._by_speaker = bool(spec.cms and spec.cms.scope != "utterance")
 
     def of_speaker(self, speaker: str) -> Iterator[tuple[str, Frames]]:
-        stats = self._speaker_stats(speaker)
-        for key, statics in self._source.of_speaker(speaker):
+        stats, held = None, None
+        if self._cmvn and self._by_speaker:
+            stats = self._stored_stats(self._cmvn, speaker)
+        elif self._by_speaker:
+            stats, held = self._measured_stats(speaker)
+        for key, statics in held or self._source.of_speaker(speaker):
             if not len(statics.values):
                 notice(f"'{key}' is shorter than one frame, so it has no features and no words")
             yield key, self._spec.observe(statics, stats, self._background)
 
-    def _speaker_stats(self, speaker: str) -> Array | None:
-        if not self._spec.cms or self._spec.cms.scope == "utterance":
-            return None
-        if not self._cmvn:
-            return self._spec.cmvn_stats(statics for _, statics in self._source.of_speaker(speaker))
-        stats = self._cmvn[speaker]
+    def _measured_stats(self, speaker: str) -> tuple[Array, list[tuple[str, Statics]]]:
+        """Also the statics, unless there are too many to hold. Filters make them costly."""
+        held: list[tuple[str, Statics]] = []
+
+        def holding() -> Iterator[Statics]:
+            frames = 0
+            for key, statics in self._source.of_speaker(speaker):
+                held.append((key, statics))
+                if (frames := frames + len(statics.values)) > _MOST_HELD_FRAMES:
+                    held.clear()
+                yield statics
+
+        return self._spec.cmvn_stats(holding()), held
+
+    def _stored_stats(self, cmvn: Table, speaker: str) -> Array:
+        stats = cmvn[speaker]
         if stats.shape != (2, self._spec.options.dim + 1):
             raise NoisecompError(
-                f"{self._cmvn.scp} is for other features; rerun steps/compute_cmvn_stats.sh"
+                f"{cmvn.scp} is for other features; rerun steps/compute_cmvn_stats.sh"
             )
         return stats
