@@ -21,7 +21,7 @@ TARGETS = {"read-speech": 0.5, "read-speech-default": 1.5, "read-speech-train": 
 DEFAULT = "noise-mixture+fmllr"
 _TOLERANCE = 0.3
 _OUR_BEAMS = (150, 180, 210)
-_TRI1_BEAMS, _TRI3B_BEAMS, _TRI1_WEIGHTS = (10, 11, 12, 13), (9, 11, 13), (13, 15, 17)
+_TRI1_BEAMS, _TRI3B_BEAMS, _TRI1_WEIGHTS = (10, 11, 12, 13), (9, 11, 12, 13), (13, 15, 17)
 Figures = dict[str, float]
 
 
