@@ -5,7 +5,7 @@
 #        kaldi.sh KALDI-ROOT RECIPE-DIR train DATA
 #        kaldi.sh KALDI-ROOT RECIPE-DIR graph MODEL
 #        kaldi.sh KALDI-ROOT RECIPE-DIR decode DATA NAME LM-WEIGHT [decode_fmllr.sh's options]
-#        kaldi.sh KALDI-ROOT RECIPE-DIR best_path NAME LM-WEIGHT WORD-PENALTY
+#        kaldi.sh KALDI-ROOT RECIPE-DIR best_path|confidences NAME LM-WEIGHT WORD-PENALTY
 #        kaldi.sh KALDI-ROOT RECIPE-DIR decode_tri1 DATA NAME LM-WEIGHT PROGRAM [its options]
 # Paths are absolute. DATA has 16-bit WAV files, or a feats.scp made with RECIPE-DIR/conf/mfcc.conf.
 # Decoding leaves the words in RECIPE-DIR/decodes/NAME/text. KALDI_JOBS, KALDI_RATE, KALDI_LEAVES
@@ -76,9 +76,16 @@ decode() {
   gunzip -c "$folder"/lat.*.gz | lattice-best-path --lm-scale="$3" ark:- ark,t:- | keep_words "$2"
 }
 
-best_path() {
-  gunzip -c "exp/tri3b/decode_$1"/lat.*.gz | lattice-add-penalty --word-ins-penalty="$3" ark:- ark:- |
-    lattice-best-path --lm-scale="$2" ark:- ark,t:- | keep_words "$1"
+with_penalty() {
+  gunzip -c "exp/tri3b/decode_$1"/lat.*.gz | lattice-add-penalty --word-ins-penalty="$2" ark:- ark:-
+}
+
+best_path() { with_penalty "$1" "$3" | lattice-best-path --lm-scale="$2" ark:- ark,t:- | keep_words "$1"; }
+
+# Beside the text, as a ctm with six columns.
+confidences() {
+  with_penalty "$1" "$3" | lattice-to-ctm-conf --inv-acoustic-scale="$2" --confidence-digits=6 ark:- - |
+    utils/int2sym.pl -f 5 data/lang_test/words.txt >"decodes/$1/ctm"
 }
 
 decode_tri1() {
@@ -95,6 +102,6 @@ decode_tri1() {
 }
 
 case $3 in
-  lang | train | graph | decode | best_path | decode_tri1) "${@:3}" ;;
+  lang | train | graph | decode | best_path | confidences | decode_tri1) "${@:3}" ;;
   *) echo "$0: '$3' is not a command; see the top of this file" >&2 && exit 2 ;;
 esac

@@ -1,4 +1,4 @@
-"""Kaldi and Whisper on the digits, and Whisper on the commands. Finished decodes are kept."""
+"""Kaldi and Whisper on the digits and the commands. Finished decodes are kept."""
 
 import common
 
@@ -6,29 +6,35 @@ if __name__ == "__main__":
     common.use_own_environment()
 
 import argparse
-import itertools
-import math
 import re
 from collections.abc import Collection
 from pathlib import Path
 
 import recognisers
-from wav_copies import write_clipped
+from kaldi_words import WEIGHTS, KaldiWords, Words
 
-from noisecomp.io.datadir import DataDir, write_data_dir
-from noisecomp.io.files import write_lines
+from noisecomp.io.datadir import DataDir
 from noisecomp.io.text import read_table, write_table
 from noisecomp.recipe.layout import CLEAN, Layout, read_recipe
 from noisecomp.recipe.prepare import DIGITS
-from noisecomp.scoring.detection import misses_and_alarms
+from noisecomp.scoring.detection import Rated, misses_and_alarms, thresholds_of
 from noisecomp.scoring.significance import share_interval
 from noisecomp.scoring.wer import score_transcripts
 
-DEFAULTS = {"--kaldi-root": "", "--rows": "kaldi-digits whisper-digits whisper-commands"}
+DEFAULTS = {
+    "--kaldi-root": "",
+    "--rows": "kaldi-digits kaldi-commands whisper-digits whisper-commands",
+}
 DIGIT_RATE = 8000
-PHONES = "Z IH R OW,W AH N,T UW,TH R IY,F AO R,F AY V,S IH K S,S EH V AH N,EY T,N AY N"
-KALDI_SIZES = "KALDI_LEAVES=300", "KALDI_GAUSSIANS=3000"  # those of its egs/tidigits
-LM_WEIGHTS, PENALTIES = (8, 12, 16, 20, 25, 30), (0, 1, 2, 4, 8)
+DIGIT_PHONES = "Z IH R OW,W AH N,T UW,TH R IY,F AO R,F AY V,S IH K S,S EH V AH N,EY T,N AY N"
+COMMAND_PHONES = {
+    "down": "D AW N",
+    "go": "G OW",
+    "left": "L EH F T",
+    "right": "R AY T",
+    "up": "AH P",
+}
+MOST_ACCEPTED = 13  # percent of dev's other clips, as for the recipe's own thresholds
 # Whisper does not know the vocabulary, so a word that sounds like one of it counts as that one.
 SPELLINGS = dict(zip("0123456789", DIGITS, strict=True)) | {
     "oh": "zero",
@@ -40,11 +46,6 @@ SPELLINGS = dict(zip("0123456789", DIGITS, strict=True)) | {
     "write": "right",
 }
 MOST_TOKENS = 40
-Words = dict[str, list[str]]
-
-
-def read_words(path: Path) -> Words:
-    return {key: line.split() for key, line in read_table(path, empty_ok=True).items()}
 
 
 def whisper_words(data: DataDir, vocabulary: Collection[str], work_dir: Path) -> Words:
@@ -71,50 +72,15 @@ def digit_sets(options: argparse.Namespace, split: str) -> dict[str, DataDir]:
     }
 
 
-def as_one(sets: dict[str, DataDir], target: Path) -> DataDir:
-    """In 16-bit WAV files, with each key and speaker led by its set's name."""
-    audio, text, speakers = {}, {}, {}
-    for name, data in sets.items():
-        for key in data.keys:
-            path = target / "wav" / f"{name}-{key}.wav"
-            write_clipped(path, data.audio(key, DIGIT_RATE), DIGIT_RATE)
-            audio[path.stem], text[path.stem] = str(path), " ".join(data.text[key])
-            speakers[path.stem] = f"{name}-{data.speaker_of[key]}"
-    write_data_dir(target, audio, text, speakers)
-    return DataDir(target)
-
-
 def kaldi_digits(options: argparse.Namespace, test: dict[str, DataDir]) -> dict[str, Words]:
-    """Speaker-adapted triphones, trained clean as ours are, with both weights chosen on dev."""
-    work = options.work_dir / "peers" / "kaldi"
-
-    def kaldi(*arguments: object) -> None:
-        script = common.HERE / "kaldi.sh", Path(options.kaldi_root).absolute(), work
-        common.measure("env", f"KALDI_RATE={DIGIT_RATE}", *KALDI_SIZES, *script, *arguments)
-
-    def words(name: str, weights: tuple[int, int]) -> Words:
-        kaldi("best_path", name, *weights)
-        return read_words(work / "decodes" / name / "text")
-
-    if not (work / "exp/tri3b/graph/HCLG.fst").exists():
-        entries = map(" ".join, zip(DIGITS, PHONES.split(","), strict=True))
-        write_lines(work / "lexicon.txt", ["<UNK> SPN", *entries])
-        unigrams = [f"{-math.log10(11):.4f}\t{word}" for word in (*DIGITS, "</s>")]
-        header = "\\data\\", "ngram 1=12", "", "\\1-grams:", "-99\t<s>"
-        write_lines(work / "lm.arpa", [*header, *unigrams, "", "\\end\\"])
-        common.measure("gzip", "--force", work / "lm.arpa")
-        kaldi("lang", work / "lexicon.txt", work / "lm.arpa.gz")
-        train = DataDir(test[CLEAN].path.with_name("train"))
-        kaldi("train", as_one({"train": train}, work / "audio/train").path)
-        kaldi("graph", "tri3b")
-    for name, sets in (("dev", digit_sets(options, "dev")), ("test", test)):
-        if not (work / "decodes" / name / "text").exists():
-            kaldi("decode", as_one(sets, work / "audio" / name).path, name, LM_WEIGHTS[0])
-    said = DataDir(work / "audio/dev").text
-    trials = itertools.product(LM_WEIGHTS, PENALTIES)
-    best = min(trials, key=lambda weights: score_transcripts(said, words("dev", weights)).errors)
+    kaldi = KaldiWords(options, "kaldi", DIGIT_RATE)
+    phones_of = dict(zip(DIGITS, DIGIT_PHONES.split(","), strict=True))
+    kaldi.train(DataDir(test[CLEAN].path.with_name("train")), phones_of)
+    said = kaldi.decode("dev", digit_sets(options, "dev"))
+    best = min(WEIGHTS, key=lambda own: score_transcripts(said, kaldi.words("dev", own)).errors)
     print("Kaldi's language-model weight and word penalty, chosen on dev:", *best)
-    heard = words("test", best)
+    kaldi.decode("test", test)
+    heard = kaldi.words("test", best)
     return {
         name: {key: heard.get(f"{name}-{key}", []) for key in data.keys}
         for name, data in test.items()
@@ -132,16 +98,38 @@ def digits(peer: str, options: argparse.Namespace) -> dict[str, common.Estimate]
     return figures | {"mean": common.mean_wer([s for n, s in scores.items() if n != CLEAN])}
 
 
-def commands(options: argparse.Namespace) -> dict[str, common.Estimate]:
-    data = DataDir(common.run_recipe("speech_commands", options, "--stop-stage=1") / "data/test")
-    said = list(data.text.values())
-    heard = whisper_words(data, {word for words in said for word in words}, options.work_dir)
+def kaldi_commands(options: argparse.Namespace, test: DataDir) -> tuple[Words, Rated, float]:
+    """It adapts to each speaker, and rejects by the posteriors of its lattices."""
+    kaldi = KaldiWords(options, "kaldi_commands", recognisers.RATE)
+    kaldi.train(DataDir(test.path.with_name("train")), COMMAND_PHONES)
+    said, trials = kaldi.decode("dev", {CLEAN: DataDir(test.path.with_name("dev"))}), []
+    for weights in WEIGHTS:
+        rated = kaldi.rated("dev", weights)
+        for threshold in thresholds_of(rated):
+            missed, accepted = misses_and_alarms(said, rated, threshold)
+            if accepted <= MOST_ACCEPTED:
+                trials.append((missed, accepted, weights, threshold))
+                break
+    *_, weights, threshold = min(trials)
+    print("Kaldi's weight, word penalty and threshold, chosen on dev:", *weights, threshold)
+    return kaldi.decode("test", {CLEAN: test}), kaldi.rated("test", weights), threshold
+
+
+def whisper_commands(options: argparse.Namespace, test: DataDir) -> tuple[Words, Rated, float]:
+    heard = whisper_words(test, COMMAND_PHONES, options.work_dir)
     # A clip holds one word at most, so saying it again is no error.
     rated = {key: [(word, 1.0) for word in set(words)] for key, words in heard.items()}
+    return test.text, rated, 0
+
+
+def commands(peer: str, options: argparse.Namespace) -> dict[str, common.Estimate]:
+    test = DataDir(common.run_recipe("speech_commands", options, "--stop-stage=1") / "data/test")
+    outcome = (kaldi_commands if peer == "kaldi" else whisper_commands)(options, test)
+    said = list(test.text.values())
     trials = {"missed": sum(map(bool, said)), "accepted": said.count([])}
     return {
         name: common.Estimate(rate, *share_interval(rate, trials[name]))
-        for name, rate in zip(trials, misses_and_alarms(data.text, rated, 0), strict=True)
+        for name, rate in zip(trials, misses_and_alarms(*outcome), strict=True)
     }
 
 
@@ -152,9 +140,7 @@ def main() -> None:
         if peer == "kaldi" and not options.kaldi_root:
             print("Kaldi is skipped: give a compiled copy as --kaldi-root")
             continue
-        for name, rate in (
-            digits(peer, options) if task == "digits" else commands(options)
-        ).items():
+        for name, rate in (digits if task == "digits" else commands)(peer, options).items():
             print(f"{row}, {name}: {rate}", flush=True)
             figures[f"{row} {name}"] = rate.value
     common.publish(figures, options)
