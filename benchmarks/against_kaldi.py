@@ -19,7 +19,7 @@ from noisecomp.scoring.results import markdown_table
 
 TARGETS = {"read-speech": 0.5, "read-speech-default": 1.5, "read-speech-train": 0.5}
 DEFAULT = "noise-mixture+fmllr"
-_TOLERANCE = 0.3
+TOLERANCE = 0.3
 _OUR_BEAMS = (150, 180, 210)
 _TRI1_BEAMS, _TRI3B_BEAMS, _TRI1_WEIGHTS = (10, 11, 12, 13), (9, 11, 12, 13), (13, 15, 17)
 Figures = dict[str, float]
@@ -73,7 +73,7 @@ class Contest:
         choices = []
         for side in sides:
             trials = {beam: self.trial(side, condition, beam) for beam in side.beams}
-            limit = min(figures["wer"] for figures in trials.values()) + _TOLERANCE
+            limit = min(figures["wer"] for figures in trials.values()) + TOLERANCE
             beam = min(beam for beam, figures in trials.items() if figures["wer"] <= limit)
             choices.append((trials[beam]["cpu_seconds"], side, beam))
         return min(choices, key=lambda choice: choice[0])[1:]

@@ -14,9 +14,11 @@ import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import against_kaldi
 import kaldi_peer
+from against_kaldi import TOLERANCE
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.aligner import FIRST_BEAM
@@ -44,7 +46,15 @@ FILES = "noise-mixture-files"  # two passes; noise-mixture alone is the live pre
 TARGETS = {"mfcc": 0.33, "none": 0.33, "none-an4": 0.7, "log-add": 0.4, "kalman": 0.5}
 TARGETS |= {"residual-em": 1.5, "kullback-proximal": 1.5, "noise-mixture": 3, FILES: 6}
 TARGETS |= {"particle-filter": 4, "tgsc": 4, "train": 0.5}
+_BEAMS = (20, 30, *range(40, 200, 20), 220, 260, 300)
 Hypotheses = dict[str, list[str]]
+Work = Callable[[], Hypotheses]
+
+
+class Tuned(NamedTuple):
+    work: Work
+    beam: int
+    wer: float
 
 
 class Workload:
@@ -73,15 +83,21 @@ class Workload:
     def wer(self, hypotheses: Hypotheses) -> float:
         return score_transcripts(self.text, hypotheses).wer
 
-    def engine(self, method: str) -> Engine:
+    def engine(self, method: str, beam: int) -> Engine:
         folder = self.work / "exp" / (f"mono_{method}" if method in ("kalman", "tgsc") else "mono")
         model = load_model(folder)
         system = system_for(model, method.removesuffix("-files"), None, folder, method != FILES)
-        search = search_options(system, model, folder, {"lattice_beam": 0})
+        search = search_options(system, model, folder, {"beam": beam, "lattice_beam": 0})
         return Engine(model, load_graph(folder / "graph", model), system, search)
 
-    def ours(self, method: str) -> Callable[[], Hypotheses]:
-        engine = self.engine(method)
+    def tuned(self, at_beam: Callable[[int], Work]) -> Tuned:
+        """At the narrowest beam that is within 0.3 points of its own best."""
+        wers = {beam: self.wer(at_beam(beam)()) for beam in _BEAMS}
+        beam = min(beam for beam, wer in wers.items() if wer <= min(wers.values()) + TOLERANCE)
+        return Tuned(at_beam(beam), beam, wers[beam])
+
+    def ours(self, method: str, beam: int) -> Work:
+        engine = self.engine(method, beam)
         system = engine.system
         gets_sample = system.compensation and system.compensation.implementation.assumes_sample
 
@@ -102,15 +118,14 @@ class Workload:
 
         return run
 
-    def kaldi(self) -> tuple[Callable[[], Hypotheses], int]:
-        """Kaldi's decoder at the narrowest beam that is within 0.3 points of its best."""
-        engine = self.engine("none")
+    def kaldi(self, beam: int) -> Work:
+        engine = self.engine("none", beam)
         pdfs, fst = (
             kaldi_peer.gaussians(self.model),
             kaldi_peer.transducer(engine.decoder, engine.options.lm_weight),
         )
 
-        def run(beam: int) -> Hypotheses:
+        def run() -> Hypotheses:
             decoder = kaldi_peer.new_decoder(fst, beam, engine.options.max_active)
             paths = {
                 name: kaldi_peer.decode(decoder, pdfs, f.features)
@@ -121,9 +136,7 @@ class Workload:
                 for name, (_, words) in paths.items()
             }
 
-        wers = {beam: self.wer(run(beam)) for beam in range(40, 320, 20)}
-        beam = min(beam for beam, wer in wers.items() if wer <= min(wers.values()) + 0.3)
-        return functools.partial(run, beam), beam
+        return run
 
 
 def training(work: Path) -> tuple[float, float, int]:
@@ -175,15 +188,12 @@ def small_models(options: argparse.Namespace) -> dict[str, float]:
     test = DataDir(an4 / "data/test")
     phones = Workload(an4, [(test, speaker) for speaker in test.speakers])
 
-    (kaldi, beam), (kaldi_an4, beam_an4) = digits.kaldi(), phones.kaldi()
+    methods = (name for name in TARGETS if name not in ("mfcc", "none-an4", "train"))
+    tuned = {name: digits.tuned(functools.partial(digits.ours, name)) for name in methods}
+    tuned["none-an4"] = phones.tuned(functools.partial(phones.ours, "none"))
+    tuned |= {"kaldi": digits.tuned(digits.kaldi), "kaldi-an4": phones.tuned(phones.kaldi)}
     waveforms = [samples.tolist() for samples in digits.audio.values()]
-    works: dict[str, Callable] = {
-        name: digits.ours(name) for name in TARGETS if name not in ("mfcc", "none-an4", "train")
-    }
-    works |= {"none-an4": phones.ours("none"), "kaldi": kaldi, "kaldi-an4": kaldi_an4}
-    wers = {
-        name: (phones if "an4" in name else digits).wer(work()) for name, work in works.items()
-    }  # and warms up
+    works: dict[str, Callable] = {name: side.work for name, side in tuned.items()}
     works["mfcc"] = lambda: [
         compute_statics([samples], digits.options) for samples in digits.audio.values()
     ]
@@ -193,18 +203,7 @@ def small_models(options: argparse.Namespace) -> dict[str, float]:
 
     ratios, rows = (
         {},
-        [
-            [
-                "name",
-                "ratio",
-                "target",
-                "ours, µs a frame",
-                "Kaldi's",
-                "real-time factor",
-                "WER",
-                "Kaldi's WER",
-            ]
-        ],
+        [["name", "ratio", "target", "µs a frame", "beam", "WER", "real-time factor"]],
     )
     for name, target in TARGETS.items():
         peer = {"mfcc": "kaldi-mfcc", "none-an4": "kaldi-an4", "train": "kaldi-train"}.get(
@@ -212,23 +211,14 @@ def small_models(options: argparse.Namespace) -> dict[str, float]:
         )
         frames = {"none-an4": phones.length, "train": training_frames}.get(name, digits.length)
         ratios[name] = round(seconds[name] / seconds[peer], 3)
-        cost = [f"{1e6 * seconds[side] / frames:.1f}" for side in (name, peer)]
-        errors = [f"{wers[side]:.1f}" if side in wers else "" for side in (name, peer)]
-        rows.append(
-            [
-                name,
-                f"{ratios[name]:.2f}",
-                f"{target:g}",
-                *cost,
-                f"{100 * seconds[name] / frames:.5f}",
-                *errors,
-            ]
-        )
+        sides = name, peer
+        cost = " / ".join(f"{1e6 * seconds[side] / frames:.1f}" for side in sides)
+        beams = " / ".join(f"{tuned[side].beam}" for side in sides if side in tuned)
+        errors = " / ".join(f"{tuned[side].wer:.1f}" for side in sides if side in tuned)
+        pace = f"{100 * seconds[name] / frames:.5f}"
+        rows.append([name, f"{ratios[name]:.2f}", f"{target:g}", cost, beams, errors, pace])
     print(*markdown_table(rows), sep="\n")
-    print(
-        f"Kaldi's beam: {beam} on digits, {beam_an4} on AN4. Frames: "
-        f"{digits.length} and {phones.length}."
-    )
+    print(f"A pair is ours / Kaldi's. Frames: {digits.length}, and {phones.length} of AN4.")
     return ratios
 
 
