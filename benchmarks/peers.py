@@ -34,7 +34,6 @@ COMMAND_PHONES = {
     "right": "R AY T",
     "up": "AH P",
 }
-MOST_ACCEPTED = 13  # percent of dev's other clips, as for the recipe's own thresholds
 # Whisper does not know the vocabulary, so a word that sounds like one of it counts as that one.
 SPELLINGS = dict(zip("0123456789", DIGITS, strict=True)) | {
     "oh": "zero",
@@ -106,11 +105,9 @@ def kaldi_commands(options: argparse.Namespace, test: DataDir) -> tuple[Words, R
     for weights in WEIGHTS:
         rated = kaldi.rated("dev", weights)
         for threshold in thresholds_of(rated):
-            missed, accepted = misses_and_alarms(said, rated, threshold)
-            if accepted <= MOST_ACCEPTED:
-                trials.append((missed, accepted, weights, threshold))
-                break
-    *_, weights, threshold = min(trials)
+            # Too many other words have a posterior of 1 for it to meet the recipe's limit on those.
+            trials.append((sum(misses_and_alarms(said, rated, threshold)), weights, threshold))
+    _, weights, threshold = min(trials)
     print("Kaldi's weight, word penalty and threshold, chosen on dev:", *weights, threshold)
     return kaldi.decode("test", {CLEAN: test}), kaldi.rated("test", weights), threshold
 
