@@ -33,6 +33,7 @@ from noisecomp.jobs.request import MAX_JOBS, failure, log_footer, log_header, pa
 
 LOCAL, SLURM = "run_local.sh", "run_slurm.sh"
 _PROGRESS, _NOTICE, _DONE = "finished ", "notice: ", "all tasks are done"
+_INTERRUPTS = {signal.SIGINT, signal.SIGTERM, signal.SIGIO}  # cli/server.py stops a step by SIGIO
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,12 @@ class Runner:
             # macOS's system libraries do not survive a fork.
             context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
             self._pool = ProcessPoolExecutor(workers, context, _follow_parent)
-        futures = {job: self._pool.submit(_logged_job, plan, job, log) for job, log in logs.items()}
+        # The first job forks the workers, and Python's fork hooks would swallow an interrupt.
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, _INTERRUPTS)
+        try:
+            futures = {n: self._pool.submit(_logged_job, plan, n, log) for n, log in logs.items()}
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
         while wait(futures.values(), timeout=0.2).not_done:
             refresh()
         failed = {}
@@ -240,6 +246,7 @@ def _follow_parent() -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _INTERRUPTS)
     logging.getLogger("noisecomp").handlers = [notice_handler()]
     threading.Thread(target=watch, daemon=True).start()
 
