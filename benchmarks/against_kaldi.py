@@ -19,10 +19,16 @@ from noisecomp.scoring.results import markdown_table
 
 TARGETS = {"read-speech": 0.5, "read-speech-default": 1.5, "read-speech-train": 0.5}
 DEFAULT = "noise-mixture+fmllr"
-TOLERANCE = 0.3
+_TOLERANCE = 0.3
 _OUR_BEAMS = (150, 180, 210)
 _TRI1_BEAMS, _TRI3B_BEAMS, _TRI1_WEIGHTS = (10, 11, 12, 13), (9, 11, 12, 13), (13, 15, 17)
 Figures = dict[str, float]
+
+
+def narrowest_beam(wers: dict[int, float]) -> int:
+    """Of those whose WER is near enough to the best."""
+    limit = min(wers.values()) + _TOLERANCE
+    return min(beam for beam, rate in wers.items() if rate <= limit)
 
 
 class Side(NamedTuple):
@@ -73,8 +79,7 @@ class Contest:
         choices = []
         for side in sides:
             trials = {beam: self.trial(side, condition, beam) for beam in side.beams}
-            limit = min(figures["wer"] for figures in trials.values()) + TOLERANCE
-            beam = min(beam for beam, figures in trials.items() if figures["wer"] <= limit)
+            beam = narrowest_beam({beam: figures["wer"] for beam, figures in trials.items()})
             choices.append((trials[beam]["cpu_seconds"], side, beam))
         return min(choices, key=lambda choice: choice[0])[1:]
 

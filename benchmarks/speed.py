@@ -18,7 +18,6 @@ from typing import NamedTuple
 
 import against_kaldi
 import kaldi_peer
-from against_kaldi import TOLERANCE
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.aligner import FIRST_BEAM
@@ -93,7 +92,7 @@ class Workload:
     def tuned(self, at_beam: Callable[[int], Work]) -> Tuned:
         """At the narrowest beam that is within 0.3 points of its own best."""
         wers = {beam: self.wer(at_beam(beam)()) for beam in _BEAMS}
-        beam = min(beam for beam, wer in wers.items() if wer <= min(wers.values()) + TOLERANCE)
+        beam = against_kaldi.narrowest_beam(wers)
         return Tuned(at_beam(beam), beam, wers[beam])
 
     def ours(self, method: str, beam: int) -> Work:
@@ -201,10 +200,8 @@ def small_models(options: argparse.Namespace) -> dict[str, float]:
     seconds = common.cpu_seconds(works)
     seconds["train"], seconds["kaldi-train"], training_frames = training(fsdd)
 
-    ratios, rows = (
-        {},
-        [["name", "ratio", "target", "µs a frame", "beam", "WER", "real-time factor"]],
-    )
+    ratios = {}
+    rows = [["name", "ratio", "target", "µs a frame", "beam", "WER", "real-time factor"]]
     for name, target in TARGETS.items():
         peer = {"mfcc": "kaldi-mfcc", "none-an4": "kaldi-an4", "train": "kaldi-train"}.get(
             name, "kaldi"
