@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import common
-from read_speech import KALDI_LM_WEIGHT, ReadSpeech, wer
+from read_speech import ReadSpeech, wer
 
 from noisecomp.scoring.results import markdown_table
 
@@ -22,6 +22,7 @@ DEFAULT = "noise-mixture+fmllr"
 _TOLERANCE = 0.3
 _OUR_BEAMS = (150, 180, 210)
 _TRI1_BEAMS, _TRI3B_BEAMS, _TRI1_WEIGHTS = (10, 11, 12, 13), (9, 11, 12, 13), (13, 15, 17)
+_TRI3B_WEIGHT = 15  # its best on dev
 Figures = dict[str, float]
 
 
@@ -66,7 +67,7 @@ class Contest:
 
     def tri3b(self, data: Path, beam: int) -> Figures:
         beams = "--beam", beam, "--first-beam", min(beam - 1, 10)
-        return self._kaldi("decode", "tri3b", data, KALDI_LM_WEIGHT, *beams)
+        return self._kaldi("decode", "tri3b", data, _TRI3B_WEIGHT, *beams)
 
     def trial(self, side: Side, condition: str, beam: int) -> Figures:
         path = self.work / f"{side.name.replace(' ', '_')}_{beam}.json"

@@ -6,6 +6,8 @@ if __name__ == "__main__":
     common.use_own_environment()
 
 import argparse
+import functools
+import itertools
 import re
 import sys
 from collections.abc import Callable
@@ -13,7 +15,7 @@ from pathlib import Path
 
 import neural_denoisers
 import numpy as np
-from read_speech import KALDI_LM_WEIGHT, ReadSpeech
+from read_speech import ReadSpeech
 from recognisers import FULL_SCALE, RATE, pocketsphinx, whisper
 from wav_copies import write_clipped, write_keys
 
@@ -26,6 +28,7 @@ from noisecomp.scoring.results import markdown_table
 from noisecomp.scoring.wer import Score
 
 NOISES = ("outdoor", "events", "babble", "piano")
+KALDI_LM_WEIGHTS, KALDI_PENALTIES = range(7, 21), (0, 0.5, 1)  # about what its own scoring tries
 DEFAULTS = {
     "--kaldi-root": "",
     "--recognisers": "kaldi pocketsphinx whisper",
@@ -60,11 +63,24 @@ class Bench:
             denoise(getattr(neural_denoisers, front_end), DataDir(source), target)
         return target
 
-    def kaldi(self, data: Path, name: str) -> Score:
+    def kaldi(self, data: Path, name: str, weights: tuple[float, float]) -> Score:
         self.speech.kaldi_graph("tri3b")
         if is_stale((folder := self.speech.kaldi_dir / "decodes" / name) / "text", data):
-            self.speech.kaldi("decode", data, name, KALDI_LM_WEIGHT)
+            self.speech.kaldi("decode", data, name, weights[0])
+        self.speech.kaldi("best_path", name, *weights)
         return score_directory(data, folder)
+
+    @functools.cached_property
+    def kaldi_weights(self) -> tuple[float, float]:
+        """Chosen on the same mixture of dev conditions as the recipe's own systems have."""
+        self.speech.recipe("--stop-stage=3")
+        sets = [self.speech.as_wav(self.data / f"tuning_{kind}") for kind in ("quiet", "noisy")]
+        best = min(
+            itertools.product(KALDI_LM_WEIGHTS, KALDI_PENALTIES),
+            key=lambda weights: sum(self.kaldi(data, data.name, weights).errors for data in sets),
+        )
+        print("Kaldi's language-model weight and word penalty, chosen on dev:", *best)
+        return best
 
     def from_audio(self, recogniser: str, folder: Path, name: str) -> Score:
         data, every = DataDir(folder), int(self.options.every)
@@ -109,7 +125,7 @@ def main() -> None:
             for condition in conditions:
                 data, name = bench.prepared(front_end, condition), f"{front_end}_{condition}"
                 scores[condition] = score = (
-                    bench.kaldi(data, name)
+                    bench.kaldi(data, name, bench.kaldi_weights)
                     if recogniser == "kaldi"
                     else bench.from_audio(recogniser, data, name)
                 )

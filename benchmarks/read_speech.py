@@ -10,8 +10,6 @@ from wav_copies import wav_copy
 
 from noisecomp.pipeline.score import score_directory
 
-KALDI_LM_WEIGHT = 15  # the best for tri3b on dev
-
 
 def wer(data: Path, folder: Path) -> float:
     score = score_directory(data, folder)
