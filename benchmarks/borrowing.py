@@ -72,9 +72,9 @@ class Bench:
 
     @functools.cached_property
     def kaldi_weights(self) -> tuple[float, float]:
-        """Chosen on the same mixture of dev conditions as the recipe's own systems have."""
-        self.speech.recipe("--stop-stage=3")
-        sets = [self.speech.as_wav(self.data / f"tuning_{kind}") for kind in ("quiet", "noisy")]
+        """Chosen on dev in all six conditions, as the recipe's own systems have theirs."""
+        conditions = "clean", *NOISES, "room"
+        sets = [self.speech.as_wav(self.speech.set_of("dev", name)) for name in conditions]
         best = min(
             itertools.product(KALDI_LM_WEIGHTS, KALDI_PENALTIES),
             key=lambda weights: sum(self.kaldi(data, data.name, weights).errors for data in sets),

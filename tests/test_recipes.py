@@ -241,17 +241,35 @@ def test_aurora2_runs_on_a_generated_tree(spoken, tmp_path):
     assert float(row.split("|")[-2]) == pytest.approx(np.mean(usual), abs=0.06)
 
 
-def test_the_read_speech_recipe_hears_a_files_row_as_separate_files(tmp_path):
+def read_speech_calls(tmp_path, *options):
     """Its corpora are large, so only the calls are looked at."""
-    folder, work = tmp_path / "recipe", tmp_path / "work"
+    folder = tmp_path / "recipe"
     run("noisecomp", "init", "--from", "mini_librispeech", folder)
     with (folder / "local/systems.sh").open("a") as script:
         script.write('call() { echo "$@"; }\n')
-    options = "--stage", 6, "--methods", "cms files/cms", "--work-dir", work
-    calls = run(folder / "run.sh", *options).stdout.splitlines()
+    options = "--stage", 6, "--work-dir", tmp_path / "work", *options
+    return run(folder / "run.sh", *options).stdout.splitlines()
+
+
+@pytest.mark.parametrize(
+    ("options", "sets"),
+    [
+        ((), "dev dev_outdoor dev_events dev_babble dev_piano dev_room"),
+        (("--tuning", "quick"), "tuning_quiet tuning_noisy"),
+    ],
+)
+def test_the_read_speech_recipe_tunes_on_dev_alone(tmp_path, options, sets):
+    calls = read_speech_calls(tmp_path, "--methods", "cms", *options)
+    (tuning,) = (call for call in calls if call.startswith("steps/tune_weights.sh"))
+    heard = [part.split()[0] for part in tuning.split("/work/data/")[1:]]
+    assert heard == sets.split()
+
+
+def test_the_read_speech_recipe_hears_a_files_row_as_separate_files(tmp_path):
+    calls = read_speech_calls(tmp_path, "--methods", "cms files/cms")
     decodes = [call for call in calls if call.startswith("steps/decode.sh")]
     assert ["--per-utterance true" in call for call in decodes] == [False] * 6 + [True] * 6
-    rows = (work / "exp/decodes.tsv").read_text().splitlines()
+    rows = (tmp_path / "work/exp/decodes.tsv").read_text().splitlines()
     assert [row.split("\t")[0] for row in rows] == ["cms"] * 6 + ["files/cms"] * 6
 
 
@@ -259,6 +277,9 @@ def test_licensed_corpora_and_bad_options_are_explained(tmp_path):
     assert "needs a licence" in refused("egs/aurora2/run.sh", "--work-dir", tmp_path)
     assert "has no fsdd/" in refused(
         "egs/fsdd/run.sh", "--work-dir", tmp_path, "--corpora", tmp_path
+    )
+    assert "takes full or quick" in refused(
+        "egs/mini_librispeech/run.sh", "--work-dir", tmp_path, "--stage", 6, "--tuning", "all"
     )
     assert "absolute C0" in refused(
         "egs/synth/run.sh", "--work-dir", tmp_path, "--methods", "cms+log-add"

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Read speech with 20,000 words: five hours of LibriSpeech to speaker-adapted triphones, and the
-# main systems on new speakers in four noises and a room. Allow a CPU hour.
+# main systems on new speakers in four noises and a room. Allow two CPU hours.
 #
 # Usage: run.sh [options]
 # shellcheck disable=SC2034,SC2154  # utils/recipe.sh reads the options, and sets $here and $jobs
@@ -16,6 +16,7 @@ lexicon=       # default: 20,000 words of CMUdict. It must have <UNK>
 lm=            # an ARPA model; default: a trigram from 100 novels and the training text
 grid=quick
 split="test"   # or dev
+tuning=full    # or quick: on a sixth of the dev audio, so more by chance
 method_config= # YAML with settings under each method's name
 methods="cms+fmllr noise-mixture+fmllr files/noise-mixture+fmllr" # METHODS.md has the others
 
@@ -23,6 +24,7 @@ methods="cms+fmllr noise-mixture+fmllr files/noise-mixture+fmllr" # METHODS.md h
 . "$(dirname "$0")/utils/recipe.sh"
 # shellcheck source=egs/mini_librispeech/local/systems.sh
 . local/systems.sh
+[[ $tuning =~ ^(full|quick)$ ]] || die "--tuning takes full or quick, not '$tuning'"
 data=${here}data exp=${here}exp lang=${here}data/lang
 
 if want 0; then
@@ -85,7 +87,7 @@ if want 8; then # the filter, MLLR and both, in piano music
       "${jobs[@]}" "$data/$split" "$data/${split}_piano_$snr"
     call steps/make_mfcc.sh "${jobs[@]}" "$data/${split}_piano_$snr"
   done
-  methods="cms+mllr kalman+cms+mllr"
+  methods="cms+mllr kalman+cms+mllr" tuning=quick
   for step in train_system tune_system decode_system; do for_each systems "$step"; done
   report_systems conf/kalman_study.yaml "$exp/kalman_study" "${here}PAPERS.md"
 fi

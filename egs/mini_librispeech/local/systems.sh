@@ -13,7 +13,7 @@ model_of() {
   if [[ $features == cms && -n $adaptive ]]; then echo "$exp/tri3"; else echo "$exp/tri1_${features:-plain}"; fi
 }
 
-# Weights are tuned on each dev speaker once, in the conditions by turns.
+# For quick tuning: each dev speaker once, in the conditions by turns.
 mix_dev_sets() {
   local speaker condition share turn=0 quiet=() noisy=()
   while read -r -u 3 speaker _; do
@@ -45,10 +45,11 @@ train_system() {
 }
 
 tune_system() {
-  local system=$1 sample=$7 model
+  local system=$1 sample=$7 model sets=("$data"/dev{,_outdoor,_events,_babble,_piano,_room})
   model=$(model_of "$@")
+  if [[ $tuning == quick ]]; then sets=("$data"/tuning_{quiet,noisy}); fi
   call steps/tune_weights.sh --method "$system" --weights lm_weight \
-    ${sample:+--noise-samples true} "${settings[@]}" "$model/graph" "$model" "$data"/tuning_{quiet,noisy}
+    ${sample:+--noise-samples true} "${settings[@]}" "$model/graph" "$model" "${sets[@]}"
 }
 
 decode_system() {
@@ -73,7 +74,7 @@ list_decodes() {
 # report_systems DESCRIPTION FOLDER MARKDOWN
 report_systems() {
   local command
-  command=$(quoted ./run.sh --stop-stage "$stop_stage" --split "$split" --methods "$methods" \
+  command=$(quoted ./run.sh --stop-stage "$stop_stage" --split "$split" --tuning "$tuning" --methods "$methods" \
     ${lexicon:+--lexicon "${lexicon##*/}"} ${lm:+--lm "${lm##*/}"})
   mkdir -p "$2"
   for_each systems list_decodes >"$2/decodes.tsv"
