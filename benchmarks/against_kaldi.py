@@ -108,9 +108,11 @@ class Contest:
         if key == "read-speech-train":
             ours = self.speech.our_training(self.work / "train")
             return [("to tri3", ours), ("to tri3b", self.speech.kaldi_training())]
-        self.speech.recipe("--stop-stage=5", f"--methods=cms {DEFAULT}")
+        self.speech.recipe("--stop-stage=5", f"--methods={DEFAULT}")
         if key == "read-speech":
-            both, condition = ([self.our_side("tri1_cms", "cms")], self.tri1_sides()), "clean"
+            model, lang = self.speech.exp / "tri1", self.speech.data / "lang_test"
+            common.measure(common.ROOT / "utils/mkgraph.sh", lang, model, model / "graph")
+            both, condition = ([self.our_side("tri1", "cms")], self.tri1_sides()), "clean"
         else:
             both, condition = ([self.our_side("tri3", DEFAULT)], [self.tri3b_side()]), "outdoor"
         return [self.timed(sides, condition) for sides in both]

@@ -12,11 +12,13 @@ from trials import Observer, Sets, Trial
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.confidence import in_context
-from noisecomp.decoder.evidence import CLUES
+from noisecomp.decoder.confidence_features import FEATURES
 
 # A word's length and cost would only tell these few words apart, and say nothing of others.
-FOR_WORDS = [name for name in CLUES if name not in ("length", "surprise", "rivals_beside", "apart")]
-FOR_PHONES = [name for name in CLUES if name not in ("clear_misfit", "apart")]
+FOR_WORDS = [
+    name for name in FEATURES if name not in ("length", "surprise", "rivals_beside", "apart")
+]
+FOR_PHONES = [name for name in FEATURES if name not in ("clear_misfit", "apart")]
 _RIDGE = 3e-4
 Weighted = list[tuple[list[Trial], float]]  # sets, each with a weight for its words
 
@@ -24,12 +26,14 @@ Weighted = list[tuple[list[Trial], float]]  # sets, each with a weight for its w
 def fit(sets: Weighted, names: list[str], question: str, only_spoken: bool) -> dict[str, float]:
     """Logistic regression by Newton's method, for the question `known` or `right`."""
     trials, is_known = [(t, weight) for own, weight in sets for t in own], question == "known"
-    clues = np.concatenate([in_context(t.clues) if is_known else t.clues for t, _ in trials])
-    clues = clues[:, [CLUES.index(name) for name in names]]
+    features = np.concatenate(
+        [in_context(t.features) if is_known else t.features for t, _ in trials]
+    )
+    features = features[:, [FEATURES.index(name) for name in names]]
     right = np.array([flag for t, _ in trials for flag in (t.spoken if is_known else t.right)])
     shares = np.array([w * (flag or not only_spoken) for t, w in trials for flag in t.spoken])
-    mean, spread, shares = clues.mean(axis=0), clues.std(axis=0), shares / shares.sum()
-    inputs = np.column_stack([(clues - mean) / spread, np.ones(len(clues))])
+    mean, spread, shares = features.mean(axis=0), features.std(axis=0), shares / shares.sum()
+    inputs = np.column_stack([(features - mean) / spread, np.ones(len(features))])
     weights: Array = np.zeros(inputs.shape[1])
     for _ in range(20):
         chance = 1 / (1 + np.exp(-inputs @ weights))
@@ -66,7 +70,7 @@ def phone_sets(speech: ReadSpeech) -> Weighted:
     speech.recipe("--stop-stage=5", "--methods=cms cms+fmllr")
     default, model = Observer(speech.exp / "tri3"), speech.exp / "tri3"
     return [
-        (Observer(speech.exp / "tri1_cms", "cms").directory(speech.data / "dev"), 1),
+        (Observer(speech.exp / "tri2", "cms").directory(speech.data / "dev"), 1),
         (Observer(model, "cms+fmllr").directory(speech.data / "dev"), 1),
         *((default.directory(speech.data / f"tuning_{name}"), 2) for name in ("quiet", "noisy")),
     ]

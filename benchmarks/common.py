@@ -6,7 +6,6 @@ import os
 import statistics
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -55,17 +54,6 @@ def run_recipe(name: str, options: argparse.Namespace, *arguments: str) -> Path:
     ).returncode:
         sys.exit(1)
     return work
-
-
-def cpu_seconds(works: dict[str, Callable[[], object]], repeats: int = 5) -> dict[str, float]:
-    """The median of each. They take turns, so that a busy spell of the machine slows them alike."""
-    times: dict[str, list[float]] = {name: [] for name in works}
-    for _ in range(repeats):
-        for name, work in works.items():
-            started = time.process_time()
-            work()
-            times[name].append(time.process_time() - started)
-    return {name: statistics.median(values) for name, values in times.items()}
 
 
 class Cost(NamedTuple):

@@ -7,7 +7,8 @@
 #        kaldi.sh KALDI-ROOT RECIPE-DIR decode DATA NAME LM-WEIGHT [decode_fmllr.sh's options]
 #        kaldi.sh KALDI-ROOT RECIPE-DIR best_path|confidences NAME LM-WEIGHT WORD-PENALTY
 #        kaldi.sh KALDI-ROOT RECIPE-DIR decode_tri1 DATA NAME LM-WEIGHT PROGRAM [its options]
-# Paths are absolute. DATA has 16-bit WAV files, or a feats.scp made with RECIPE-DIR/conf/mfcc.conf.
+# KALDI-ROOT has Kaldi's scripts. Its programs are compiled there, or else on PATH, as from
+# conda-forge. Paths are absolute. DATA has 16-bit WAV files, or a feats.scp made with RECIPE-DIR/conf/mfcc.conf.
 # Decoding leaves the words in RECIPE-DIR/decodes/NAME/text. KALDI_JOBS, KALDI_RATE, KALDI_LEAVES
 # and KALDI_GAUSSIANS change the jobs, the sample rate and the size of all three triphone models.
 set -euo pipefail

@@ -21,7 +21,7 @@ from noisecomp.scoring import plots
 from noisecomp.scoring.detection import area_under_roc, read_confidences, reliability
 from noisecomp.scoring.wer import score_transcripts
 
-THRESHOLD = read_calibration("words").min_confidence
+THRESHOLD = read_calibration(common.ROOT / "conf/confidence.yaml", "words").min_confidence
 GAP_NOISES = ("white_10", "babble_10", "street_5", "machinegun_0", "piano_5", "rect_10.2")
 Figures = dict[str, float]
 

@@ -2,8 +2,7 @@
 # Run a benchmark in an environment of its own, installing its peers first.
 #
 # Usage: benchmarks/run.sh NAME [--corpora DIR] [--work-dir DIR] [--json FILE]
-# NAME is speed, growth, waiting, vocabulary, default, peers, borrowing, listening, calibrate,
-# endurance or denoiser.
+# NAME is speed, growth, waiting, peers, borrowing, listening, calibrate or endurance.
 set -euo pipefail
 
 here=$(dirname "$(readlink -f "$0")")
@@ -20,8 +19,7 @@ install() {
   if [[ -f $venv/$1 && $(<"$venv/$1") == "$wanted" ]]; then return; fi
   echo "Installing the peers of $2 in $venv" >&2
   python3 -m venv "$venv"
-  grep -v '^kaldifst' "$here/../constraints.txt" >"$venv/constraints.txt"
-  "$venv/bin/python" -m pip install --quiet --constraint "$venv/constraints.txt" \
+  "$venv/bin/python" -m pip install --quiet --constraint "$here/../constraints.txt" \
     --requirement "$here/$2" --editable "$here/..[demo]" >&2
   if [[ -n ${3:-} ]]; then "$venv/bin/python" -m pip install --quiet --no-deps "$3" >&2; fi
   echo "$wanted" >"$venv/$1"

@@ -25,7 +25,7 @@ QUICK_GRID = read_recipe(common.ROOT / "egs/fsdd/conf/recipe.yaml").conditions("
 class Trial:
     said: list[str]
     heard: list[str]
-    clues: Array  # (words, clues)
+    features: Array  # (words, features)
     confidences: list[float] = field(default_factory=list)
 
     @property
@@ -42,19 +42,19 @@ class Observer:
     """A recogniser that rejects nothing, and keeps what its confidences were made from."""
 
     def __init__(self, model: Path, method: str | None = None) -> None:
-        self.recognizer, self._clues = Recognizer(model, method, min_confidence=0), []
-        decoder = self.recognizer._whole.decoder
-        calibration = decoder.calibration
+        self.recognizer, self._features = Recognizer(model, method, min_confidence=0), []
+        confidences = self.recognizer._whole.confidences
+        calibration = confidences.calibration
 
-        def noting(clues: Array) -> list[float]:
-            self._clues.append(clues)
-            return calibration(clues)
+        def noting(features: Array) -> list[float]:
+            self._features.append(features)
+            return calibration(features)
 
-        decoder.calibration = noting
+        confidences.calibration = noting
 
     def _trial(self, said: list[str], result: Result) -> Trial:
-        clues, self._clues = np.concatenate(self._clues)[: len(result.words)], []
-        return Trial(said, result.text.split(), clues, [w.confidence or 0 for w in result.words])
+        features, self._features = np.concatenate(self._features)[: len(result.words)], []
+        return Trial(said, result.text.split(), features, [w.confidence or 0 for w in result.words])
 
     def directory(self, folder: Path, alone: bool = False) -> list[Trial]:
         data = DataDir(folder)

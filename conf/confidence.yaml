@@ -1,6 +1,6 @@
 # The weights of the confidences, for whole-word and for phone models. `benchmarks/run.sh calibrate`
-# fits them on dev sets, and noisecomp/decoder/evidence.py says what each clue is. min_confidence
-# was chosen on dev as the highest that costs the digit grid under half a point.
+# fits them on dev sets, and noisecomp/decoder/confidence_features.py explains each feature.
+# min_confidence was chosen on dev as the highest that costs the digit grid under half a point.
 words:
   min_confidence: 0.4
   known:

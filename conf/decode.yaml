@@ -14,6 +14,8 @@ words:
   particle-filter: {word_penalty: 35}
   particle-filter:paper: {word_penalty: 70}
   noise-mixture: {word_penalty: 35}
+  pause-mixture: {word_penalty: 35}
+  pause-mixture:live: {word_penalty: 55}
   vts: {word_penalty: 50}
   noise-mixture:live: {word_penalty: 55}
   none: {word_penalty: 70}
@@ -44,6 +46,7 @@ triphones:
   noise-mixture: {lm_weight: 13, word_penalty: 0}
   noise-mixture+fmllr: {lm_weight: 13, word_penalty: 0, max_active: 5000}
   noise-mixture+mllr: {lm_weight: 13, word_penalty: 0}
+  pause-mixture: {lm_weight: 13, word_penalty: 0}  # not tuned
   vts: {lm_weight: 11, word_penalty: 0}  # not tuned
   none: {lm_weight: 13}
   log-add: {lm_weight: 13}

@@ -39,7 +39,7 @@ train() {
       call steps/train_mono.sh --config conf/train.conf --method "$system" "${settings[@]}" \
         "$data" "$lang" "$model"
       ;;
-    tri) call steps/train_deltas.sh --method "$system" "${from[@]}" ;;
+    deltas) call steps/train_deltas.sh --method "$system" "${from[@]}" ;;
     lda) call steps/train_lda_mllt.sh --method "$system" "${from[@]}" ;;
     sat) call steps/train_sat.sh "${from[@]}" ;;
   esac

@@ -23,4 +23,4 @@ cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
 expect_arguments 2 2 "$@"
 [[ -n $noise && -n $snr ]] || die "give --noise and --snr; see $0 --help"
-run_tool add_noise "$@"
+run_tool AddNoise "$@"

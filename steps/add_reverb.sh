@@ -16,4 +16,4 @@ cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
 expect_arguments 2 2 "$@"
 [[ -n $rir$rt60 && ( -z $rir || -z $rt60 ) ]] || die "give either --rir or --rt60; see $0 --help"
-run_tool add_reverb "$@"
+run_tool AddReverb "$@"

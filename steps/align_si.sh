@@ -11,4 +11,4 @@ cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
 expect_arguments 4 4 "$@"
-run_tool align_si "$@"
+run_tool Align "$@"

@@ -16,7 +16,7 @@ lm_weight=
 word_penalty=    # cost of each word, in units of log-likelihood
 transition_weight=
 acwt=            # Kaldi's acoustic scale, as in 0.0833: --beam is then on Kaldi's scale
-lattice_beam=    # how far behind a rival may be; 0 is quicker, and gives no confidences
+lattice_beam=    # how far behind other paths may be; 0 is quicker, and gives no confidences
 min_confidence=0 # leave out the words below this
 nbest=0          # write so many sentences for each utterance to <decode-dir>/nbest
 write_lattices=false # as lat.JOB.gz, in Kaldi's text form
@@ -28,4 +28,4 @@ cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
 expect_arguments 3 3 "$@"
-run_tool decode_adapted mllr "$@"
+run_tool decode "$@" mllr

@@ -13,4 +13,4 @@ cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
 expect_arguments 1 3 "$@"
-run_tool make_fbank "$@"
+run_tool make_features fbank "$@"

@@ -1,13 +1,25 @@
-"""A small synthetic corpus, and a recogniser trained on it."""
+"""A small synthetic corpus, a recogniser trained on it, and a warm interpreter for the steps."""
+
+import fcntl
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import pytest
-from helpers import run
+from helpers import ENVIRONMENT, ROOT, WARM, run, wait_for
 
 from noisecomp.arrays import seeded
 from noisecomp.errors import forget_notices
 from noisecomp.recipe.prepare import Preparation, Synthesiser
 
 WORDS = ("one", "two", "three", "six")
+SERVER = """
+import noisecomp.cli.recognize, noisecomp.recipe.report, noisecomp.training.build, scipy.signal
+import noisecomp.graph.phrases, noisecomp.cli.main
+noisecomp.cli.main.run()
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -15,65 +27,71 @@ def _fresh_notices():
     forget_notices()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _warm_interpreter():
+    folder = tempfile.mkdtemp()
+    variables = {"NOISECOMP_SERVER": folder, "NOISECOMP_ROOT": str(ROOT)}
+    words = [sys.executable, "-c", SERVER, "serve", folder]
+    with subprocess.Popen(words, env=ENVIRONMENT | variables, stdin=subprocess.PIPE) as server:
+        wait_for(Path(folder, "socket").exists)
+        WARM.update(variables)
+        yield
+        server.terminate()
+
+
+@pytest.fixture(scope="session")
+def once(tmp_path_factory):
+    """once(name, make): a folder that the first worker to want it fills by make(folder)."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def made(name, make):
+        with open(base / f"{name}.lock", "a+") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not os.fstat(lock.fileno()).st_size:
+                make(base / name)
+                lock.write("made")
+        return base / name
+
+    return made
+
+
 @pytest.fixture(scope="session")
 def spoken():
     """For each of six voices, (word, samples at 8 kHz) for several takes of each word."""
     synthesiser, random = Synthesiser(8000), seeded("tests")
-    return {
-        voice: [
-            (
-                word,
-                synthesiser.say(
-                    word, voice, int(random.integers(140, 190)), int(random.integers(40, 60))
-                ),
-            )
-            for word in WORDS * 9
-        ]
-        for voice in ("m1", "m2", "m3", "m4", "f1", "f2")
-    }
+
+    def say(word, voice):
+        speed, pitch = int(random.integers(140, 190)), int(random.integers(40, 60))
+        return word, synthesiser.say(word, voice, speed, pitch)
+
+    voices = ("m1", "m2", "m3", "m4", "f1", "f2")
+    return {voice: [say(word, voice) for word in WORDS * 9] for voice in voices}
 
 
 @pytest.fixture(scope="session")
-def corpus(spoken, tmp_path_factory):
+def corpus(spoken, once):
     """train, test and noisy, with features, in a path that a careless script would trip on."""
-    folder = tmp_path_factory.mktemp("corpus") / "it's $(a) JOB"
-    preparation = Preparation(folder, folder)
-    preparation.add_strings("train", {voice: takes[12:] for voice, takes in spoken.items()}, 8000)
-    preparation.add_strings(
-        "test", {voice: spoken[voice][:12] for voice in ("m1", "m2", "m3", "f1")}, 8000
-    )
-    run(
-        "steps/add_noise.sh",
-        "--noise",
-        "white",
-        "--snr",
-        5,
-        "--gain",
-        "recording",
-        folder / "test",
-        folder / "noisy",
-    )
-    for name in ("train", "test", "noisy"):
-        run("steps/make_mfcc.sh", folder / name)
-    return folder
+
+    def make(folder):
+        preparation = Preparation(folder, folder)
+        preparation.add_strings("train", {v: takes[12:] for v, takes in spoken.items()}, 8000)
+        preparation.add_strings("test", {v: spoken[v][:12] for v in ("m1", "m2", "m3", "f1")}, 8000)
+        noise = "--noise", "white", "--snr", 5, "--gain", "recording"
+        run("steps/add_noise.sh", *noise, folder / "test", folder / "noisy")
+        for name in ("train", "test", "noisy"):
+            run("steps/make_mfcc.sh", folder / name)
+
+    return once("it's $(a) JOB", make)
 
 
 @pytest.fixture(scope="session")
-def model_dir(corpus):
-    run(
-        "noisecomp",
-        "train",
-        "--no-tune",
-        "--num-gauss",
-        3,
-        "--num-iters",
-        12,
-        corpus / "train",
-        corpus / "model",
-    )
+def model_dir(corpus, once):
+    small = "--no-tune", "--num-gauss", 3, "--num-iters", 12
+    once("model", lambda _: run("noisecomp", "train", *small, corpus / "train", corpus / "model"))
     return corpus / "model"
 
 
 def pytest_collection_modifyitems(items):
-    """The longest file starts first, so that no worker is left alone with it at the end."""
-    items.sort(key=lambda item: item.path.name != "test_triphones.py")
+    """The longest files start first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_recipes.py", "test_triphones.py"))

@@ -3,30 +3,35 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 
 from noisecomp.arrays import dense, seeded, zeros
+from noisecomp.decoder.confidence import Confidences, read_calibration
+from noisecomp.decoder.confidence_features import ConfidenceFeatures
 from noisecomp.decoder.decoder import Decoder
-from noisecomp.decoder.network import OPEN_BEAM, SearchOptions
+from noisecomp.decoder.search_graph import OPEN_BEAM, SearchOptions
 from noisecomp.features.frames import FeatureSpec, Frames
 from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
+from noisecomp.gmm.estimate import TrainOptions
+from noisecomp.gmm.gaussians import Gaussians, offsets
+from noisecomp.gmm.model import GmmModel
+from noisecomp.gmm.tiles import new_tiles, score_active
 from noisecomp.graph.compose import compose_units, word_loop
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.lang import LangOptions, make_lang
 from noisecomp.graph.lexicon import whole_word_lexicon
+from noisecomp.hmm.tree import untied
 from noisecomp.io.config import from_script
-from noisecomp.methods import parse_system
-from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.estimate import TrainOptions
-from noisecomp.model.gaussians import Gaussians, offsets
-from noisecomp.model.tiles import new_tiles, score_active
-from noisecomp.model.tree import untied
+from noisecomp.recognition.methods import parse_system
+from noisecomp.recognition.session import Session
 
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = os.environ | {"NOISECOMP_PYTHON": sys.executable}
+WARM = {}  # the variables that lead to this worker's warm interpreter; conftest.py starts it
 OPTIONS = FeatureOptions(sample_frequency=8000, num_mel_bins=26, use_energy=False, dither=0)
 
 
@@ -37,11 +42,15 @@ def command(program, *arguments):
 
 
 def run(program, *arguments, ok=True, env=None, **options):
+    """Through the warm interpreter, as a recipe does, unless the process itself is set up."""
     options.setdefault("text", True)
+    words, warm = command(program, *arguments), {} if "preexec_fn" in options else WARM
+    if program == "noisecomp" and warm:
+        words[1:3] = "-S", str(ROOT / "utils/warm_client.py")
     result = subprocess.run(
-        command(program, *arguments),
+        words,
         capture_output=True,
-        env=ENVIRONMENT | (env or {}),
+        env=ENVIRONMENT | warm | (env or {}),
         timeout=600,
         **options,
     )
@@ -53,6 +62,14 @@ def run(program, *arguments, ok=True, env=None, **options):
 def refused(program, *arguments, **options):
     """The error message of a command that must fail cleanly."""
     return run(program, *arguments, ok=False, **options).stderr
+
+
+def wait_for(condition, pause=0.02):
+    deadline = time.monotonic() + 120
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(pause)
+    return result
 
 
 def write_files(folder, **files):
@@ -97,14 +114,14 @@ def toy_model(lang, seed=0, mixtures=2, order=1, tree=None):
         logmel_means=dense(statics @ transform.inverse_dct.T),
         logmel_variances=dense(random.uniform(0.15, 0.4, (len(pdf), 26))),
     )
-    self_loops, visits = random.uniform(0.6, 0.85, len(tree.pdf)), np.full(len(tree.pdf), 100)
-    return AcousticModel(
+    self_loops, occupancy = random.uniform(0.6, 0.85, len(tree.pdf)), np.full(len(tree.pdf), 100)
+    return GmmModel(
         FeatureSpec(OPTIONS, order),
         lang.topology,
         tree,
         gaussians,
         dense(self_loops),
-        dense(visits),
+        dense(occupancy),
     )
 
 
@@ -114,7 +131,10 @@ def graph_of(units, lang, model):
 
 def toy_decoder(lang, model, **options):
     graph = graph_of(compose_units(lang, word_loop(lang)), lang, model)
-    return Decoder(graph, model, SearchOptions(**{"beam": OPEN_BEAM} | options))
+    search = SearchOptions(**{"beam": OPEN_BEAM} | options)
+    features = ConfidenceFeatures(graph, model.hmm, search, model.typical_loglikes)
+    calibration = read_calibration(ROOT / "conf/confidence.yaml", "words")
+    return Decoder(graph, model.hmm, search, Confidences(features, calibration))
 
 
 def every_pdf(model):
@@ -160,5 +180,8 @@ def noise_sample(model, level, frames=200):
 
 def compensation(text, model):
     method = parse_system(text).compensation
-    kind = method.implementation.variant(model, method.config, "")
-    return kind.for_model(model, method.config, seeded(0))
+    return method.implementation(model, method.config, seeded(0))
+
+
+def decode_with(scorer, decoder, sample, frames):
+    return Session(decoder, scorer, sample, learning=False).decode([frames])

@@ -3,20 +3,20 @@
 import itertools
 
 import numpy as np
+import reference
 import scipy.linalg
 import scipy.optimize
-import twins
 from helpers import draw_gaussians, toy_lang, toy_model
 
 from noisecomp import Adapted
-from noisecomp.adaptation.fmllr import Fmllr
-from noisecomp.adaptation.mllr import Mllr
 from noisecomp.arrays import dense, zeros
 from noisecomp.features.frames import Frames
-from noisecomp.methods import parse_system
-from noisecomp.model.clustering import find_questions, grow_tree
-from noisecomp.model.stats import Sharer, add_moments
-from noisecomp.model.transforms import RowStatistics, lda, maximise_rows, mllt
+from noisecomp.gmm.adaptation.fmllr import Fmllr
+from noisecomp.gmm.adaptation.mllr import Mllr
+from noisecomp.gmm.clustering import find_questions, grow_tree
+from noisecomp.gmm.stats import GaussianPosteriors, add_moments
+from noisecomp.gmm.transforms import RowStatistics, estimate_mllt, lda, maximise_rows
+from noisecomp.recognition.methods import parse_system
 
 MODEL = toy_model(toy_lang("abcdefgh", states=5), mixtures=4)
 
@@ -26,7 +26,7 @@ def config(text):
 
 
 def exact_stats(means, count, scale=1):
-    variances = twins.flat(MODEL)[2]
+    variances = reference.flat(MODEL)[2]
     return count * np.column_stack([np.ones(len(means)), means, means**2 + scale * variances])
 
 
@@ -47,7 +47,7 @@ def frames_of(features):
 def test_mllr_recovers_a_known_transform():
     random = np.random.default_rng(0)
     rotation = np.eye(26) + random.normal(0, 0.05, (26, 26))
-    target = twins.flat(MODEL)[1] @ rotation + random.normal(0, 2, 26)
+    target = reference.flat(MODEL)[1] @ rotation + random.normal(0, 2, 26)
     for text, scale in (("mllr:paper", 1), ("mllr:classes=4", 2)):
         adapted = adapted_gaussians(Mllr(MODEL, config(text)), exact_stats(target, 1e4, scale))
         np.testing.assert_allclose(adapted.means, target, atol=0.05)
@@ -138,11 +138,11 @@ def test_mllt_finds_the_rotation_under_which_the_classes_are_diagonal():
         RowStatistics(model.gaussians),
         np.zeros((7, 53)),
     )
-    shares = Sharer(model.gaussians)(heard, pdfs)
+    shares = GaussianPosteriors(model.gaussians)(heard, pdfs)
     add_moments(moments, shares, heard)
     rows.add(total := rows.empty(), shares, heard, np.ones(len(heard)))
     np.testing.assert_allclose(
-        mllt(total, model.gaussians, moments) @ mixing, np.eye(26), atol=0.05
+        estimate_mllt(total, model.gaussians, moments) @ mixing, np.eye(26), atol=0.05
     )
 
 

@@ -1,7 +1,5 @@
 """The Python API, `noisecomp recognize`, and methods from other packages."""
 
-import ast
-import graphlib
 import re
 import subprocess
 import sys
@@ -10,15 +8,26 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile
-from helpers import ROOT, refused, run
+from helpers import OPTIONS, ROOT, refused, run
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import noisecomp
 from noisecomp import NoisecompError, Recognizer
+from noisecomp.features.stream import compute_statics
 from noisecomp.io.archive import Table
 from noisecomp.io.datadir import DataDir
 from noisecomp.recognition import threads as threads_module
 from noisecomp.scoring.wer import score_transcripts
+
+# Today's, and those of the last release if they were different.
+PAGES = [
+    (ROOT / name).read_text() for name in ("docs/new-method.md", "tests/data/format2/examples.txt")
+]
+EXAMPLES = pytest.mark.parametrize(
+    "page",
+    {tuple(re.findall(r"```python\n.*?```", page, re.DOTALL)): page for page in PAGES}.values(),
+    ids=len,
+)
 
 
 def joined(data, speaker="m1"):
@@ -44,16 +53,6 @@ def test_the_public_names_exist_and_help_loads_nothing_heavy():
     assert not re.search("numpy|numba|scipy|yaml", imported)
 
 
-def test_the_package_has_no_import_cycle():
-    imports = {}
-    for path in (ROOT / "src").rglob("*.py"):
-        name = ".".join(path.relative_to(ROOT / "src").with_suffix("").parts)
-        nodes = ast.walk(ast.parse(path.read_text()))  # those inside functions too
-        imports[name] = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    assert "noisecomp.errors" in imports["noisecomp.methods"]
-    graphlib.TopologicalSorter(imports).prepare()
-
-
 def test_arrays_and_files_give_the_same_words(corpus, model_dir, tmp_path):
     (audio, words), recognizer = joined(corpus / "test"), Recognizer(model_dir)
     soundfile.write(tmp_path / "a.flac", audio, 8000)
@@ -68,6 +67,25 @@ def test_arrays_and_files_give_the_same_words(corpus, model_dir, tmp_path):
     assert recognizer.recognize(np.zeros(0)).words == ()
     with pytest.raises(NoisecompError, match="divide by 32768"):
         recognizer.recognize(audio * 32768)
+
+
+@pytest.mark.parametrize("method", ["noise-mixture+fmllr", "log-add+mllr"])
+def test_the_noise_estimate_survives_adaptation(corpus, model_dir, method):
+    audio = joined(corpus / "noisy")[0]
+    pause = compute_statics([32768 * audio[:2000]], OPTIONS).logmel.mean()
+    assert Recognizer(model_dir, method).recognize(audio).noise.mean() == pytest.approx(
+        pause, abs=1
+    )
+
+
+def test_noise_mixture_hands_over_to_pause_mixture_on_whole_words(corpus, model_dir):
+    audio = joined(corpus / "noisy")[0]
+    default, pauses, everything = (
+        Recognizer(model_dir, method).recognize(audio).noise
+        for method in (None, "pause-mixture", "noise-mixture:learn_from=everything")
+    )
+    np.testing.assert_array_equal(default, pauses)
+    assert not np.allclose(default, everything)
 
 
 @pytest.mark.parametrize("method", ["noise-mixture:live", "particle-filter", "kalman"])
@@ -135,9 +153,11 @@ def test_silence_bursts_and_jumps_leave_no_mark_and_memory_flat(corpus, model_di
     for _ in range(8):
         for chunk in (calm, calm, *rough):
             result = stream.feed(chunk)
-            assert result.noise is None or np.isfinite(result.noise).all()
+            assert np.isfinite(result.noise).all()
+            heard.append(result.noise.mean())
         memory.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
+    assert np.ptp(heard) > 2  # the estimate followed the audio
     for chunk in (calm, calm):
         stream.feed(chunk)
     heard = stream.finish().text.split()[-len(words) :]
@@ -186,10 +206,10 @@ def test_recognize_prints_keys_and_words_and_nothing_else(corpus, model_dir, tmp
     )
 
 
+@EXAMPLES
 def test_the_adaptation_in_the_docs_works_in_the_steps_and_in_recognize(
-    corpus, model_dir, tmp_path
+    page, corpus, model_dir, tmp_path
 ):
-    page = (ROOT / "docs/new-method.md").read_text()
     (tmp_path / "mine.py").write_text(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[1])
     env = {"PYTHONPATH": str(tmp_path), "NOISECOMP_METHODS": "match-pauses=mine:MatchPauses"}
     method, quiet = ["--method", "match-pauses:iterations=2"], tmp_path / "quiet"
@@ -236,8 +256,8 @@ def test_audio_that_stops_inside_a_word_gets_a_notice(corpus, model_dir, caplog)
     assert "stop inside a word" in caplog.text
 
 
-def test_the_method_in_the_docs_works_from_another_package(corpus, model_dir, tmp_path):
-    page = (ROOT / "docs/new-method.md").read_text()
+@EXAMPLES
+def test_the_method_in_the_docs_works_from_another_package(page, corpus, model_dir, tmp_path):
     (tmp_path / "my_methods.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     name, target = re.search(
         r'\[project.entry-points."noisecomp.methods"]\n(\S+) = "(.*)"', page

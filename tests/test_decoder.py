@@ -9,15 +9,15 @@ from helpers import graph_of, lang_options, toy_decoder, toy_lang, toy_model
 
 from noisecomp import Word
 from noisecomp.decoder.decoder import Decoder
-from noisecomp.decoder.network import OPEN_BEAM, SearchOptions
 from noisecomp.decoder.search import find_posteriors
+from noisecomp.decoder.search_graph import OPEN_BEAM, SearchOptions
+from noisecomp.gmm.clustering import grow_tree
 from noisecomp.graph.arpa import read_arpa, write_arpa
 from noisecomp.graph.compose import compose_units, read_grammar, write_grammar
 from noisecomp.graph.lang import make_lang
 from noisecomp.graph.ngrams import NgramModel
 from noisecomp.graph.transcript import even_alignment, transcript_graph
-from noisecomp.model.clustering import grow_tree
-from noisecomp.model.tree import frame_contexts
+from noisecomp.hmm.tree import frame_contexts
 
 # Homophones, a prefix, and two pronunciations of one word.
 LEXICON = {
@@ -104,7 +104,7 @@ def test_an_open_beam_equals_exhaustive_search(order, tied, tmp_path):
     ngrams, model = read_arpa(tmp_path / "lm"), toy_model(lang, tree=tied and random_tree(lang))
     write_grammar(lang, ngrams, tmp_path / "G.fst")
     graph = graph_of(compose_units(lang, read_grammar(tmp_path / "G.fst")), lang, model)
-    decoder = Decoder(graph, model, SearchOptions(beam=OPEN_BEAM, lm_weight=2, word_penalty=-3))
+    decoder = Decoder(graph, model.hmm, SearchOptions(beam=OPEN_BEAM, lm_weight=2, word_penalty=-3))
 
     def cost(words, lexical):
         # As in any back-off graph, a path may back off even where the longer n-gram exists.
@@ -158,7 +158,7 @@ def test_alignment_equals_exhaustive_search(tied):
     model = toy_model(lang, tree=tied and random_tree(lang))
     loglikes = np.random.default_rng(0).normal(0, 4, (11, model.tree.num_pdfs))
     graph = graph_of(transcript_graph(lang, ["a", "to"]), lang, model)
-    decoder = Decoder(graph, model, SearchOptions(beam=OPEN_BEAM))
+    decoder = Decoder(graph, model.hmm, SearchOptions(beam=OPEN_BEAM))
     decoder.accept(loglikes)
     assert [word.text for word in decoder.finish()] == ["a", "to"]
     assert decoder.cost == pytest.approx(
@@ -194,7 +194,7 @@ def test_stopping_and_settling_change_nothing_and_keep_memory_flat():
     lang = toy_lang("abcd")
     model, loglikes = toy_model(lang), np.random.default_rng(0).normal(0, 3, (40000, 13))
     whole, pieces, words = toy_decoder(lang, model), toy_decoder(lang, model), []
-    capacity = len(whole.beam.records)
+    capacity = len(whole.tokens.state.records)
     whole.accept(loglikes)
     for piece in np.array_split(loglikes, 701):
         pieces.accept(piece)
@@ -202,7 +202,7 @@ def test_stopping_and_settling_change_nothing_and_keep_memory_flat():
     assert len(words) > 1000
     assert words + pieces.finish() == whole.finish()
     np.testing.assert_array_equal(pieces.alignment(), whole.alignment())
-    assert len(whole.beam.records) == capacity
+    assert len(whole.tokens.state.records) == capacity
 
 
 def test_pruning_limits_the_tokens():
@@ -212,7 +212,7 @@ def test_pruning_limits_the_tokens():
     for options in ({}, {"beam": 8}, {"beam": 100, "max_active": 5}):
         decoder = toy_decoder(lang, toy_model(lang), **options)
         decoder.accept(loglikes)
-        counts.append(decoder.beam.counters["tokens"][0])
+        counts.append(decoder.tokens.counters["tokens"])
     assert counts[0] >= 31
     assert counts[1] < 20
     assert 5 <= counts[2] <= 7
@@ -222,7 +222,7 @@ def test_an_open_beam_still_keeps_to_max_active():
     lang = toy_lang("abcdefghij")
     decoder = toy_decoder(lang, toy_model(lang), max_active=5)
     decoder.accept(np.random.default_rng(0).normal(0, 3, (50, 31)))
-    assert 5 <= decoder.beam.counters["tokens"][0] <= 7
+    assert 5 <= decoder.tokens.counters["tokens"] <= 7
 
 
 @pytest.mark.parametrize(("scale", "penalty"), [(1, 0), (0.3, 0), (1, 7)])
@@ -232,7 +232,7 @@ def test_posteriors_are_those_of_the_best_path_into_each_state(scale, penalty):
     model, loglikes = toy_model(lang), np.random.default_rng(0).normal(0, 1, (9, 5))
     decoder = toy_decoder(lang, model, lm_weight=0, word_penalty=penalty)
     decoder.accept(loglikes)
-    find_posteriors(decoder.network, decoder.beam, np.float32(scale))
+    find_posteriors(decoder.tokens.graph, decoder.tokens.state, np.float32(scale))
     stay, leave = np.log(model.self_loops), np.log(1 - model.self_loops)
     moves = np.full((5, 5), -np.inf)
     moves[[1, 3], [2, 4]] = leave[[1, 3]]
@@ -243,4 +243,6 @@ def test_posteriors_are_those_of_the_best_path_into_each_state(scale, penalty):
     for frame in loglikes[1:]:
         best = (best[:, None] + moves).max(axis=0) + frame
     expected = np.exp(scale * (best + penalty * (np.arange(5) > 0)))  # a word pays when it ends
-    np.testing.assert_allclose(decoder.beam.posteriors, expected / expected.sum(), atol=1e-4)
+    np.testing.assert_allclose(
+        decoder.tokens.state.posteriors, expected / expected.sum(), atol=1e-4
+    )

@@ -1,5 +1,4 @@
 import dataclasses
-import itertools
 
 import kaldi_native_fbank as knf
 import numba
@@ -7,14 +6,15 @@ import numpy as np
 import pytest
 from helpers import OPTIONS
 
-from noisecomp import NoisecompError, lanes
+from noisecomp import NoisecompError
 from noisecomp.arrays import dense, zeros
 from noisecomp.features.cmvn import apply_cmvn, cmvn_stats
 from noisecomp.features.deltas import add_deltas
 from noisecomp.features.frames import FeatureSpec, FrameStream
 from noisecomp.features.options import FeatureOptions, read_feature_options
-from noisecomp.features.stream import FeatureStream, Statics, compute_statics, join_statics
-from noisecomp.vecmath import exp_lanes, fast_exp, fast_log, log_lanes
+from noisecomp.features.stream import FeatureStream, compute_statics, join_statics
+from noisecomp.kernels import lanes
+from noisecomp.kernels.vecmath import exp_lanes, fast_exp, fast_log, log_lanes
 
 VARIATIONS = [
     {},
@@ -97,14 +97,14 @@ def test_deltas_are_the_derivatives_of_a_parabola():
 @pytest.mark.parametrize("order", [0, 1, 2])
 def test_streamed_deltas_equal_whole_ones(order):
     spec, statics = FeatureSpec(OPTIONS, order), compute_statics([signal(3000)], OPTIONS)
-    stream, cuts = FrameStream(spec, zeros(13)), [0, 1, 2, 2, 9, 10, 30, 99]
-    pieces = [
-        stream.feed(Statics(statics.values[a:b], statics.logmel[a:b]))
-        for a, b in itertools.pairwise(cuts)
-    ]
-    np.testing.assert_array_equal(
+    stream = FrameStream(FeatureStream(OPTIONS, block_frames=0), spec, zeros(13), whole=False)
+    chunks = np.split(signal(3000), [200, 280, 280, 840, 920, 2520])
+    pieces = [frames for chunk in chunks for frames in stream.feed(chunk)]
+    assert len(pieces) == 6
+    np.testing.assert_allclose(
         np.concatenate([p.features for p in (*pieces, stream.finish())]),
         spec.observe(statics).features,
+        atol=1e-4,
     )
 
 

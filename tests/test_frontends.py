@@ -1,18 +1,19 @@
 import numpy as np
 import pytest
-import twins
+import reference
 from helpers import OPTIONS
 
 from noisecomp.arrays import dense, rms
 from noisecomp.features.mel import analyser
-from noisecomp.features.stream import compute_power, compute_statics
+from noisecomp.features.stream import FeatureStream, compute_power, compute_statics
 from noisecomp.frontends.noise_power import fit_predictor
 from noisecomp.frontends.resynthesis import Resynthesiser
+from noisecomp.frontends.speech_gmm import load_speech_gmm, save_speech_gmm, train_speech_gmm
 from noisecomp.frontends.tgsc import Objective, ascend, gmm_features
 from noisecomp.frontends.tones import MusicFilter, ToneRemover
-from noisecomp.methods import parse_system
-from noisecomp.model.speech_gmm import load_speech_gmm, save_speech_gmm, train_speech_gmm
 from noisecomp.recognition.front_ends import FrontEnds
+from noisecomp.recognition.methods import parse_system
+from noisecomp.recognition.model_dir import front_end_model
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +38,9 @@ def gmm_dir(speech, tmp_path_factory):
 
 
 def front_end(text, folder=None):
-    return FrontEnds(parse_system(text), OPTIONS, folder, None).spectral
+    system = parse_system(text)
+    model = front_end_model(system.front_end, OPTIONS, folder)
+    return FrontEnds(system, OPTIONS, model, None).spectral
 
 
 def enhanced(method, power, pieces=1):
@@ -85,8 +88,9 @@ def test_the_gradient_matches_finite_differences(noisy, gmm_dir):
         padded = np.pad(cepstra, ((2, 2), (0, 0)), "edge")
         deltas = (padded[3:-1] - padded[1:-3] + 2 * (padded[4:] - padded[:-4])) / 10
         features = np.column_stack([cepstra[:, 1:], deltas])[:, None]
-        return twins.logsumexp(
-            np.log(gmm.weights) + twins.log_gaussian(features, gmm.means.T, gmm.variances.T), axis=1
+        return reference.logsumexp(
+            np.log(gmm.weights) + reference.log_gaussian(features, gmm.means.T, gmm.variances.T),
+            axis=1,
         ).sum()
 
     objective, parameters = (
@@ -116,11 +120,11 @@ def test_the_objective_never_falls(noisy, gmm_dir, step):
 
 
 @pytest.mark.parametrize("text", ["kalman:paper", "kalman:noise_floor=0"])
-def test_the_kalman_filter_agrees_with_its_twin(text):
+def test_the_kalman_filter_agrees_with_its_reference(text):
     power, noise = dense(np.random.default_rng(0).exponential(1e5, (2, 60, 129)) + 1e3)
     method = front_end(text)
     method.given, config = noise, method.config
-    expected = twins.kalman(
+    expected = reference.kalman(
         power.astype(float),
         noise.astype(float),
         config.subtraction,
@@ -198,7 +202,7 @@ def test_the_music_filter_acts_only_while_music_plays(noisy):
 
 def test_enhanced_audio_is_closer_to_the_clean(speech, noisy):
     audio = Resynthesiser(OPTIONS)
-    compute_statics([noisy], OPTIONS, front_end("spectral-subtraction"), audio)
+    FeatureStream(OPTIONS, front_end("spectral-subtraction"), listener=audio).whole([noisy])
     assert rms(np.append(audio.take(), audio.take(last=True)) - speech) < 0.7 * rms(noisy - speech)
     audio = Resynthesiser(OPTIONS)
     audio.hear(noisy)

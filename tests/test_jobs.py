@@ -79,7 +79,7 @@ def test_max_jobs_run_is_obeyed(tmp_path):
 
 def test_many_jobs_compile_once_and_a_changed_callee_is_recompiled(tmp_path):
     (tmp_path / "outer.py").write_text(
-        "from noisecomp.compiled import kernel\nfrom inner import inner\n@kernel\ndef "
+        "from noisecomp.kernels.compiled import kernel\nfrom inner import inner\n@kernel\ndef "
         "outer(x):\n    return inner(x)\n"
     )
     program = "from outer import outer; print(outer(1), len(outer.stats.cache_misses))"
@@ -90,8 +90,8 @@ def test_many_jobs_compile_once_and_a_changed_callee_is_recompiled(tmp_path):
     environment.pop("NUMBA_CACHE_DIR", None)
     for factor, count in ((2, 4), (30, 1)):
         (tmp_path / "inner.py").write_text(
-            f"from noisecomp.compiled import kernel\n@kernel\ndef inner(x):\n    return {factor} "
-            "* x\n"
+            "from noisecomp.kernels.compiled import kernel\n"
+            f"@kernel\ndef inner(x):\n    return {factor} * x\n"
         )
         jobs = [
             subprocess.Popen(

@@ -11,30 +11,25 @@ from helpers import OPTIONS, ROOT, refused, run, write_files
 
 from noisecomp import NoisecompError
 from noisecomp.features.stream import compute_statics
+from noisecomp.gmm.store import load_model
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import atomic_write, locked
-from noisecomp.recognition.record import (
-    check_features_are_current,
-    current_cmvn,
-    read_feature_record,
-)
+from noisecomp.recognition.feature_record import read_feature_record
+from noisecomp.recognition.freshness import check_features_are_current, current_cmvn
 from noisecomp.recognition.statics import StoredStatics
 
 KALDI_FLAGS = {
     "steps/make_mfcc.sh": "compress write-utt2num-frames write-utt2dur",
     "steps/make_fbank.sh": "compress",
     "steps/compute_cmvn_stats.sh": "fake two-channel",
-    "steps/train_mono.sh": "boost-silence totgauss stage cmvn-opts delta-opts "
-    "realign-iters careful",
+    "steps/train_mono.sh": "boost-silence stage cmvn-opts delta-opts realign-iters careful",
     "steps/train_lda_mllt.sh": "splice-opts boost-silence",
     "steps/align_si.sh": "boost-silence use-graphs beam retry-beam careful",
-    "steps/decode.sh": "acwt lattice-beam skip-scoring scoring-opts num-threads iter stage "
-    "transform-dir",
+    "steps/decode.sh": "scoring-opts num-threads iter stage transform-dir",
     "utils/mkgraph.sh": "self-loop-scale transition-scale remove-oov",
     "utils/prepare_lang.sh": "phone-symbol-table unk-fst",
     "utils/validate_data_dir.sh": "non-print no-spk-sort",
-    "utils/subset_data_dir.sh": "shortest speakers",
     "utils/combine_data.sh": "extra-files skip-fix",
     "utils/fix_data_dir.sh": "utt-extra-files",
 }
@@ -48,11 +43,26 @@ def copy_as_kaldi_does(source, target, *names):
 
 
 @pytest.mark.parametrize("script", KALDI_FLAGS)
-def test_each_of_kaldis_flags_works_or_says_what_happens(script):
-    own = run(script, "--help").stdout
+def test_each_of_kaldis_flags_that_we_lack_says_what_happens(script):
     for flag in KALDI_FLAGS[script].split():
-        said = refused(script, f"--{flag}", "true")
-        assert (f"Kaldi's --{flag} is" in said) != (f"  --{flag}=" in own), said
+        assert f"Kaldi's --{flag} is" in refused(script, f"--{flag}", "true")
+
+
+def test_totgauss_sets_the_size_of_the_model(corpus, model_dir, tmp_path):
+    options = "--totgauss", 60, "--num-iters", 6
+    run("steps/train_mono.sh", *options, corpus / "train", model_dir / "lang", tmp_path)
+    assert len(load_model(tmp_path).gaussians.weights) == 60
+
+
+def test_skip_scoring_and_the_lattice_beam_have_their_effects(corpus, model_dir, tmp_path):
+    def decode(*options):
+        run("steps/decode.sh", *options, model_dir / "graph", corpus / "test", tmp_path)
+        return (tmp_path / "wer").exists(), len(
+            (tmp_path / "ctm").read_text().split("\n")[0].split()
+        )
+
+    assert decode() == (True, 6)
+    assert decode("--skip-scoring", "true", "--lattice-beam", 0) == (False, 5)
 
 
 def test_ignored_flags_leave_the_arguments_alone_and_subsets_follow_kaldis(corpus, tmp_path):
@@ -149,7 +159,7 @@ def test_locking_a_folder_leaves_the_files_of_a_step_inside_it_alone(tmp_path):
 )
 def test_a_kernel_is_compiled_again_when_an_imported_constant_changes(use, tmp_path):
     (tmp_path / "loop.py").write_text(
-        f"from noisecomp.compiled import kernel\n{use}\nprint(kernel(f)())"
+        f"from noisecomp.kernels.compiled import kernel\n{use}\nprint(kernel(f)())"
     )
     for value in (1, 2):
         (tmp_path / "limits.py").write_text(f"LIMIT = {value}")

@@ -11,8 +11,8 @@ from test_decoder import LEXICON, SENTENCES, exhaustive, random_tree
 from noisecomp import NoisecompError
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.lattice import joined
-from noisecomp.decoder.network import OPEN_BEAM, SearchOptions
 from noisecomp.decoder.rescoring import ArpaModel, GrammarModel, rescored
+from noisecomp.decoder.search_graph import OPEN_BEAM, SearchOptions
 from noisecomp.graph.arpa import read_arpa, write_arpa
 from noisecomp.graph.compose import as_arrays, compose_units, read_grammar, word_loop, write_grammar
 from noisecomp.graph.lang import make_lang
@@ -35,7 +35,7 @@ def test_the_best_sentences_and_their_costs_are_those_of_exhaustive_search(tied)
     model = toy_model(lang, tree=tied and random_tree(lang))
     graph = graph_of(compose_units(lang, word_loop(lang)), lang, model)
     options = SearchOptions(beam=OPEN_BEAM, lm_weight=2, word_penalty=-3, lattice_beam=60)
-    decoder, found, exact = Decoder(graph, model, options), 0, 0
+    decoder, found, exact = Decoder(graph, model.hmm, options), 0, 0
     every = [words for length in range(4) for words in itertools.product(LEXICON, repeat=length)]
 
     def cost(words, lexical):
@@ -68,13 +68,13 @@ def test_a_lattice_changes_no_word_and_its_stretches_keep_the_memory_flat():
     lang = toy_lang("abcd")
     model, loglikes = toy_model(lang), np.random.default_rng(0).normal(0, 3, (20000, 13))
     plain, decoder = toy_decoder(lang, model), toy_decoder(lang, model, lattice_beam=8)
-    capacity = len(decoder.beam.records)
+    capacity = len(decoder.tokens.state.records)
     for search in (plain, decoder):
         search.accept(loglikes)
     words = decoder.finish()
     assert words == plain.finish()
     np.testing.assert_array_equal(decoder.alignment(), plain.alignment())
-    assert len(decoder.beam.records) == capacity
+    assert len(decoder.tokens.state.records) == capacity
     pieces = decoder.take_lattices()
     assert len(pieces) == 7
     lattice = joined(pieces)
@@ -85,7 +85,7 @@ def test_a_lattice_changes_no_word_and_its_stretches_keep_the_memory_flat():
     times = (lattice.frames[arcs[end]] / 100 for end in ("source", "target"))
     spoken = zip((lang.words[word] for word in arcs["word"]), *times, strict=True)
     assert list(spoken) == [(word.text, word.start, word.end) for word in words]
-    assert 0 < np.median(lattice.detours(costs)) < lattice.detours(costs).max() < 8.01
+    assert 0 < np.median(lattice.extra_costs(costs)) < lattice.extra_costs(costs).max() < 8.01
 
 
 @pytest.fixture
@@ -99,7 +99,7 @@ def decoded(tmp_path):
     write_grammar(lang, ngrams[2], tmp_path / "G.fst")
     old = GrammarModel(as_arrays(read_grammar(tmp_path / "G.fst")), lang.word_ids["#0"])
     graph = graph_of(compose_units(lang, read_grammar(tmp_path / "G.fst")), lang, model)
-    decoder = Decoder(graph, model, SearchOptions(beam=OPEN_BEAM, lm_weight=2, lattice_beam=15))
+    decoder = Decoder(graph, model.hmm, SearchOptions(beam=OPEN_BEAM, lm_weight=2, lattice_beam=15))
     decoder.accept(np.random.default_rng(1).normal(0, 4, (16, model.tree.num_pdfs)))
     decoder.finish()
     return decoder, *decoder.take_lattices(), old, ngrams

@@ -13,11 +13,11 @@ from scipy.stats import mannwhitneyu
 from test_api import errors, joined
 
 from noisecomp import NoisecompError, Recognizer, Result
-from noisecomp.compensation.gaps import EDGE, GAP, PLAIN, find_gaps
 from noisecomp.decoder.confidence import in_context
+from noisecomp.decoder.confidence_features import FEATURES
 from noisecomp.decoder.decoder import Decoder
-from noisecomp.decoder.evidence import CLUES
-from noisecomp.decoder.network import OPEN_BEAM, SearchOptions
+from noisecomp.decoder.search_graph import OPEN_BEAM, SearchOptions
+from noisecomp.gmm.compensation.gaps import EDGE, GAP, PLAIN, Gaps
 from noisecomp.graph.lang import make_lang
 from noisecomp.graph.phrases import phrase_graph
 from noisecomp.io.datadir import DataDir
@@ -150,10 +150,15 @@ def test_zeros_and_near_silence_around_and_inside_noise_cost_next_to_nothing(
 
 def test_only_a_sudden_and_level_sound_makes_the_quiet_before_it_a_gap():
     noise, word = np.full(30, 17.0), 17 + 4 * np.sin(np.arange(30) / 9)
-    kinds = find_gaps(np.concatenate([np.full(10, 5.0), noise]), 10, in_noise=False)
-    assert kinds.tolist() == [GAP] * 8 + [EDGE] * 6 + [PLAIN] * 26
-    assert not find_gaps(np.concatenate([np.full(10, 5.0), word]), 10, in_noise=False).any()
-    assert find_gaps(np.concatenate([np.full(10, 5.0), word]), 10, in_noise=True).any()
+
+    def kinds(sound, in_noise):
+        gaps, levels = Gaps(np.array([10.0]), 1), np.concatenate([np.full(10, 9.0), sound])
+        gaps.find(levels[:, None], np.full(40, float(in_noise)))
+        return gaps.kinds.tolist()
+
+    assert kinds(noise, in_noise=False) == [GAP] * 8 + [EDGE] * 6 + [PLAIN] * 26
+    assert not kinds(word, in_noise=False)
+    assert GAP in kinds(word, in_noise=True)
 
 
 def test_a_grammar_allows_its_phrases_and_no_others():
@@ -161,7 +166,7 @@ def test_a_grammar_allows_its_phrases_and_no_others():
     lines = ["# a comment", "$x = b | c", "a [a] $x", "", "d (b c)+ d"]
     model = toy_model(lang)
     graph = phrase_graph(enumerate(lines, 1), "rules", lang, model.tree)
-    decoder = Decoder(graph, model, SearchOptions(beam=OPEN_BEAM))
+    decoder = Decoder(graph, model.hmm, SearchOptions(beam=OPEN_BEAM))
 
     def allows(words):
         path = [state for word in words for state in (lang.unit_ids[word], 0)]
@@ -207,7 +212,7 @@ def test_a_phrase_is_not_cut_at_a_pause_but_is_given_up_in_the_end(spoken, model
 
 
 def test_context_blends_only_words_of_one_breath():
-    clues = np.zeros((4, len(CLUES)))
+    clues = np.zeros((4, len(FEATURES)))
     clues[:, 0], clues[:, -1] = [1, 2, 6, 50], [1, 0, 0, 1]
     assert in_context(clues)[:, 0] == pytest.approx([2.2, 2.6, 4.2, 50])
 

@@ -4,16 +4,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import twins
+import reference
 from helpers import loglikes_of, toy_lang, toy_model, train_options
 from scipy.special import logsumexp
 
 from noisecomp import NoisecompError, Recognizer
 from noisecomp.arrays import dense, zeros
-from noisecomp.model.estimate import flat_model, reestimate, share_out, split_mixtures
-from noisecomp.model.padded import PaddedModel
-from noisecomp.model.stats import Sharer, Stats
-from noisecomp.model.store import load_model, save_model
+from noisecomp.gmm.estimate import flat_model, reestimate, share_out, split_mixtures
+from noisecomp.gmm.padded import PaddedModel
+from noisecomp.gmm.stats import GaussianPosteriors, Stats
+from noisecomp.gmm.store import load_model, save_model
 
 LANG = toy_lang()
 RELEASED = Path(__file__).parent / "data" / "format1"
@@ -21,10 +21,10 @@ RELEASED = Path(__file__).parent / "data" / "format1"
 
 def test_likelihoods_match_the_definition():
     model = toy_model(LANG, mixtures=[3, 1, 21, 4, 6])
-    weights, means, variances, _ = twins.flat(model)
+    weights, means, variances, _ = reference.flat(model)
     frames = np.random.default_rng(0).normal(means[5], 2, (300, 26))
     expected = [
-        twins.by_state(model, np.log(weights) + twins.log_gaussian(x, means, variances))
+        reference.by_state(model, np.log(weights) + reference.log_gaussian(x, means, variances))
         for x in frames
     ]
     np.testing.assert_allclose(loglikes_of(model, frames), expected, rtol=1e-4)
@@ -37,8 +37,8 @@ def test_splitting_and_em_recover_a_known_mixture_and_floor_its_variance():
     frames[:, 25] = np.repeat([0, 10], 2000)  # constant within a state
     alignment, loglikes = np.repeat([1, 2], 2000).astype(np.int32), []
     for _ in range(8):
-        stats = Stats.empty(model.gaussians, len(model.visits))
-        stats.add(Sharer(model.gaussians)(frames, alignment), frames, frames, alignment)
+        stats = Stats.empty(model.gaussians, len(model.transition_occupancy))
+        stats.add(GaussianPosteriors(model.gaussians)(frames, alignment), frames, frames, alignment)
         model = split_mixtures(reestimate(model, stats, options), options, 1)
         loglikes.append(stats.loglike[0])
     assert np.all(np.diff(loglikes[1:]) > -1)
@@ -60,7 +60,7 @@ def test_the_budget_is_shared_by_a_power_of_occupancy_and_never_starves_a_gaussi
 def test_format_1_gives_the_likelihoods_of_its_padded_arrays_and_saves_as_format_2(tmp_path):
     old, model = np.load(RELEASED / "plain/model.npz"), load_model(RELEASED / "plain")
     frames = np.random.default_rng(0).normal(old["means"][:, 0, 5], 3, (20, 26))
-    densities = twins.log_gaussian(frames[:, None, None], old["means"].T, old["variances"].T)
+    densities = reference.log_gaussian(frames[:, None, None], old["means"].T, old["variances"].T)
     expected = logsumexp(densities, axis=2, b=old["weights"].T)
     np.testing.assert_allclose(loglikes_of(model, frames), expected, rtol=1e-4)
     save_model(model, tmp_path)
@@ -89,6 +89,18 @@ def test_a_model_of_format_1_still_opens_and_recognises():
 def test_a_speaker_adapted_model_of_format_2_still_opens_and_recognises():
     recognizer = Recognizer(RELEASED.with_name("format2") / "sat")
     assert recognizer.recognize_file(RELEASED / "two six one.wav").text == "two six one"
+
+
+@pytest.mark.parametrize("method", [None, "none", "log-add", "noise-mixture:live+fmllr"])
+def test_a_directory_of_format_2_with_two_models_opens_whole(method):
+    folder = RELEASED.with_name("format2") / "both"
+    recognizer = Recognizer(folder, method)
+    words = recognizer.recognize_file(RELEASED / "two six one.wav").words
+    released = json.loads((folder.parent / "both.json").read_text())[method or "default"]
+    assert [[word.text, word.start, word.end] for word in words] == [w[:3] for w in released]
+    assert [word.confidence for word in words] == pytest.approx([w[3] for w in released], abs=0.02)
+    is_adapted = bool(recognizer._whole.acoustics.model.alignment_gaussians)
+    assert is_adapted == (method not in ("none", "log-add"))
 
 
 @pytest.mark.parametrize("name", ["model.npz", "model.json", "graph/graph.npz", "graph/graph.json"])

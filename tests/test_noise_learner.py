@@ -11,7 +11,7 @@ from noisecomp.arrays import dense, zeros
 from noisecomp.errors import NoisecompError
 from noisecomp.features.stream import compute_statics
 from noisecomp.io.files import read_arrays, write_arrays
-from noisecomp.matrices import invert, multiply
+from noisecomp.kernels.matrices import invert, multiply
 from noisecomp.noise.chain import smooth
 from noisecomp.noise.densities import terms_of
 from noisecomp.noise.learner import LearnerConfig
@@ -78,8 +78,8 @@ def test_pairs_match_a_series_by_finite_differences(bands):
         expected += prior.log_weights[k] + dim / 2 * np.log(2 * np.pi)
         np.testing.assert_allclose(terms_of(patches) @ pairs.densities[k], expected, atol=0.05)
         whitened = (patches - noisy(x, noise)) @ np.linalg.inv(total)
-        pulls = pairs.pulls(patches, np.full(4, k))
-        np.testing.assert_allclose(pulls, [whitened @ a, whitened @ b], atol=5e-3)
+        gradients = pairs.gradients(patches, np.full(4, k))
+        np.testing.assert_allclose(gradients, [whitened @ a, whitened @ b], atol=5e-3)
         information = [m.T @ np.linalg.solve(total, m) for m in (a, b)]
         np.testing.assert_allclose(
             pairs.information(np.eye(3)[k]), information, atol=5e-3, rtol=5e-3

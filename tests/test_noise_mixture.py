@@ -4,20 +4,20 @@ import dataclasses
 
 import numpy as np
 import pytest
-import twins
+import reference
 from helpers import draw_frames, refused, run, toy_decoder, toy_lang, toy_model
 
 from noisecomp import NoisecompError, Recognizer
 from noisecomp.arrays import dense, rms, seeded
-from noisecomp.compensation.trajectories import Trajectories, observer
-from noisecomp.compensation.window_vts import WindowVts
 from noisecomp.features.stream import Statics
 from noisecomp.frontends.reverb import ReverbFilter
+from noisecomp.gmm.adaptation.online import OnlineAdapter
+from noisecomp.gmm.compensation.trajectories import Trajectories, observer
+from noisecomp.gmm.compensation.window_vts import WindowVts
+from noisecomp.gmm.store import load_model
 from noisecomp.io.datadir import DataDir
-from noisecomp.methods import parse_system
-from noisecomp.model.store import load_model
 from noisecomp.noise.patches import FRAMES, patch_space, windows
-from noisecomp.recognition.online import OnlineAdapter
+from noisecomp.recognition.methods import parse_system
 from noisecomp.simulate.rooms import made_up_room, reverberate
 
 LANG = toy_lang("abc")
@@ -69,11 +69,11 @@ def test_the_search_weighs_each_noise_frame_by_frame():
         both.refresh(index, np.full(26, level), STEADY)
         single.refresh(0, np.full(26, level), STEADY)
         noisy = single.gaussians_of(EVERY_PDF)[1]
-        densities = twins.log_gaussian(frames.features[:, None], noisy.means, noisy.variances)
+        densities = reference.log_gaussian(frames.features[:, None], noisy.means, noisy.variances)
         scores.append(np.log(noisy.weights * weights[:, index, None]) + densities)
     ours, theirs = toy_decoder(LANG, MODEL), toy_decoder(LANG, MODEL)
     both.decode(ours, frames.features, np.pad(weights, ((0, 0), (0, 1))))
-    theirs.accept(np.array([twins.by_state(MODEL, row) for row in np.logaddexp.reduce(scores)]))
+    theirs.accept(np.array([reference.by_state(MODEL, row) for row in np.logaddexp.reduce(scores)]))
     assert ours.finish() == theirs.finish()
     assert ours.cost == pytest.approx(theirs.cost, rel=1e-4)
 
@@ -174,15 +174,23 @@ def test_training_on_noisy_audio_finds_the_clean_speech(corpus, model_dir, tmp_p
         np.abs(spectra(m) - spectra(model_dir)).mean() for m in (model, model / "noise_mixture")
     )
     assert through < 0.75 * plain
-    with_twin = decoded(model, "noise-mixture", corpus / "test", tmp_path / "twin")
+
+    def scores(name):
+        """The WER, and the confidences, which show which Gaussians were used."""
+        (wer,) = decoded(model, "noise-mixture", corpus / "test", tmp_path / name)
+        return wer, np.loadtxt(tmp_path / name / "ctm", usecols=5).mean()
+
+    through_wer, through_confidence = scores("through")
     (model / "noise_mixture").rename(tmp_path / "away")
-    assert with_twin <= decoded(model, "noise-mixture", corpus / "test", tmp_path / "plain")
+    plain_wer, plain_confidence = scores("plain")
+    assert through_wer <= plain_wer
+    assert through_confidence > plain_confidence + 0.02
 
 
 def test_the_echo_filter_leaves_a_lone_word_alone(spoken):
     word = np.pad(spoken["m1"][0][1], 1500).astype(np.float32)
     room = ReverbFilter(8000, parse_system("reverb-filter").methods[0].config)
-    for _ in range(2):  # as when it is rehearsed
+    for _ in range(2):  # as in a first pass
         remover = room.for_utterance()
         heard = np.concatenate([remover.feed(word), remover.finish()])
         np.testing.assert_allclose(heard, word, atol=0.1)

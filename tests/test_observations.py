@@ -19,9 +19,9 @@ class CountedStatics(AudioStatics):
         return super().of_speaker(speaker)
 
 
-@pytest.mark.parametrize(("most_held", "readings"), [(10**6, 1), (200, 2), (0, 2)])
+@pytest.mark.parametrize(("most_held", "readings"), [(10**6, 1), (2, 2), (0, 2)])
 def test_a_speaker_is_read_twice_only_if_too_long_to_hold(corpus, monkeypatch, most_held, readings):
-    monkeypatch.setattr(observations, "_MOST_HELD_FRAMES", most_held)
+    monkeypatch.setattr(observations, "_MOST_HELD_SECONDS", most_held)
     data = DataDir(corpus / "test")
     speaker, source = next(iter(data.speakers)), CountedStatics(data, OPTIONS)
     spec = FeatureSpec(OPTIONS, delta_order=0, cms=CmsConfig(scope="speaker", variance=False))
@@ -32,7 +32,7 @@ def test_a_speaker_is_read_twice_only_if_too_long_to_hold(corpus, monkeypatch, m
     assert list(seen) == data.speakers[speaker]
     statics = [one for _, one in source.of_speaker(speaker)]
     values = np.concatenate([one.values for one in statics])
-    live = np.concatenate([~spec.dead_air(one) for one in statics])
+    live = np.concatenate([~spec.is_dead(one.logmel) for one in statics])
     features = np.concatenate([frames.features for frames in seen.values()])
     assert len(values) > 200
     np.testing.assert_allclose(features, values - values[live].mean(axis=0), atol=1e-3)

@@ -21,7 +21,7 @@ from noisecomp.io.datadir import parse_segment
 from noisecomp.io.text import read_table, read_text
 from noisecomp.jobs.request import Request, parse_request
 from noisecomp.jobs.slurm_site import read_site
-from noisecomp.methods import parse_system
+from noisecomp.recognition.methods import parse_system
 
 AWKWARD = [
     b"\0",

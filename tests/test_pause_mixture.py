@@ -2,14 +2,21 @@ import dataclasses
 
 import numpy as np
 import pytest
-import twins
-from helpers import compensation, draw_frames, every_pdf, toy_decoder, toy_lang, toy_model
+import reference
+from helpers import (
+    compensation,
+    decode_with,
+    draw_frames,
+    every_pdf,
+    toy_decoder,
+    toy_lang,
+    toy_model,
+)
 
 from noisecomp.arrays import dense, zeros
-from noisecomp.compensation.channel import Channel
-from noisecomp.compensation.noise_gmm import NoiseGmm
-from noisecomp.compensation.vts import VtsModels
-from noisecomp.recognition.session import Session
+from noisecomp.gmm.compensation.noise_gmm import NoiseGmm
+from noisecomp.gmm.compensation.vts import VtsModels, channel_equations
+from noisecomp.noise.channel import Channel
 
 LANG = toy_lang("abc")
 MODEL = toy_model(LANG)
@@ -37,7 +44,7 @@ def test_vts_matches_finite_difference_jacobians(order, phase):
         s, n = np.exp(inverse @ (speech + channel)), np.exp(inverse @ noise)
         return DCT @ np.log(s + n + 2 * phase * np.sqrt(s * n))
 
-    _, means, variances, _ = twins.flat(model)
+    _, means, variances, _ = reference.flat(model)
     for g in (0, 3, 9):
         x, n, steps = means[g, :13], noise[:13].astype(float), 1e-4 * np.eye(13)
         a = np.array([noisy(x + h, n) - noisy(x - h, n) for h in steps]).T / 2e-4
@@ -65,9 +72,9 @@ def test_the_search_scores_each_pdf_against_every_noise():
         models.refresh(index, *noise)
         single.refresh(0, *noise)
         made = single.match(zeros(alone.num_pdfs, 26), np.arange(alone.num_pdfs))
-        densities = twins.log_gaussian(frames.features[:, None], made.means, made.variances)
+        densities = reference.log_gaussian(frames.features[:, None], made.means, made.variances)
         scores.append(np.log(alone.weights * float(priors[index]) + np.float64(1e-300)) + densities)
-    expected = [twins.by_state(model, row) for row in np.logaddexp.reduce(scores)]
+    expected = [reference.by_state(model, row) for row in np.logaddexp.reduce(scores)]
     ours, theirs = toy_decoder(LANG, model), toy_decoder(LANG, model)
     models.mix(priors)
     models.decode(ours, frames.features)
@@ -82,10 +89,11 @@ def test_the_channel_converges_on_a_known_one():
     noise, variance = dense([*(DCT @ np.full(26, 8.0)), *[0] * 13]), dense(np.ones(26))
     models.refresh(0, noise, variance, truth, zeros(13))
     heard = models.match(zeros(9, 26), pdfs).means
-    channel = Channel(dense(np.full(13, 1e4)), 1, 5)
+    channel = Channel(dense(np.full(13, 1e4)), 0, 0)
     for _ in range(10):
-        models.refresh(0, noise, variance, channel.mean, zeros(13))
-        channel.hear(models.match(heard, pdfs), models.copies.scales)
+        models.refresh(0, noise, variance, dense(channel.mean), zeros(13))
+        channel.add(channel_equations(models.match(heard, pdfs), models.copies.scales), 0.15)
+        channel.solve()
     np.testing.assert_allclose(channel.mean, truth, atol=0.05)
 
 
@@ -110,11 +118,8 @@ def test_a_mixture_follows_bursts_that_one_gaussian_cannot():
     level = np.where(np.arange(3000) % 70 < 10, 14.0, 7.0)
     frames, states = draw_frames(MODEL, level[:, None] * np.ones(26))
     errors = {}
-    for text in ("vts", "noise-mixture"):
-        track = (
-            Session(toy_decoder(LANG, MODEL, word_penalty=40), compensation(text, MODEL), None)
-            .decode(frames)
-            .noise
-        )
+    for text in ("vts", "pause-mixture"):
+        decoder = toy_decoder(LANG, MODEL, word_penalty=40)
+        track = decode_with(compensation(text, MODEL), decoder, None, frames).noise
         errors[text] = np.abs(track.mean(axis=1) - level)[1500:][states[1500:] == 0].mean()
-    assert errors["noise-mixture"] < min(0.4, errors["vts"] / 2)
+    assert errors["pause-mixture"] < min(0.4, errors["vts"] / 2)

@@ -287,6 +287,7 @@ def test_licensed_corpora_and_bad_options_are_explained(tmp_path):
     assert "earlier stages" in refused("egs/synth/run.sh", "--work-dir", tmp_path, "--stage", 6)
 
 
+@pytest.mark.full
 @pytest.mark.skipif(not CORPORA.is_dir(), reason="the real corpora are not beside the checkout")
 def test_real_speech_meets_its_targets(tmp_path):
     run(

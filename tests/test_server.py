@@ -1,17 +1,9 @@
 """The warm interpreter that a run's steps share."""
 
 import subprocess
-import time
 
 import pytest
-from helpers import ENVIRONMENT, ROOT, command, refused, run, write_files
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
+from helpers import ENVIRONMENT, ROOT, command, refused, run, wait_for, write_files
 
 
 @pytest.fixture(scope="module")

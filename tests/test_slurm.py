@@ -1,5 +1,6 @@
 """The Slurm launcher, on a private one-node cluster that listens on the loopback address."""
 
+import functools
 import os
 import pwd
 import shutil
@@ -7,9 +8,9 @@ import signal
 import socket
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
+import helpers
 import pytest
 from helpers import ENVIRONMENT, command, refused, run
 
@@ -17,24 +18,22 @@ PROGRAMS = {
     name: shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
     for name in ("munged", "slurmctld", "slurmd", "sbatch")
 }
-pytestmark = pytest.mark.skipif(
-    not all(PROGRAMS.values()) or os.geteuid() != 0,
-    reason="needs root, and Debian's slurmctld, slurmd, slurm-client and munge",
-)
+pytestmark = [
+    pytest.mark.full,
+    pytest.mark.skipif(
+        not all(PROGRAMS.values()) or os.geteuid() != 0,
+        reason="needs root, and Debian's slurmctld, slurmd, slurm-client and munge",
+    ),
+]
+
+
+wait_for = functools.partial(helpers.wait_for, pause=0.2)  # each look asks the controller
 
 
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 90
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.2)
-    return result
 
 
 def ask(cluster, *words):

@@ -12,7 +12,7 @@ from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.config import read_yaml
 from noisecomp.io.files import file_name
 from noisecomp.io.text import read_transcripts
-from noisecomp.methods import BUILT_IN, parse_system
+from noisecomp.recognition.methods import BUILT_IN, parse_system
 
 TEXT = "b zwölf 七\na\nc one\n"
 MATRIX = np.random.default_rng(0).normal(0, 10, (20, 5)).astype(np.float32)

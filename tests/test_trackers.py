@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-import twins
+import reference
 from helpers import (
     compensation,
+    decode_with,
     draw_frames,
     every_pdf,
     loglikes_of,
@@ -16,10 +17,10 @@ from helpers import (
 
 from noisecomp import Compensation
 from noisecomp.arrays import dense, zeros
-from noisecomp.compensation import kullback_proximal
-from noisecomp.compensation.initial_noise import background_frames, noise_moments
-from noisecomp.compensation.log_add import log_add_model
-from noisecomp.compensation.moving_means import (
+from noisecomp.gmm.compensation import kullback_proximal
+from noisecomp.gmm.compensation.initial_noise import background_frames, noise_moments
+from noisecomp.gmm.compensation.log_add import log_add_model
+from noisecomp.gmm.compensation.moving_means import (
     compensate,
     compensate_deltas,
     new_block,
@@ -34,14 +35,14 @@ MODEL = toy_model(LANG, mixtures=[2, 1, 19, 3])
 
 def track_of(text, frames, level=8.0):
     sample = None if level is None else noise_sample(MODEL, level)
-    return Session(toy_decoder(LANG, MODEL), compensation(text, MODEL), sample).decode(frames).noise
+    return decode_with(compensation(text, MODEL), toy_decoder(LANG, MODEL), sample, frames).noise
 
 
 def test_log_add_matches_its_equation_for_fixed_and_moving_noise():
     noise = np.random.default_rng(0).uniform(6, 14, (5, 26))
     frames, _ = draw_frames(MODEL, noise)
     expected = [
-        twins.by_state(MODEL, twins.log_add_scores(MODEL, *pair))
+        reference.by_state(MODEL, reference.log_add_scores(MODEL, *pair))
         for pair in zip(noise, frames.features, strict=True)
     ]
     moving, loglikes = new_moving_means(MODEL, noise[0]), zeros(5, len(expected[0]))
@@ -66,13 +67,18 @@ def test_compensated_deltas_shrink_where_the_noise_masks_them():
     noise = np.random.default_rng(0).uniform(8, 14, 26)
     moving, frame = new_moving_means(MODEL, noise), draw_frames(MODEL, noise[None])[0].features
     compensate_deltas(moving, noise)
-    (weights, _, variances, _), (means, share) = twins.flat(MODEL), twins.log_add(MODEL, noise)
+    (weights, _, variances, _), (means, share) = (
+        reference.flat(MODEL),
+        reference.log_add(MODEL, noise),
+    )
     means[:, 13:] = (
         (1 - share) * (means[:, 13:] @ MODEL.analyser.inverse_dct.T) @ MODEL.analyser.dct.T
     )
     loglikes = zeros(MODEL.topology.num_states)
     score_frame(moving, new_block(moving, frame), 0, every_pdf(MODEL), loglikes)
-    expected = twins.by_state(MODEL, np.log(weights) + twins.log_gaussian(frame, means, variances))
+    expected = reference.by_state(
+        MODEL, np.log(weights) + reference.log_gaussian(frame, means, variances)
+    )
     np.testing.assert_allclose(loglikes, expected, rtol=1e-4)
 
 
@@ -87,7 +93,7 @@ def test_derivatives_match_finite_differences(gaussian):
     kullback_proximal.derivatives(method.state, frame[:13].copy(), gaussian, first, second)
     for index, direction in enumerate([*np.eye(26), np.ones(26)]):
         below, at, above = (
-            twins.log_add_scores(MODEL, method.noise + h * direction, frame)[gaussian]
+            reference.log_add_scores(MODEL, method.noise + h * direction, frame)[gaussian]
             for h in (-1e-3, 0, 1e-3)
         )
         assert first[index] == pytest.approx((above - below) / 2e-3, rel=2e-3, abs=2e-3)
@@ -96,33 +102,37 @@ def test_derivatives_match_finite_differences(gaussian):
 
 def test_the_residual_score_is_the_slope_of_log_add():
     frame, steady = draw_frames(MODEL, np.full((1, 26), 10.0))[0].features[0], np.full(26, 11.0)
-    twin = twins.ResidualEm(MODEL, compensation("residual-em:paper", MODEL).config, steady, None)
-    twin.score(frame)
+    slow = reference.ResidualEm(
+        MODEL, compensation("residual-em:paper", MODEL).config, steady, None
+    )
+    slow.score(frame)
     for band, step in enumerate(1e-4 * np.eye(26)):
-        above, below = (twins.log_add_scores(MODEL, steady + h, frame) for h in (step, -step))
-        np.testing.assert_allclose(twin.eta[:, band], (above - below) / 2e-4, atol=1e-3)
+        above, below = (reference.log_add_scores(MODEL, steady + h, frame) for h in (step, -step))
+        np.testing.assert_allclose(slow.eta[:, band], (above - below) / 2e-4, atol=1e-3)
 
 
 @pytest.mark.parametrize(
-    ("text", "twin"),
+    ("text", "kind"),
     [
-        ("kullback-proximal:paper:beta=0.9", twins.KullbackProximal),
-        ("kullback-proximal:paper:beta=10", twins.KullbackProximal),
-        ("kullback-proximal:tolerance=0:delta_frames=0", twins.KullbackProximal),
-        ("residual-em:paper:initial_gamma=120", twins.ResidualEm),
-        ("residual-em:paper:initial_gamma=120:posterior=state", twins.ResidualEm),
-        ("residual-em:steady_frames=0:deltas=false:min_gamma=30", twins.ResidualEm),
+        ("kullback-proximal:paper:beta=0.9", reference.KullbackProximal),
+        ("kullback-proximal:paper:beta=10", reference.KullbackProximal),
+        ("kullback-proximal:tolerance=0:delta_frames=0", reference.KullbackProximal),
+        ("residual-em:paper:initial_gamma=120", reference.ResidualEm),
+        ("residual-em:paper:initial_gamma=120:posterior=state", reference.ResidualEm),
+        ("residual-em:steady_frames=0:deltas=false:min_gamma=30", reference.ResidualEm),
     ],
 )
-def test_compiled_methods_agree_with_their_twins(text, twin):
+def test_compiled_methods_agree_with_their_references(text, kind):
     frames, _ = draw_frames(MODEL, np.full((60, 26), 10.0))
     method, sample = compensation(text, MODEL), noise_sample(MODEL, 9.0)
-    slow = twin(MODEL, method.config, *noise_moments(sample, True))
+    slow = kind(MODEL, method.config, *noise_moments(sample, True))
     wrapper = Compensation(MODEL, None, None)
     wrapper.score, wrapper.update = lambda frame, active: slow.score(frame), slow.update
     wrapper.posterior_scale = method.config.posterior_scale
-    sessions = [Session(toy_decoder(LANG, MODEL), each, sample) for each in (method, wrapper)]
-    ours, theirs = (session.decode(frames) for session in sessions)
+    sessions = [
+        Session(toy_decoder(LANG, MODEL), each, sample, False) for each in (method, wrapper)
+    ]
+    ours, theirs = (session.decode([frames]) for session in sessions)
     assert ours.words == theirs.words
     assert sessions[0].decoder.cost == pytest.approx(sessions[1].decoder.cost, rel=1e-4)
     name = "residual" if "residual" in text else "noise"
@@ -135,7 +145,7 @@ def test_the_paper_presets_see_the_word_penalty_as_the_search_charges_it():
     def track(late, penalty):
         method = compensation(f"sequential-em:paper:late_penalty={late}", MODEL)
         decoder = toy_decoder(LANG, MODEL, word_penalty=penalty)
-        return Session(decoder, method, noise_sample(MODEL, 9.0)).decode(frames).noise
+        return decode_with(method, decoder, noise_sample(MODEL, 9.0), frames).noise
 
     np.testing.assert_array_equal(track(True, 0), track(False, 0))
     assert np.abs(track(True, 300) - track(False, 300)).max() > 0.01
@@ -158,7 +168,7 @@ def test_sequential_em_is_beta_one():
         "particle-filter:paper:driving_variance=1e-3",
         "residual-em",
         "vts",
-        "noise-mixture",
+        "pause-mixture",
     ],
 )
 def test_each_tracker_recovers_a_step_in_the_noise(text):

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -13,11 +14,12 @@ import pytest
 from helpers import ENVIRONMENT, command, refused, run, write_files
 
 from noisecomp import NoisecompError, Recognizer
+from noisecomp.gmm.store import load_model
 from noisecomp.io.archive import Table
 from noisecomp.io.audio import write_audio
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.text import read_table, write_table
-from noisecomp.model.store import load_model
+from noisecomp.recipe.layout import Row
 from noisecomp.recipe.prepare import Preparation
 from noisecomp.scoring.wer import score_transcripts
 from noisecomp.training import plan
@@ -80,7 +82,7 @@ def test_speaker_adapted_decoding_keeps_its_transforms(corpus, exp):
 
 def test_the_default_adapts_to_speaker_and_noise_through_lda(corpus, exp, tmp_path):
     default, trained = Recognizer(exp / "tri3"), Recognizer(exp / "tri3", "cms+fmllr")
-    assert default._whole.system.text == "noise-mixture+fmllr"
+    assert default._whole.acoustics.system.text == "noise-mixture+fmllr"
     assert wer(default, corpus / "test") <= 5
     bar = wer(trained, corpus / "noisy") / 2
     assert wer(default, corpus / "noisy") < bar
@@ -88,11 +90,11 @@ def test_the_default_adapts_to_speaker_and_noise_through_lda(corpus, exp, tmp_pa
     assert wer(Recognizer(tmp_path / "old"), corpus / "noisy") < bar
 
 
-def test_triphones_get_an_adapted_twin_and_still_serve_every_method(corpus, exp, tmp_path):
+def test_triphones_get_an_adapted_model_too_and_still_serve_every_method(corpus, exp, tmp_path):
     lexicon = "--lexicon", exp / "dict/lexicon.txt", "--num-leaves", 40, "--totgauss", 100
     run("noisecomp", "train", *lexicon, *QUICK, "--no-tune", corpus / "train", tmp_path)
     assert load_model(tmp_path).features.is_plain
-    assert Recognizer(tmp_path)._whole.model.unadapted
+    assert Recognizer(tmp_path)._whole.acoustics.model.alignment_gaussians
     for method in (None, "log-add", "noise-mixture:learn_from=pauses"):
         assert wer(Recognizer(tmp_path, method, word_penalty=-20), corpus / "test") < 10
     shutil.copy(exp / "mono/model.npz", tmp_path / "noise_mixture")
@@ -218,8 +220,8 @@ def test_train_tunes_on_held_out_speakers_reaches_sat_and_resumes(spoken, corpus
     assert "deltas is up to date" in said
     assert "held-out utterances" in said
     model = (tmp_path / "m").rename(tmp_path / "moved")
-    assert load_model(model).unadapted
-    assert load_model(model).visits.sum() == pytest.approx(
+    assert load_model(model).alignment_gaussians
+    assert load_model(model).transition_occupancy.sum() == pytest.approx(
         sum(DataDir(tmp_path / "train").lengths.values()) / 80, rel=0.02
     )
     stored = json.loads((model / "weights.json").read_text())
@@ -240,12 +242,23 @@ def test_descent_finds_a_minimum_and_ignores_gains_that_are_chance():
     assert descend(lambda weights: 400 - weights["lm_weight"], start) == start
 
 
+@pytest.mark.parametrize(
+    ("system", "stages"),
+    [("log-add", "mono deltas"), ("cms", "mono deltas lda"), ("cms+fmllr", "mono deltas lda sat")],
+)
+def test_train_and_the_recipes_follow_one_schedule(system, stages, corpus, exp, tmp_path):
+    assert Row.parse(f"tri/{system}", None).stages == stages.split()
+    options = "--lexicon", exp / "dict/lexicon.txt", "--num-leaves", 30, "--num-iters", 2
+    said = run("noisecomp", "train", "--method", system, *options, corpus / "train", tmp_path)
+    assert re.findall(r"== Training (\w+)", said.stdout) == stages.split()
+
+
 def test_the_plan_follows_the_amount_of_speech(tmp_path):
-    hour = 360_000
+    hour = 3600
     assert plan.choose_units(hour, has_lexicon=False) == "words"
     assert plan.choose_units(hour // 20, has_lexicon=True) == "monophones"
     assert plan.choose_units(hour, has_lexicon=True) == "triphones"
-    assert 1500 < plan.choose_size(5 * hour, 120).leaves < 3000
+    assert 1500 < plan.choose_size(5 * hour * 100, 120).leaves < 3000
 
     def split(speakers, utterances):
         keys = [f"s{s}-{u}" for s in range(speakers) for u in range(utterances)]

@@ -3,7 +3,7 @@ default:
   scope: set         # one adaptation for all speakers, or one for each `speaker`
   classes: 4         # leaves of the regression tree
   min_frames: 300    # a class with fewer takes its parent's transform
-  prior_frames: 100  # made-up frames that hold a class near its parent
+  prior_frames: 100  # a prior count that holds a class near its parent
   variance: true     # also scale the variances
 paper:
   iterations: 5

@@ -1,5 +1,5 @@
 default:
-  learn_from: auto      # everything, or the decoder's pauses, which auto picks for whole words
+  learn_from: auto      # everything, or pauses, which runs pause-mixture; auto does on whole words
   remove_reverb: true   # put reverb-filter in front, unless the system has a front end,
   remove_music: true    # and music-filter
   passes: 2             # 1 is for streams: nothing is heard beforehand, and adaptation is live
@@ -7,14 +7,13 @@ default:
   look_ahead: 6         # and frames beyond them that are seen
   memory: 1000          # frames over which what was learnt of a noise fades
 
-  # Learning from everything.
   noises: 5             # in the mixture, at most
   burst_toll: 6         # log density that a loud noise must gain in a quiet recording
 
-  # Learning from pauses. docs/methods/noise-mixture.md lists its finer settings.
-  components: 6         # of the mixture
-  history: 1200         # frames that it is fitted to
-  floor_weight: 0.1     # of the component that is made from the quietest nearby frames
+  # Handed to pause-mixture, whose file explains them.
+  components: 6
+  history: 1200
+  floor_weight: 0.1
 live:                   # for streams
   passes: 1
   remove_reverb: false  # it waits for four seconds of audio at a time

@@ -1,4 +1,4 @@
-# noise-mixture.yaml explains these: vts learns one noise Gaussian from the pauses.
+# pause-mixture.yaml explains these: vts learns one noise Gaussian from the pauses.
 default:
   remove_music: false
   passes: 2

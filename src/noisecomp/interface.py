@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 
 @dataclass(frozen=True)
@@ -17,10 +17,18 @@ class Pluggable:
     presets: ClassVar[Mapping[str, Any]] = MappingProxyType({})  # name → settings
     assumes_sample: ClassVar[bool] = False  # whether recipes give it a noise sample
     takes_noise_track: ClassVar[bool] = False  # whether it can use each frame's noise, if given
+    # Of a scorer: the acoustic models that it can use, best first, and what it is given.
+    models: ClassVar[tuple[str, ...]] = ("gmm",)
+    hears: ClassVar[Literal["features", "logmel"]] = "features"
 
     @classmethod
     def is_oracle(cls, config: Any) -> bool:
         """Whether it is to be given the true noise as its track."""
+        return False
+
+    @classmethod
+    def is_live(cls, config: Any) -> bool:
+        """Whether an adaptation after it is to learn as the audio goes on, and not in passes."""
         return False
 
     @classmethod

@@ -1,16 +1,23 @@
 # shellcheck shell=bash
 # What run.sh does for each system of --methods. `for_each systems` gives these functions the system,
 # its name as a folder's, its front end, that one's speech GMM size, a name for its features,
-# whether it is trained adaptively and gets a noise sample, and its files/ prefix.
+# the last stage of its training, whether it gets a noise sample, and its files/ prefix.
 # shellcheck disable=SC2154  # run.sh sets the options and the directories
 
 conditions=(clean outdoor events babble piano room)
 
 set_of() { if [[ $2 == clean ]]; then echo "$data/$1"; else echo "$data/$1_$2"; fi; }
 
+# tri1 has deltas, tri2 LDA and MLLT, and tri3 is speaker-adapted. Stage 4 makes cms's last two.
 model_of() {
-  local features=$5 adaptive=$6
-  if [[ $features == cms && -n $adaptive ]]; then echo "$exp/tri3"; else echo "$exp/tri1_${features:-plain}"; fi
+  local features=$5 last=$6
+  case $last,$features in
+    lda,cms) echo "$exp/tri2" ;;
+    sat,cms) echo "$exp/tri3" ;;
+    lda,*) echo "$exp/tri2_$features" ;;
+    sat,*) echo "$exp/tri3_${features:-plain}" ;;
+    *) echo "$exp/tri1_${features:-plain}" ;;
+  esac
 }
 
 # For quick tuning: each dev speaker once, in the conditions by turns.
@@ -26,7 +33,7 @@ mix_dev_sets() {
   call utils/combine_data.sh "$data/tuning_noisy" "${noisy[@]}"
 }
 
-# A model of tri1's size on the system's own features, from tri1's alignments, which hold for any.
+# A model on the system's own features, from tri1's alignments, which hold for any.
 train_system() {
   local system=$1 front_end=$3 gmm_size=$4 train=$data/train model
   model=$(model_of "$@")
@@ -38,8 +45,13 @@ train_system() {
     call steps/compensate_feats.sh --method "$front_end" ${gmm_size:+--model "$exp/speech_gmm_$gmm_size"} \
       "${settings[@]}" "$data/train" "$train"
   fi
-  if [[ $model == "$exp"/tri1_* ]]; then
-    call steps/train_deltas.sh --method "$system" "${settings[@]}" 2000 10000 "$train" "$lang" "$exp/tri1" "$model"
+  local options=(--method "$system" "${settings[@]}") reduced=$exp/tri2_${5:-plain}
+  case ${model##*/} in
+    tri1_*) call steps/train_deltas.sh "${options[@]}" 2000 10000 "$train" "$lang" "$exp/tri1" "$model" ;;
+    tri[23]_*) call steps/train_lda_mllt.sh "${options[@]}" 2500 15000 "$train" "$lang" "$exp/tri1" "$reduced" ;;
+  esac
+  if [[ ${model##*/} == tri3_* ]]; then
+    call steps/train_sat.sh "${settings[@]}" 2500 15000 "$train" "$lang" "$reduced" "$model"
   fi
   call utils/mkgraph.sh "${lang}_test" "$model" "$model/graph"
 }

@@ -29,97 +29,81 @@ def _parser() -> argparse.ArgumentParser:
 
     method_config = "YAML with settings under each method's name"
     train = command("train", "train a recogniser from audio and transcripts")
-    train.add_argument("data", type=_absolute, help="directory with wav.scp and text")
-    train.add_argument("model", type=_absolute, help="directory for the model")
-    train.add_argument(
-        "--method", metavar="SYSTEM", help="train what this system needs, as in cms+fmllr"
-    )
-    train.add_argument("--method-config", type=_absolute, metavar="FILE", help=method_config)
-    train.add_argument(
+    option = train.add_argument
+    option("data", type=_absolute, help="directory with wav.scp and text")
+    option("model", type=_absolute, help="directory for the model")
+    option("--method", metavar="SYSTEM", help="train what this system needs, as in cms+fmllr")
+    option("--method-config", type=_absolute, metavar="FILE", help=method_config)
+    option(
         "--lexicon", type=_absolute, help="lexicon or Kaldi dict directory (default: whole words)"
     )
-    train.add_argument(
-        "--lm", type=_absolute, help="ARPA language model (default: any word after any word)"
-    )
-    train.add_argument("--oov", metavar="WORD", help="the lexicon's word for all that it lacks")
-    train.add_argument(
-        "--mfcc-config", type=_absolute, metavar="FILE", help="Kaldi-style feature options"
-    )
-    train.add_argument(
-        "--num-states", type=int, help="for each word (default: 10) or phone (default: 3)"
-    )
-    train.add_argument(
+    option("--lm", type=_absolute, help="ARPA language model (default: any word after any word)")
+    option("--oov", metavar="WORD", help="the lexicon's word for all that it lacks")
+    option("--mfcc-config", type=_absolute, metavar="FILE", help="Kaldi-style feature options")
+    option("--num-states", type=int, help="for each word (default: 10) or phone (default: 3)")
+    option(
         "--units",
         choices=("words", "monophones", "triphones"),
         help="default: words without a lexicon; with one, triphones if there is enough speech",
     )
-    train.add_argument("--num-leaves", type=int, help="of triphones (default: by the data)")
-    train.add_argument(
+    option("--num-leaves", type=int, help="of triphones (default: by the data)")
+    option(
         "--num-gauss", type=int, help="for each state (default: up to 8; triphones: by the data)"
     )
-    train.add_argument("--totgauss", type=int, help="Gaussians in all, in place of --num-gauss")
-    train.add_argument("--num-iters", type=int, help="for each model on the way")
-    train.add_argument(
+    option("--totgauss", type=int, help="Gaussians in all, in place of --num-gauss")
+    option("--num-iters", type=int, help="for each model on the way")
+    option(
         "--no-tune",
         dest="tune",
         action="store_false",
         help="keep the default search weights, and hold no speaker out",
     )
-    train.add_argument("--delta-order", type=int, help="default: 1 for whole words, 2 for phones")
-    train.add_argument("--nj", type=int, help="parallel jobs (default: 1)")
-    train.add_argument("--cmd", help="job launcher (default: run_local.sh)")
+    option("--delta-order", type=int, help="default: 1 for whole words, 2 for phones")
+    option("--nj", type=int, help="parallel jobs (default: 1)")
+    option("--cmd", help="job launcher (default: run_local.sh)")
 
     recognize = command("recognize", "print `key word word ...` for each recording")
-    recognize.add_argument(
-        "inputs", nargs="+", metavar="INPUT", help="a data directory, audio files, or -"
-    )
-    recognize.add_argument("--model", type=Path, required=True, metavar="DIR")
-    recognize.add_argument(
+    option = recognize.add_argument
+    option("inputs", nargs="+", metavar="INPUT", help="a data directory, audio files, or -")
+    option("--model", type=Path, required=True, metavar="DIR")
+    option(
         "--method",
         metavar="SYSTEM",
         help="default: noise-mixture, with fmllr unless the model is of whole words",
     )
-    recognize.add_argument("--method-config", type=Path, metavar="FILE", help=method_config)
-    recognize.add_argument(
-        "--noise-sample", type=Path, metavar="WAV", help="a few seconds of the noise alone"
-    )
-    recognize.add_argument(
-        "--graph", type=Path, metavar="DIR", help="default: graph in the model directory"
-    )
-    recognize.add_argument(
-        "--rate", type=int, metavar="HZ", help="of raw 16-bit mono PCM, in files or on -"
-    )
-    recognize.add_argument("--ctm", type=Path, metavar="FILE", help="also write word times here")
-    recognize.add_argument(
+    option("--method-config", type=Path, metavar="FILE", help=method_config)
+    option("--noise-sample", type=Path, metavar="WAV", help="a few seconds of the noise alone")
+    option("--graph", type=Path, metavar="DIR", help="default: graph in the model directory")
+    option("--rate", type=int, metavar="HZ", help="of raw 16-bit mono PCM, in files or on -")
+    option("--ctm", type=Path, metavar="FILE", help="also write word times here")
+    option(
         "--partial", action="store_true", help="show words from - on standard error as they come"
     )
-    recognize.add_argument(
+    option(
         "--json", action="store_true", dest="as_json", help="print times and confidences as JSON"
     )
-    recognize.add_argument("--nbest", type=int, metavar="N", help="print the N likeliest sentences")
-    recognize.add_argument(
+    option("--nbest", type=int, metavar="N", help="print the N likeliest sentences")
+    option(
         "--min-confidence",
         type=float,
         metavar="P",
         help="leave out words below this; 0 keeps all (default: tuned for whole words, else 0)",
     )
-    recognize.add_argument(
+    option(
         "--phrases",
         "--grammar",
         type=Path,
         metavar="FILE",
         help="listen only for these: one on each line, with (a | b), [a] and $name = ...",
     )
-    recognize.add_argument(
-        "--lang", type=Path, metavar="DIR", help="the phrases' lexicon (default: the model's)"
-    )
-    recognize.add_argument(
+    option("--lang", type=Path, metavar="DIR", help="the phrases' lexicon (default: the model's)")
+    option(
         "--one-line", action="store_true", help="wait for the end of -, and not of each utterance"
     )
     for reader in (train, recognize):
         reader.add_argument("--no-pipes", action="store_true", help="refuse commands in wav.scp")
     for weight in ("--beam", "--lm-weight", "--word-penalty"):
-        recognize.add_argument(weight, type=float, help="default: tuned for the system")
+        option(weight, type=float, help="default: tuned for the system")
 
     init = command("init", "copy a runnable recipe to a new directory")
     init.add_argument(

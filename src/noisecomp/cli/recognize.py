@@ -83,7 +83,7 @@ def _from_directory(recognizer: Recognizer, data: DataDir) -> Iterator[tuple[str
     with progress_bar("recognize", 0 if sys.stdout.isatty() else len(data.keys)) as show:
         for done, (key, result) in enumerate(recognizer._recognize_directory(data), 1):
             yield key, result
-            show(done.__int__)
+            show(done)
 
 
 def _is_raw(name: str) -> bool:

@@ -15,17 +15,18 @@ from typing import Any
 from noisecomp.errors import NoisecompError, nearest
 from noisecomp.io.config import convert, read_options
 from noisecomp.io.files import in_use
+from noisecomp.jobs.runner import LOCAL, Runner
 
 _TOOLS = {
-    "pipeline.add_noise": ["add_noise"],
-    "pipeline.add_reverb": ["add_reverb"],
-    "pipeline.align": ["align_si", "align_fmllr"],
+    "pipeline.add_noise": ["AddNoise"],
+    "pipeline.add_reverb": ["AddReverb"],
+    "pipeline.align": ["Align", "align_fmllr"],
     "pipeline.cmvn": ["compute_cmvn_stats"],
     "pipeline.compensate": ["compensate_feats"],
     "pipeline.data_fix": ["validate_data_dir", "fix_data_dir"],
     "pipeline.data_select": ["split_data", "subset_data_dir", "combine_data"],
-    "pipeline.decode": ["decode", "decode_adapted"],
-    "pipeline.features": ["make_mfcc", "make_fbank"],
+    "pipeline.decode_steps": ["decode"],
+    "pipeline.features": ["make_features"],
     "pipeline.lang": ["prepare_word_dict", "prepare_lang", "format_lm", "train_lm", "make_graph"],
     "pipeline.rescore": ["lmrescore", "sweep_weights"],
     "pipeline.score": ["score", "compare"],
@@ -43,17 +44,17 @@ _TOOLS = {
 
 
 def run_tool(name: str, arguments: list[str]) -> None:
+    """A tool that has a `runner` is given one for --nj and --cmd, and a task is run with it."""
     homes = {tool: module for module, tools in _TOOLS.items() for tool in tools}
     if name not in homes or "--" not in arguments:
         raise NoisecompError(
             f"usage: noisecomp tool NAME [--option=value]... -- ARGUMENT...; {nearest(name, homes)}"
         )
-    function = getattr(importlib.import_module(f"noisecomp.{homes[name]}"), name)
-    hints, divide = typing.get_type_hints(function), arguments.index("--")
+    tool = getattr(importlib.import_module(f"noisecomp.{homes[name]}"), name)
+    hints, divide = typing.get_type_hints(tool), arguments.index("--")
     options = dict(argument[2:].partition("=")[::2] for argument in arguments[:divide])
-    positional = [
-        p.name for p in inspect.signature(function).parameters.values() if p.kind < p.KEYWORD_ONLY
-    ]
+    parameters = inspect.signature(tool).parameters.values()
+    positional = [p.name for p in parameters if p.kind < p.KEYWORD_ONLY]
 
     def typed(parameter: str, text: str, label: str) -> Any:
         value = convert(text, hints.get(parameter, str), label.replace("_", "-"))
@@ -63,11 +64,17 @@ def run_tool(name: str, arguments: list[str]) -> None:
     for index, text in enumerate(arguments[divide + 1 :]):
         parameter = positional[min(index, len(positional) - 1)]
         values.append(typed(parameter, text, f"<{parameter}>"))
-    for key, declared in inspect.signature(function).parameters.items():
-        required = declared.kind == declared.KEYWORD_ONLY and declared.default is declared.empty
-        if required and key not in options:
-            raise NoisecompError(f"--{key.replace('_', '-')} is empty; give it a value")
-    function(*values, **{key: typed(key, text, f"--{key}") for key, text in options.items()})
+    nj, cmd = convert(options.pop("nj", 1), int, "--nj"), options.pop("cmd", LOCAL)
+    given = {key: typed(key, text, f"--{key}") for key, text in options.items()}
+    for p in parameters:
+        if p.kind == p.KEYWORD_ONLY and p.default is p.empty and p.name not in (*given, "runner"):
+            raise NoisecompError(f"--{p.name.replace('_', '-')} is empty; give it a value")
+    if "runner" in hints:
+        with Runner(nj, cmd) as given["runner"]:
+            tool(*values, **given)
+    elif task := tool(*values, **given):
+        with Runner(nj, cmd) as runner:
+            task.run(runner)
 
 
 def print_options(config: Path) -> None:

@@ -1,7 +1,7 @@
-"""The search's history: a tree of records, with side branches to the paths that narrowly lost.
+"""The search's history: a tree of records, with lattice links to the paths that narrowly lost.
 
 There is a record for each entry into a node and for each word label. For a lattice there is also a
-pair wherever two paths with different words met, and the winner's names the loser's as its rival.
+pair wherever two paths with different words met, and the winner's links to the loser's.
 A record always comes after those that it points to.
 """
 
@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from noisecomp.arrays import Array, f32
-from noisecomp.compiled import allocating_kernel, scalar_kernel
+from noisecomp.kernels.compiled import allocating_kernel, scalar_kernel
 
 NO_RECORD = -1
 # Columns of a record. WHAT is a node, minus a word, or 0 for neither.
 PREVIOUS, WHAT, FRAME = range(3)
 # Kept beside each record for a lattice. `cost` is of the path so far, before the record's frame is
 # scored, and `paid` is the part of it that arcs have charged since the previous record.
-DETAIL = np.dtype([("rival", "i4"), ("paid", "f4"), ("cost", "f8")], align=True)
+DETAIL = np.dtype([("link", "i4"), ("paid", "f4"), ("cost", "f8")], align=True)
 UNREACHED = f32(1e30)
-_OLDEST_RIVAL = 6000  # frames; this bounds the memory of a word or a pause that never ends
+_OLDEST_LINK = 6000  # frames; this bounds the memory of a word or a pause that never ends
 
 
 @scalar_kernel
@@ -28,8 +28,8 @@ def record(records: Array, index: Any, previous: int, what: int, frame: int) -> 
 
 
 @scalar_kernel
-def describe(detail: Any, rival: int, paid: float, cost: float) -> None:
-    detail.rival, detail.paid, detail.cost = rival, paid, cost
+def describe(detail: Any, link: int, paid: float, cost: float) -> None:
+    detail.link, detail.paid, detail.cost = link, paid, cost
 
 
 @allocating_kernel
@@ -72,11 +72,11 @@ def go_through(records: Array, traces: Array, wanted: int) -> Array:
 
 
 @allocating_kernel
-def detours(records: Array, details: Array, traces: Array, lags: Array, beam: float) -> Array:
+def extra_costs(records: Array, details: Array, traces: Array, lags: Array, beam: float) -> Array:
     """For each record, the least that it costs to reach one of `traces` by way of it.
 
     `lags` are what those start with. Beyond the beam it is UNREACHED, and a beam of 0 takes no
-    rival.
+    link.
     """
     extra = np.full(len(records), UNREACHED, np.float32)
     for i in range(len(traces)):
@@ -87,11 +87,11 @@ def detours(records: Array, details: Array, traces: Array, lags: Array, beam: fl
             previous = records[index, PREVIOUS]
             if previous != NO_RECORD:
                 extra[previous] = min(extra[previous], extra[index])
-            rival = details[index].rival if beam else NO_RECORD
-            if rival != NO_RECORD:
-                cost = extra[index] + details[rival].cost - details[index].cost
+            link = details[index].link if beam else NO_RECORD
+            if link != NO_RECORD:
+                cost = extra[index] + details[link].cost - details[index].cost
                 if cost <= beam:
-                    extra[rival] = min(extra[rival], cost)
+                    extra[link] = min(extra[link], cost)
     return extra
 
 
@@ -103,10 +103,10 @@ def compact(
 
     `traces` are renumbered, and `root` becomes NO_RECORD.
     """
-    extra = detours(records, details, traces, np.zeros(len(traces), np.float32), beam)
+    extra = extra_costs(records, details, traces, np.zeros(len(traces), np.float32), beam)
     gone, kept = NO_RECORD - 1, 0
     moved_to = np.full(len(records), gone, np.int32)
-    oldest = records[-1, FRAME] - _OLDEST_RIVAL if len(records) else 0
+    oldest = records[-1, FRAME] - _OLDEST_LINK if len(records) else 0
     for index in range(first, len(records)):
         if extra[index] == UNREACHED:
             continue
@@ -118,15 +118,15 @@ def compact(
         else:
             previous = moved_to[previous]
         if beam:
-            rival, paid, cost = details[index].rival, details[index].paid, details[index].cost
-            if rival != NO_RECORD:
-                rival = moved_to[rival]
-                if rival < 0 or records[index, FRAME] < oldest:
-                    rival = NO_RECORD
-                    if what == 0 and paid == 0:  # a winner without its rival says nothing
+            link, paid, cost = details[index].link, details[index].paid, details[index].cost
+            if link != NO_RECORD:
+                link = moved_to[link]
+                if link < 0 or records[index, FRAME] < oldest:
+                    link = NO_RECORD
+                    if what == 0 and paid == 0:  # a winner without its link says nothing
                         moved_to[index] = previous
                         continue
-            describe(details[kept], rival, paid, cost)
+            describe(details[kept], link, paid, cost)
         record(records, kept, previous, what, records[index, FRAME])
         moved_to[index] = kept
         kept += 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecomp.arrays import Array
-from noisecomp.compiled import allocating_kernel
+from noisecomp.kernels.compiled import allocating_kernel
 
 # Word 0 is a pause. `graph` is the lexicon's and the language model's cost, before its weight, and
 # `acoustic` is that of the frames and the HMMs' transitions.
@@ -29,7 +29,7 @@ class Lattice:
         graph = lm_weight * arcs["graph"].astype(np.float64)
         return arcs["acoustic"] + graph + word_penalty * (arcs["word"] > 0)
 
-    def detours(self, costs: Array) -> Array:
+    def extra_costs(self, costs: Array) -> Array:
         """For each arc, how much dearer the best path through it is than the best of all."""
         before, after = _distances(self.arcs, costs, len(self.frames))
         return before[self.arcs["source"]] + costs + after[self.arcs["target"]] - after[0]

@@ -9,7 +9,7 @@ import numpy as np
 
 from noisecomp.decoder.lattice import WORD_ARC, Lattice, in_order
 from noisecomp.graph.arpa import Gram, Ngrams
-from noisecomp.graph.hmm import NOT_FINAL, UnitGraph, first_arcs
+from noisecomp.graph.graph import NOT_FINAL, UnitGraph, first_arcs
 
 END = -1  # in place of a word
 _UNHEARD = 50.0  # the cost of a word that a model does not have

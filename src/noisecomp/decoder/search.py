@@ -1,7 +1,7 @@
 """The compiled Viterbi search.
 
 Costs are negative log probabilities, kept relative to the best token of the last frame. A token
-sits on an emitting node. Junctions emit nothing and are crossed between frames. Its `trace` is
+sits on an emitting node. Non-emitting nodes are crossed between frames. Its `trace` is
 its latest record; see history.py.
 """
 
@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array, f32
-from noisecomp.compiled import kernel, scalar_kernel, template
 from noisecomp.decoder.history import DETAIL, FRAME, NO_RECORD, PREVIOUS, WHAT, describe, record
-from noisecomp.decoder.network import Network
-from noisecomp.lanes import prefetch
-from noisecomp.vecmath import fast_exp
+from noisecomp.decoder.search_graph import SearchGraph
+from noisecomp.kernels.compiled import kernel, scalar_kernel, template
+from noisecomp.kernels.lanes import prefetch
+from noisecomp.kernels.vecmath import fast_exp
 
 # `entered` tells whether the best way into a node is other than its self-loop, and `paid` what its
 # arcs cost. `words` is a hash of the labels so far.
@@ -34,8 +34,8 @@ TOKEN = np.dtype(
 )
 # The scalars that change as the search runs; a record array lets kernels write to them.
 COUNTERS = np.dtype(
-    [(name, np.int64) for name in ("frame", "tokens", "candidates", "junctions", "records")]
-    + [("rivals", np.int64), ("limit", np.float64), ("total_cost", np.float64)]
+    [(name, np.int64) for name in ("frame", "tokens", "candidates", "non_emitting", "records")]
+    + [("links", np.int64), ("limit", np.float64), ("total_cost", np.float64)]
 )
 _NEGLIGIBLE_COST = 12.0  # a token this far behind has no posterior worth computing
 _HISTOGRAM_BINS = 256
@@ -43,22 +43,22 @@ _HASH = 0x9E3779B1
 _AHEAD = 8  # tokens whose nodes are already on their way from memory
 # An arc is not taken if it leaves a token this many times the beam's width behind.
 _LENIENCE = 1.05
-# With a lattice, what each of the last frames was like, as a yardstick for the words in them:
+# With a lattice, what each of the last frames was like, to compare the words in them with:
 # three log-likelihoods, and the mean log power, which the caller gives.
 BEST, BEST_SILENCE, AVERAGE, LEVEL = range(4)
 REMEMBERED_FRAMES = 1 << 14
 
 
-class Beam(NamedTuple):
+class SearchState(NamedTuple):
     """The state of one search, with its scratch space."""
 
     counters: Array
     tokens: Array
     candidates: Array  # on the emitting nodes reached for the coming frame
-    junctions: Array
+    non_emitting: Array
     records: Array  # (capacity, 3)
     details: Array  # (capacity,) of DETAIL
-    yardsticks: Array  # (REMEMBERED_FRAMES, 4), a ring
+    reference_scores: Array  # (REMEMBERED_FRAMES, 4), a ring
     histogram: Array
     is_active: Array  # (pdfs,) which pdfs the coming frame needs scored
     active: Array  # room for a list of them
@@ -66,18 +66,18 @@ class Beam(NamedTuple):
     posteriors: Array  # (pdfs,)
 
 
-def new_beam(network: Network) -> Beam:
+def new_search_state(graph: SearchGraph) -> SearchState:
     """Sized for the worst case. Memory that a search never reaches is never claimed."""
-    nodes, pdfs = len(network.first_arc), len(network.prepaid)
-    records = network.records_per_frame + min(nodes + (1 << 16), 1 << 21)
-    return Beam(
+    nodes, pdfs = len(graph.first_arc), len(graph.prepaid)
+    records = graph.records_per_frame + min(nodes + (1 << 16), 1 << 21)
+    return SearchState(
         counters=np.zeros(1, COUNTERS),
         tokens=np.empty(nodes, TOKEN),
         candidates=np.empty(nodes, TOKEN),
-        junctions=np.empty(nodes, TOKEN),
+        non_emitting=np.empty(nodes, TOKEN),
         records=np.empty((records, 3), np.int32),
-        details=np.empty(records if network.lattice_beam else 0, DETAIL),
-        yardsticks=np.zeros((REMEMBERED_FRAMES if network.lattice_beam else 0, 4), np.float32),
+        details=np.empty(records if graph.lattice_beam else 0, DETAIL),
+        reference_scores=np.zeros((REMEMBERED_FRAMES if graph.lattice_beam else 0, 4), np.float32),
         histogram=np.empty(_HISTOGRAM_BINS, np.int32),
         is_active=np.empty(pdfs, np.bool_),
         active=np.empty(pdfs + 1, np.uint32),
@@ -101,144 +101,151 @@ class _Way(NamedTuple):
 
 @scalar_kernel
 def _add_record(
-    network: Network, beam: Beam, previous: int, what: Any, paid: float, cost: float
+    graph: SearchGraph, state: SearchState, previous: int, what: Any, paid: float, cost: float
 ) -> int:
-    count = beam.counters[0]
+    count = state.counters[0]
     index = count.records
-    record(beam.records, np.uint64(index), previous, what, count.frame)
-    if network.lattice_beam:
-        describe(beam.details[np.uint64(index)], NO_RECORD, paid, count.total_cost + cost)
+    record(state.records, np.uint64(index), previous, what, count.frame)
+    if graph.lattice_beam:
+        describe(state.details[np.uint64(index)], NO_RECORD, paid, count.total_cost + cost)
     count.records += 1
     return index
 
 
 @scalar_kernel
-def _take(network: Network, beam: Beam, token: Any, pdf: int, way: _Way) -> None:
+def _take(graph: SearchGraph, state: SearchState, token: Any, pdf: int, way: _Way) -> None:
     token.cell, token.node, token.pdf, token.cost = way.cell, way.node, pdf, way.cost
-    token.trace, token.entered, token.paid, token.words = (
-        way.trace,
-        way.entered,
-        way.paid,
-        way.words,
-    )
+    token.trace = way.trace
+    token.entered = way.entered
+    token.paid = way.paid
+    token.words = way.words
     if way.word:
-        token.trace = _add_record(network, beam, way.trace, -way.word, f32(0), way.cost)
+        token.trace = _add_record(graph, state, way.trace, -way.word, f32(0), way.cost)
 
 
 @scalar_kernel
-def _contest(network: Network, beam: Beam, token: Any, way: _Way) -> None:
-    """Give the node to the cheaper of its token and this way, and keep the other as a rival."""
+def _merge_with_link(graph: SearchGraph, state: SearchState, token: Any, way: _Way) -> None:
+    """Give the node to the cheaper of its token and this way, and keep the other as a link."""
     node, trace = token.node * (token.pdf >= 0), way.trace
     if way.word:
-        trace = _add_record(network, beam, trace, -way.word, f32(0), way.cost)
+        trace = _add_record(graph, state, trace, -way.word, f32(0), way.cost)
     lost = trace, np.int32(node * way.entered), way.paid, way.cost
     won = token.trace, np.int32(node * token.entered), token.paid, token.cost
     if way.cost < token.cost:
         lost, won = won, lost
         token.cost, token.words = way.cost, way.words
-    rival = _add_record(network, beam, lost[0], lost[1], lost[2], lost[3])
-    token.trace = _add_record(network, beam, won[0], won[1], won[2], won[3])
-    beam.details[token.trace].rival, token.entered, token.paid = rival, 0, 0
-    beam.counters[0].rivals += 1
+    link = _add_record(graph, state, lost[0], lost[1], lost[2], lost[3])
+    token.trace = _add_record(graph, state, won[0], won[1], won[2], won[3])
+    state.details[token.trace].link, token.entered, token.paid = link, 0, 0
+    state.counters[0].links += 1
 
 
 @scalar_kernel
-def _offer(network: Network, beam: Beam, table: Array, size: int, node: Any, way: _Way) -> int:
+def _offer(
+    graph: SearchGraph, state: SearchState, table: Array, size: int, node: Any, way: _Way
+) -> int:
     """Let a way compete for its node's place in the table, whose new size is returned."""
     if node.slot >= size or table[node.slot].cell != way.cell:
         node.slot = size
-        _take(network, beam, table[node.slot], node.pdf, way)
+        _take(graph, state, table[node.slot], node.pdf, way)
         return size + 1
     token = table[node.slot]
     if (
-        abs(way.cost - token.cost) < network.lattice_beam
+        abs(way.cost - token.cost) < graph.lattice_beam
         and way.words != token.words
-        and beam.counters[0].rivals < network.rivals_per_frame
+        and state.counters[0].links < graph.links_per_frame
     ):
-        _contest(network, beam, token, way)
+        _merge_with_link(graph, state, token, way)
     elif way.cost < token.cost:
-        _take(network, beam, token, node.pdf, way)
+        _take(graph, state, token, node.pdf, way)
     return size
 
 
 @scalar_kernel
 def _follow_arcs(
-    network: Network, beam: Beam, token: Any, limit: float, candidates: int, junctions: int
+    graph: SearchGraph,
+    state: SearchState,
+    token: Any,
+    limit: float,
+    candidates: int,
+    non_emitting: int,
 ) -> tuple[int, int]:
     cell, before, trace, paid, words = token.cell, token.cost, token.trace, token.paid, token.words
-    for index in range(cell + 1, cell + 1 + network.nodes[cell].arcs):
-        arc = network.arcs[np.uint64(index)]
+    for index in range(cell + 1, cell + 1 + graph.nodes[cell].arcs):
+        arc = graph.arcs[np.uint64(index)]
         cost = before + arc.cost
         if cost < limit:
-            node = network.nodes[arc.cell]
+            node = graph.nodes[arc.cell]
             after = np.uint32((words + arc.word) * _HASH) if arc.word else words
             way = _Way(arc.cell, arc.node, cost, trace, 1, paid + arc.cost, after, arc.word)
             if node.pdf < 0:
-                junctions = _offer(network, beam, beam.junctions, junctions, node, way)
+                non_emitting = _offer(graph, state, state.non_emitting, non_emitting, node, way)
             else:
-                candidates = _offer(network, beam, beam.candidates, candidates, node, way)
-    return candidates, junctions
+                candidates = _offer(graph, state, state.candidates, candidates, node, way)
+    return candidates, non_emitting
 
 
 @kernel
-def expand(network: Network, beam: Beam) -> None:
+def expand(graph: SearchGraph, state: SearchState) -> None:
     """Move every token along its arcs, to find the candidates for the coming frame."""
-    count = beam.counters[0]
-    tokens, limit, count.rivals = count.tokens, f32(count.limit), 0
-    candidates = junctions = 0 * tokens  # a bare 0 would compile the callees twice
+    count = state.counters[0]
+    tokens, limit, count.links = count.tokens, f32(count.limit), 0
+    candidates = non_emitting = 0 * tokens  # a bare 0 would compile the callees twice
     for i in range(tokens):
-        prefetch(network.nodes, beam.tokens[min(i + _AHEAD, tokens - 1)].cell)
-        token = beam.tokens[i]
-        node = network.nodes[token.cell]
+        prefetch(graph.nodes, state.tokens[min(i + _AHEAD, tokens - 1)].cell)
+        token = state.tokens[i]
+        node = graph.nodes[token.cell]
         cost, none = token.cost + node.stay, np.int32(0)
         stay = _Way(token.cell, token.node, cost, token.trace, 0, f32(0), token.words, none)
-        candidates = _offer(network, beam, beam.candidates, candidates, node, stay)
-        candidates, junctions = _follow_arcs(network, beam, token, limit, candidates, junctions)
-    for level in range(1, network.levels + 1):
-        for i in range(junctions):
-            junction = beam.junctions[i]
-            if junction.pdf == -level:
-                candidates, junctions = _follow_arcs(
-                    network, beam, junction, limit, candidates, junctions
+        candidates = _offer(graph, state, state.candidates, candidates, node, stay)
+        candidates, non_emitting = _follow_arcs(
+            graph, state, token, limit, candidates, non_emitting
+        )
+    for level in range(1, graph.levels + 1):
+        for i in range(non_emitting):
+            token = state.non_emitting[i]
+            if token.pdf == -level:
+                candidates, non_emitting = _follow_arcs(
+                    graph, state, token, limit, candidates, non_emitting
                 )
-    count.candidates, count.junctions = candidates, junctions
+    count.candidates, count.non_emitting = candidates, non_emitting
 
 
 @kernel
-def find_active(beam: Beam) -> int:
+def find_active(state: SearchState) -> int:
     """List the candidates' pdfs in order, and return how many they are."""
-    beam.is_active[:] = False
-    for i in range(beam.counters[0].candidates):
-        beam.is_active[np.uint32(beam.candidates[i].pdf)] = True
+    state.is_active[:] = False
+    for i in range(state.counters[0].candidates):
+        state.is_active[np.uint32(state.candidates[i].pdf)] = True
     count = 0
-    for pdf in range(len(beam.is_active)):
-        beam.active[count] = pdf
-        count += beam.is_active[pdf]
+    for pdf in range(len(state.is_active)):
+        state.active[count] = pdf
+        count += state.is_active[pdf]
     return count
 
 
 @kernel
-def absorb(network: Network, beam: Beam) -> None:
+def absorb(graph: SearchGraph, state: SearchState) -> None:
     """Add the frame's log-likelihoods to the candidates; those within the beam become tokens."""
-    count = beam.counters[0]
-    candidates, best = beam.candidates[: count.candidates], f32(3e38)
+    count = state.counters[0]
+    candidates, best = state.candidates[: count.candidates], f32(3e38)
     for i in range(len(candidates)):
         candidate = candidates[i]
-        candidate.cost -= beam.loglikes[np.uint32(candidate.pdf)]
+        candidate.cost -= state.loglikes[np.uint32(candidate.pdf)]
         best = min(best, candidate.cost)
-    width = f32(network.beam)
-    if len(candidates) > network.max_active:
-        width = _narrowed(candidates, best, width, network.max_active, beam.histogram)
+    width = f32(graph.beam)
+    if len(candidates) > graph.max_active:
+        width = _narrowed(candidates, best, width, graph.max_active, state.histogram)
     tokens, records, frame = np.uint64(0), np.uint64(count.records), count.frame
     total = count.total_cost
     for i in range(len(candidates)):
-        candidate, token = candidates[i], beam.tokens[tokens]
+        candidate, token = candidates[i], state.tokens[tokens]
         cost, kept = candidate.cost - best, candidate.cost - best <= width
         # Written always and kept if need be, as branches here would be mispredicted often.
-        record(beam.records, records, candidate.trace, candidate.node, frame)
-        if network.lattice_beam:
-            unscored = candidate.cost + beam.loglikes[np.uint32(candidate.pdf)]
-            describe(beam.details[records], NO_RECORD, candidate.paid, total + unscored)
+        record(state.records, records, candidate.trace, candidate.node, frame)
+        if graph.lattice_beam:
+            unscored = candidate.cost + state.loglikes[np.uint32(candidate.pdf)]
+            describe(state.details[records], NO_RECORD, candidate.paid, total + unscored)
         token.cell, token.node = candidate.cell, candidate.node
         token.pdf, token.cost, token.paid, token.words = candidate.pdf, cost, 0, candidate.words
         token.trace = candidate.trace + candidate.entered * (np.int64(records) - candidate.trace)
@@ -247,22 +254,20 @@ def absorb(network: Network, beam: Beam) -> None:
     count.tokens, count.records, count.frame = tokens, records, frame + 1
     count.limit = width * _LENIENCE
     count.total_cost += best
-    if network.lattice_beam:
-        _measure_frame(network, beam, beam.yardsticks[frame % REMEMBERED_FRAMES])
+    if graph.lattice_beam:
+        _measure_frame(graph, state, state.reference_scores[frame % REMEMBERED_FRAMES])
 
 
 @scalar_kernel
-def _measure_frame(network: Network, beam: Beam, out: Array) -> None:
+def _measure_frame(graph: SearchGraph, state: SearchState, out: Array) -> None:
     best, silence, total, count = f32(-3e38), f32(-3e38), f32(0), 0
-    for pdf in range(len(beam.loglikes)):
-        if beam.is_active[pdf]:
-            best, total, count = (
-                max(best, beam.loglikes[pdf]),
-                total + beam.loglikes[pdf],
-                count + 1,
-            )
-            if network.is_silence[pdf]:
-                silence = max(silence, beam.loglikes[pdf])
+    for pdf in range(len(state.loglikes)):
+        if state.is_active[pdf]:
+            best = max(best, state.loglikes[pdf])
+            total = total + state.loglikes[pdf]
+            count = count + 1
+            if graph.is_silence[pdf]:
+                silence = max(silence, state.loglikes[pdf])
     out[BEST], out[BEST_SILENCE], out[AVERAGE] = best, max(silence, best - f32(20)), total / count
 
 
@@ -285,36 +290,36 @@ def _narrowed(candidates: Array, best: float, width: float, most: int, histogram
 
 
 @kernel
-def find_posteriors(network: Network, beam: Beam, scale: float) -> None:
+def find_posteriors(graph: SearchGraph, state: SearchState, scale: float) -> None:
     """Each pdf's share of the tokens' probability, given the frames so far.
 
     A word's cost counts only once the word ends. Charged at its start, it would hand the first
     frames of every word to silence, and a tracker would learn them as noise.
     """
-    beam.posteriors[:] = 0
-    tokens, best, total = beam.tokens[: beam.counters[0].tokens], f32(3e38), f32(0)
+    state.posteriors[:] = 0
+    tokens, best, total = state.tokens[: state.counters[0].tokens], f32(3e38), f32(0)
     for token in tokens:
-        best = min(best, token.cost - network.prepaid[np.uint32(token.pdf)])
+        best = min(best, token.cost - graph.prepaid[np.uint32(token.pdf)])
     for token in tokens:
         pdf = np.uint32(token.pdf)
-        cost = (token.cost - network.prepaid[pdf] - best) * f32(scale)
+        cost = (token.cost - graph.prepaid[pdf] - best) * f32(scale)
         if cost < _NEGLIGIBLE_COST:
             share = fast_exp(-cost)
-            beam.posteriors[pdf] += share
+            state.posteriors[pdf] += share
             total += share
-    for index in range(len(beam.posteriors)):
-        beam.posteriors[index] /= total
+    for index in range(len(state.posteriors)):
+        state.posteriors[index] /= total
 
 
 @scalar_kernel
-def has_room(network: Network, beam: Beam) -> bool:
-    return beam.counters[0].records + network.records_per_frame < len(beam.records)
+def has_room(graph: SearchGraph, state: SearchState) -> bool:
+    return state.counters[0].records + graph.records_per_frame < len(state.records)
 
 
 @template
 def drive(
-    network: Network,
-    beam: Beam,
+    graph: SearchGraph,
+    state: SearchState,
     score: Callable[..., None],
     update: Callable[..., None],
     method: Any,
@@ -330,14 +335,14 @@ def drive(
     multiplied by `scale`. A scale of 0 is for a method that wants no feedback.
     """
     t = begin
-    while t < end and has_room(network, beam):
-        expand(network, beam)
-        active = beam.active[: find_active(beam)]
-        score(method, block, t, active, beam.loglikes)
-        absorb(network, beam)
+    while t < end and has_room(graph, state):
+        expand(graph, state)
+        active = state.active[: find_active(state)]
+        score(method, block, t, active, state.loglikes)
+        absorb(graph, state)
         if scale:
-            find_posteriors(network, beam, scale)
-            update(method, block, t, active, beam.posteriors)
+            find_posteriors(graph, state, scale)
+            update(method, block, t, active, state.posteriors)
         t += 1
     return t
 
@@ -348,14 +353,16 @@ def no_update(method: Any, block: Any, t: int, active: Array, posteriors: Array)
 
 
 @kernel
-def fill_recent_pdfs(network: Network, beam: Beam, trace: int, settled: Array, pdfs: Array) -> None:
+def fill_recent_pdfs(
+    graph: SearchGraph, state: SearchState, trace: int, settled: Array, pdfs: Array
+) -> None:
     """The pdfs of the last frames on the path to `trace`. `settled` is its earlier history."""
-    records, entry = beam.records, len(settled) - 1
+    records, entry = state.records, len(settled) - 1
     for back in range(1, len(pdfs) + 1):
-        frame = beam.counters[0].frame - back
+        frame = state.counters[0].frame - back
         while trace != NO_RECORD and (records[trace, WHAT] <= 0 or records[trace, FRAME] > frame):
             trace = records[trace, PREVIOUS]
         while entry > 0 and settled[entry, FRAME] > frame:
             entry -= 1
         node = settled[entry, WHAT] if trace == NO_RECORD else records[trace, WHAT]
-        pdfs[-back] = network.nodes[node + network.first_arc[node]].pdf
+        pdfs[-back] = graph.nodes[node + graph.first_arc[node]].pdf

@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array, dense
-from noisecomp.compiled import allocating_kernel, scalar_kernel
-from noisecomp.decoder.history import FRAME, NO_RECORD, PREVIOUS, UNREACHED, WHAT, detours
+from noisecomp.decoder.history import FRAME, NO_RECORD, PREVIOUS, UNREACHED, WHAT, extra_costs
 from noisecomp.decoder.lattice import WORD_ARC, Lattice, in_order
-from noisecomp.decoder.network import SearchOptions
-from noisecomp.graph.hmm import Graph
-from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.topology import WORD_BEGINS
+from noisecomp.decoder.search_graph import SearchOptions
+from noisecomp.graph.graph import Graph
+from noisecomp.hmm.model import Hmm
+from noisecomp.hmm.topology import WORD_BEGINS
+from noisecomp.kernels.compiled import allocating_kernel, scalar_kernel
 
 _LABEL_BITS = 21
 _LABEL_MASK = (1 << _LABEL_BITS) - 1
+_STRETCH_SECONDS = 30  # a lattice is made at least this often, which keeps the memory flat
 _MOST_BRANCHES = 4096  # that wait at once on the way back from one node
 
 
@@ -45,13 +46,28 @@ class LatticeBuilder:
     """For one utterance. Each stretch begins where the last one ended."""
 
     def __init__(
-        self, graph: Graph, model: AcousticModel, options: SearchOptions, cost: float, frame: int
+        self, graph: Graph, hmm: Hmm, options: SearchOptions, cost: float, frame: int
     ) -> None:
-        leave = dense(-options.transition_weight * np.log(1 - model.self_loops))
-        self._prices = _Prices(
-            graph.arrays.role, graph.arrays.transition, leave, float(options.word_penalty)
-        )
+        leave = dense(-options.transition_weight * np.log(1 - hmm.self_loops))
+        penalty = float(options.word_penalty)
+        self._prices = _Prices(graph.arrays.role, graph.arrays.transition, leave, penalty)
         self._options, self._cost, self._frame, self._queue = options, cost, frame, 0
+        self._stretch = hmm.frames(_STRETCH_SECONDS)
+
+    def frames_until_due(self, frame: int) -> int:
+        return self._stretch - frame % self._stretch
+
+    def cut(self, records: Array, path: Array, frame: int) -> int:
+        """The record on a path to end a lattice before. A pause is best, as it cuts no links."""
+        rows = records[path]
+        roles = self._prices.role[np.maximum(rows[:, WHAT], 0)]
+        latest = roles[np.maximum.accumulate(np.arange(len(path)) * (roles > 0))]
+        pauses = np.flatnonzero(latest[1:] != WORD_BEGINS) + 1
+        if len(pauses) and rows[pauses[-1], FRAME] > frame - self._stretch:
+            return int(path[pauses[-1]])
+        words = np.flatnonzero(roles[1:]) + 1
+        is_long = len(words) and frame - rows[0, FRAME] > self._stretch / 2
+        return int(path[words[-1]]) if is_long else NO_RECORD
 
     def build(self, records: Array, details: Array, ends: Ends) -> Lattice:
         options, start = self._options, (self._cost, self._frame, self._queue)
@@ -107,7 +123,7 @@ def _find_arcs(
 ) -> tuple[Array, Array, int]:
     """Rows like WORD_ARC's with the graph's cost still weighted, the nodes' frames, the queue."""
     lags = (ends.costs - ends.costs[0]).astype(np.float32)
-    extra = detours(records, details, ends.traces, lags, beam)
+    extra = extra_costs(records, details, ends.traces, lags, beam)
     nodes, number, queues, in_word = _find_nodes(records, prices.role, extra, start[2])
     last, best = len(nodes), ends.traces[0]
     frames, final_queue = np.full(last + 1, start[1]), queues[best] >> _LABEL_BITS * in_word[best]
@@ -141,10 +157,10 @@ def _find_arcs(
                 if repeated := repeated and visited_lag[index] <= lag:
                     break
                 visitor[index, 0], visitor[index, 1], visited_lag[index] = turn, labels, lag
-                if detail.rival != NO_RECORD and extra[detail.rival] < UNREACHED:
-                    further = lag + details[detail.rival].cost - detail.cost
+                if detail.link != NO_RECORD and extra[detail.link] < UNREACHED:
+                    further = lag + details[detail.link].cost - detail.cost
                     if further <= room and waiting < _MOST_BRANCHES:
-                        places[waiting, 0], places[waiting, 1] = detail.rival, labels
+                        places[waiting, 0], places[waiting, 1] = detail.link, labels
                         sums[waiting, 0], sums[waiting, 1], sums[waiting, 2] = further, paid, graph
                         waiting += 1
                 paid, graph = paid + detail.paid, graph + detail.paid

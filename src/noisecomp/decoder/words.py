@@ -8,8 +8,8 @@ import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.history import WHAT
-from noisecomp.graph.hmm import Graph
-from noisecomp.model.topology import WORD_BEGINS
+from noisecomp.graph.graph import Graph
+from noisecomp.hmm.topology import WORD_BEGINS
 
 _UNKNOWN = ("<unk>", "<UNK>")  # what other speech is trained as, and so never the right word
 
@@ -43,9 +43,9 @@ class Transcript:
         self._open_since: int | None = None
 
     def branch(self) -> "Transcript":
-        twin = copy.copy(self)
-        twin._labels, twin._spans = list(self._labels), list(self._spans)
-        return twin
+        other = copy.copy(self)
+        other._labels, other._spans = list(self._labels), list(self._spans)
+        return other
 
     def extend(self, path: Array) -> None:
         roles = self._graph.arrays.role[np.maximum(path[:, WHAT], 0)]

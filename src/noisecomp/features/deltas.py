@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from noisecomp.arrays import Array, dense
-from noisecomp.compiled import kernel
+from noisecomp.kernels.compiled import kernel
 
 WINDOW = 2  # frames on each side, for each order
 

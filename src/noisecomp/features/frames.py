@@ -1,7 +1,8 @@
 """What a model observes, and how that is made from statics."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import functools
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,12 @@ from noisecomp.features.cmvn import CmsConfig, apply_cmvn, cmvn_stats
 from noisecomp.features.deltas import WINDOW, add_deltas, splice_frames
 from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
-from noisecomp.features.stream import Statics
+from noisecomp.features.stream import FeatureStream, Statics, join_statics
 from noisecomp.io.config import within
 
 
 class Frames(NamedTuple):
-    """A run of T frames as a compensation sees them."""
+    """A run of T frames as a scorer sees them."""
 
     features: Array  # (T, D): statics, then their deltas; or their projection
     logmel: Array  # (T, bands)
@@ -38,6 +39,13 @@ class Frames(NamedTuple):
         return Frames(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
 
+NOTHING = Frames(zeros(0, 0), zeros(0, 0), zeros(0, 0))
+
+
+def joined(blocks: Iterable[Frames]) -> Frames:
+    return functools.reduce(Frames.followed_by, blocks)
+
+
 @dataclass(frozen=True)
 class FeatureSpec:
     """Everything between audio and observation that a model was trained with."""
@@ -50,6 +58,12 @@ class FeatureSpec:
     front_end_settings: dict[str, Any] = field(default_factory=dict)
     splice: int = within(0, 50, default=0)  # frames on each side to join, in place of deltas
     projection: Any = field(default=None, compare=False)  # (dim, raw_dim), as from LDA and MLLT
+
+    @property
+    def method_settings(self) -> dict[str, dict[str, Any]]:
+        """By method name, what these features went through."""
+        settings = {self.front_end: self.front_end_settings} if self.front_end else {}
+        return settings | ({"cms": asdict(self.cms)} if self.cms else {})
 
     @property
     def raw_dim(self) -> int:
@@ -70,9 +84,6 @@ class FeatureSpec:
     def c0_column(self) -> int:
         return self.options.dim - 1 if self.options.htk_compat else 0
 
-    def dead_air(self, statics: Statics) -> Array:
-        return self.is_dead(statics.logmel)
-
     def is_dead(self, logmel: Array) -> Array:
         """(T,): which frames hold nothing but dither, or less than 16-bit audio can."""
         options = self.options
@@ -81,7 +92,7 @@ class FeatureSpec:
         return logmel @ np.ones(options.num_mel_bins, np.float32) < limit
 
     def cmvn_stats(self, utterances: Iterable[Statics]) -> Array:
-        live = (statics.values[~self.dead_air(statics)] for statics in utterances)
+        live = (statics.values[~self.is_dead(statics.logmel)] for statics in utterances)
         return cmvn_stats(live, self.options.dim)
 
     def observe(
@@ -96,17 +107,15 @@ class FeatureSpec:
         if self.cms:
             stats = self.cmvn_stats([statics]) if speaker_stats is None else speaker_stats
             values = apply_cmvn(values, stats, self.cms.variance)
-        if background is not None and (dead := self.dead_air(statics)[:, None]).any():
+        if background is not None and (dead := self.is_dead(statics.logmel)[:, None]).any():
             values = np.where(dead, background, values)
             if self.is_plain:
-                logmel = dense(
-                    np.where(dead, analyser(self.options).inverse_dct @ background, logmel)
-                )
-        features = (
-            splice_frames(values, self.splice)
-            if self.splice
-            else add_deltas(values, self.delta_order)
-        )
+                quiet = analyser(self.options).inverse_dct @ background
+                logmel = dense(np.where(dead, quiet, logmel))
+        if self.splice:
+            features = splice_frames(values, self.splice)
+        else:
+            features = add_deltas(values, self.delta_order)
         if not self.static_c0:
             features = dense(np.delete(features, self.c0_column, axis=1))
         if self.projection is not None:
@@ -130,21 +139,28 @@ class FeatureSpec:
 
 
 class FrameStream:
-    """`FeatureSpec.observe` for statics that come in pieces: deltas wait for their context."""
+    """`FeatureSpec.observe` for audio that comes in pieces: deltas wait for their context.
 
-    def __init__(self, spec: FeatureSpec, background: Array) -> None:
-        self._spec, self._background = spec, background
-        self._reach = spec.reach
-        self._held = Statics(zeros(0, spec.options.dim), zeros(0, spec.options.num_mel_bins))
+    With `whole`, every frame waits for the end.
+    """
+
+    def __init__(
+        self, statics: FeatureStream, spec: FeatureSpec, background: Array, whole: bool
+    ) -> None:
+        self._statics, self._spec, self._background, self._whole = statics, spec, background, whole
+        self._held: list[Statics] = []
         self._given = 0  # leading held frames that went out already and remain as context
 
-    def feed(self, statics: Statics) -> Frames:
-        held = Statics(*(np.concatenate(pair) for pair in zip(self._held, statics, strict=True)))
-        ready = max(len(held.values) - self._reach, self._given)
-        frames = self._spec.observe(held, None, self._background).cut(self._given, ready)
-        stale = max(ready - self._reach, 0)
-        self._held, self._given = Statics(*(part[stale:] for part in held)), ready - stale
-        return frames
+    def feed(self, samples: Array) -> Iterator[Frames]:
+        for statics in self._statics.feed(samples):
+            self._held.append(statics)
+            if not self._whole:
+                held, reach = join_statics(self._held, self._spec.options), self._spec.reach
+                ready = max(len(held.values) - reach, self._given)
+                yield self._spec.observe(held, None, self._background).cut(self._given, ready)
+                stale = max(ready - reach, 0)
+                self._held, self._given = [Statics(*(part[stale:] for part in held))], ready - stale
 
     def finish(self) -> Frames:
-        return self._spec.observe(self._held, None, self._background).cut(self._given)
+        held = join_statics([*self._held, *self._statics.finish()], self._spec.options)
+        return self._spec.observe(held, None, self._background).cut(self._given)

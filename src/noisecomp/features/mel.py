@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32, zeros
-from noisecomp.compiled import kernel
 from noisecomp.errors import NoisecompError
 from noisecomp.features.options import FeatureOptions
+from noisecomp.kernels.compiled import kernel
 
 FLOOR = float(np.finfo(np.float32).eps)  # what Kaldi takes the log of when there is no energy
 

@@ -67,6 +67,9 @@ class FeatureOptions:
     def seconds_per_frame(self) -> float:
         return self.shift_samples / self.sample_frequency
 
+    def frames(self, seconds: float) -> int:
+        return max(round(seconds / self.seconds_per_frame), 1)
+
     @property
     def fft_size(self) -> int:
         size = self.window_samples
@@ -78,11 +81,8 @@ class FeatureOptions:
 
     def lines(self) -> list[str]:
         """These options as a configuration file that Kaldi reads too."""
-        other_kind = (
-            ("use_log_fbank", "use_power")
-            if self.kind == "mfcc"
-            else ("num_ceps", "cepstral_lifter")
-        )
+        of_fbank, of_mfcc = ("use_log_fbank", "use_power"), ("num_ceps", "cepstral_lifter")
+        other_kind = of_fbank if self.kind == "mfcc" else of_mfcc
         return [
             f"--{name.replace('_', '-')}={str(value).lower()}"
             for name, value in dataclasses.asdict(self).items()

@@ -170,18 +170,11 @@ class FeatureStream:
 def join_statics(blocks: list[Statics], options: FeatureOptions) -> Statics:
     if not blocks:
         return Statics(zeros(0, options.dim), zeros(0, options.num_mel_bins))
-    return (
-        blocks[0] if len(blocks) == 1 else Statics(*map(np.concatenate, zip(*blocks, strict=True)))
-    )
+    return Statics(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
-def compute_statics(
-    audio: Iterable[Array],
-    options: FeatureOptions,
-    front_end: SpectrumFilter | None = None,
-    listener: GainListener | None = None,
-) -> Statics:
-    return FeatureStream(options, front_end, listener=listener).whole(audio)
+def compute_statics(audio: Iterable[Array], options: FeatureOptions) -> Statics:
+    return FeatureStream(options).whole(audio)
 
 
 def compute_power(audio: Iterable[Array], options: FeatureOptions) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class AudioFilter(Pluggable):
 
     kind: ClassVar[str] = "audio_filter"
 
-    rehearsal_seconds = 0  # of a speaker's audio, that it likes to hear once beforehand
+    first_pass_seconds = 0  # of a speaker's audio, that it likes to hear once beforehand
 
     def __init__(self, rate: int, config: Any) -> None:
         self.rate, self.config = rate, config
@@ -38,6 +38,8 @@ class FrontEnd(Pluggable):
     opening_frames = 0  # and at least this many at the start of an utterance that has them
     delay_frames = 0  # frames wait this long, so that `hear` is ahead of them
     rehearsal_frames = 0  # of a speaker's audio, that `rehearse` likes to hear beforehand
+    # Our own are handed this model, where any other is handed the model directory.
+    needs: ClassVar[Literal["", "speech_gmm", "speech_prior"]] = ""
     keeps_rate: ClassVar[bool] = False  # whether its audio has the input's rate, not the features'
     estimates_uncertainty: ClassVar[bool] = False
     uncertainty: list[Array] | None = None  # if a list, `enhance` adds its features' variances
@@ -66,7 +68,7 @@ class FrontEnd(Pluggable):
         """Hear the power spectra (T, bins) of the noise sample, if there is one."""
 
     def rehearse(self, power: Array) -> None:
-        """Hear spectra (T, bins) that will come again."""
+        """A first pass over spectra (T, bins) that will come again."""
 
     def hear(self, samples: Array) -> None:
         """See the utterance's next samples, before the spectra that are made from them."""

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array, f32, zeros
-from noisecomp.compiled import kernel
 from noisecomp.features.options import FeatureOptions
 from noisecomp.features.stream import SpectrumStream
 from noisecomp.frontends.noise_power import TINY, EstimatingFrontEnd, NoisePowerConfig
 from noisecomp.frontends.tones import ToneRemover
 from noisecomp.io.config import within
-from noisecomp.vecmath import fast_log
+from noisecomp.kernels.compiled import kernel
+from noisecomp.kernels.vecmath import fast_log
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,17 +76,14 @@ class Kalman(EstimatingFrontEnd):
         if self._tone_size < options.window_samples or config.estimator != "tracking":
             self._tone_size = 0
         else:
-            self.delay_frames = (
-                self._tone_size + options.window_samples
-            ) // options.shift_samples + 1
+            reach = self._tone_size + options.window_samples
+            self.delay_frames = reach // options.shift_samples + 1
 
     def hear(self, samples: Array) -> None:
         if self._tone_size and self.given is None:
             if not self._tones:
-                self._tones, self._spectra = (
-                    ToneRemover(self._tone_size, self.config.tone_margin),
-                    SpectrumStream(self.options, 0),
-                )
+                self._tones = ToneRemover(self._tone_size, self.config.tone_margin)
+                self._spectra = SpectrumStream(self.options, 0)
                 self._toneless = self._held[:0]
             self._queue(self._spectra.feed(self._tones.feed(samples)))
 
@@ -103,10 +100,8 @@ class Kalman(EstimatingFrontEnd):
         """The sustained tones, plus the noise that is tracked in what is left without them."""
         if not self._tones:
             return super().noise_power(power)
-        toneless, self._toneless = (
-            np.minimum(self._toneless[: len(power)], power),
-            self._toneless[len(power) :],
-        )
+        toneless = np.minimum(self._toneless[: len(power)], power)
+        self._toneless = self._toneless[len(power) :]
         return power - toneless + f32(self.config.steady_weight) * super().noise_power(toneless)
 
     def enhance(self, power: Array) -> Array:

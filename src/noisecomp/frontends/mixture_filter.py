@@ -2,22 +2,19 @@
 
 import dataclasses
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from noisecomp.arrays import Array, dense
-from noisecomp.compensation.trajectories import prior_of
 from noisecomp.errors import NoisecompError
 from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
 from noisecomp.frontends.base import FrontEnd
 from noisecomp.frontends.noise_power import spread_over_bins
 from noisecomp.frontends.resynthesis import band_shares, gains_towards
-from noisecomp.model.store import TWIN, is_model, load_model
 from noisecomp.noise import listener
 from noisecomp.noise.learner import LearnerConfig
-from noisecomp.noise.prior import SpeechPrior, load_prior
+from noisecomp.noise.prior import SpeechPrior
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,45 +23,33 @@ class MixtureFilterConfig(LearnerConfig):
     remove_music: bool
 
 
-def find_prior(folder: Path | None) -> SpeechPrior:
-    if folder and is_model(folder / TWIN):
-        return prior_of(load_model(folder / TWIN))
-    if folder and (prior := load_prior(folder)):
-        return prior
-    if folder and is_model(folder) and (model := load_model(folder)).features.is_linear:
-        return prior_of(model)
-    raise NoisecompError(
-        "noise-mixture needs a prior of clean speech, and "
-        f"{folder or 'no --model was given, so there'} has none; run steps/train_speech_gmm.sh, "
-        "and give its directory as --model"
-    )
-
-
 class MixtureFilter(FrontEnd):
     """It hears any spectra through the prior's own mel bands, whatever bands are to be written."""
 
     Config = MixtureFilterConfig
-    block_frames, delay_frames = listener.BLOCK_FRAMES, listener.LOOK_AHEAD
-    rehearsal_frames = listener.OPENING_FRAMES
+    needs = "speech_prior"
     keeps_rate = estimates_uncertainty = True
 
     @classmethod
     def preceded_by(cls, config: MixtureFilterConfig) -> list[str]:
-        return ["reverb-filter"] * config.remove_reverb + ["music-filter"] * config.remove_music
+        filters = {"reverb-filter": config.remove_reverb, "music-filter": config.remove_music}
+        return [name for name, wanted in filters.items() if wanted]
 
     @classmethod
     def speech_gmm_size(cls, config: MixtureFilterConfig) -> int:
         return 1  # it wants only the prior, which is trained beside any speech GMM
 
     def __init__(
-        self, options: FeatureOptions, config: MixtureFilterConfig, model_dir: Path | None
+        self, options: FeatureOptions, config: MixtureFilterConfig, prior: SpeechPrior
     ) -> None:
-        super().__init__(options, config, model_dir)
-        self._prior = find_prior(model_dir)
-        own = self._prior.options
+        super().__init__(options, config, None)
+        self.block_frames = options.frames(listener.BLOCK_SECONDS)
+        self.delay_frames = options.frames(listener.LOOK_AHEAD_SECONDS)
+        self.rehearsal_frames = options.frames(listener.OPENING_SECONDS)
+        self._prior, own = prior, prior.options
         if own.top_frequency > options.sample_frequency / 2:
             raise NoisecompError(
-                f"{model_dir} listens up to {own.top_frequency:g} Hz, which features at "
+                f"its prior listens up to {own.top_frequency:g} Hz, which features at "
                 f"{options.rate} Hz lack; run steps/train_speech_gmm.sh with their --mfcc-config"
             )
         same_bands = dataclasses.replace(

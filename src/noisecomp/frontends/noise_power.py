@@ -7,12 +7,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32, zeros
-from noisecomp.compiled import kernel
 from noisecomp.errors import NoisecompError
 from noisecomp.features.options import FeatureOptions
 from noisecomp.frontends.base import FrontEnd
 from noisecomp.io.config import within
-from noisecomp.vecmath import copy_into, fast_exp
+from noisecomp.kernels.compiled import kernel
+from noisecomp.kernels.vecmath import copy_into, fast_exp
 
 TINY = 1e-6  # added to powers before they divide
 

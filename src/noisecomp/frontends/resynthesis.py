@@ -40,9 +40,8 @@ class Resynthesiser:
         inside = (indices >= 0) & (indices < len(self._samples))
         span, change = zeros(len(indices)), zeros(len(indices))
         span[inside] = self._samples[indices[inside]]
-        spectra = np.fft.rfft(
-            span[starts[:, None] + np.arange(size)] * self._window, options.fft_size
-        )
+        windowed = span[starts[:, None] + np.arange(size)] * self._window
+        spectra = np.fft.rfft(windowed, options.fft_size)
         # The cap keeps a gain over an empty bin from turning into a loud tone.
         spectra *= np.sqrt(np.minimum(power_gain, 100)) - 1
         frames = np.fft.irfft(spectra, options.fft_size)[:, :size] * self._synthesis

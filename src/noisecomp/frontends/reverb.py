@@ -31,7 +31,7 @@ class ReverbFilter(AudioFilter):
     """Learns one room, and goes on learning it through a speaker's utterances."""
 
     Config = ReverbFilterConfig
-    rehearsal_seconds = 60
+    first_pass_seconds = 60
 
     def __init__(self, rate: int, config: ReverbFilterConfig) -> None:
         super().__init__(rate, config)
@@ -53,7 +53,7 @@ class ReverbFilter(AudioFilter):
         seconds = present.shape[1] * _WINDOW_SECONDS / OVERLAP
         fading = np.exp(-seconds / self.config.memory)
         # From a word or two, the filter would learn how they die away, and take that out. A
-        # recording that is rehearsed comes twice, and must not count twice.
+        # recording that has a first pass comes twice, and must not count twice.
         knows_enough = max(self._heard, seconds) >= self.config.least_seconds
         self._heard += seconds
         # Without a filter yet, the first weights are those of the echoing audio.

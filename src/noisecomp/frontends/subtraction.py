@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from noisecomp.arrays import Array, f32
-from noisecomp.compiled import kernel
 from noisecomp.frontends.noise_power import EstimatingFrontEnd, NoisePowerConfig
 from noisecomp.io.config import within
-from noisecomp.vecmath import fast_exp, fast_log
+from noisecomp.kernels.compiled import kernel
+from noisecomp.kernels.vecmath import fast_exp, fast_log
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +51,6 @@ class SpectralSubtraction(EstimatingFrontEnd):
 
     def enhance(self, power: Array) -> Array:
         ones, out, slope = np.ones_like(power[0]), np.empty_like(power), np.empty_like(power)
-        subtract(
-            np.sqrt(power), self.subtrahend(power), ones, ones, f32(self.config.floor), out, slope
-        )
+        floor = f32(self.config.floor)
+        subtract(np.sqrt(power), self.subtrahend(power), ones, ones, floor, out, slope)
         return out

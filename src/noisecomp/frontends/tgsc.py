@@ -7,7 +7,6 @@ both start at 1 whatever the signal's level, so one step size serves them.
 
 import functools
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -17,9 +16,9 @@ from noisecomp.errors import NoisecompError
 from noisecomp.features.deltas import add_deltas
 from noisecomp.features.mel import FLOOR, analyser
 from noisecomp.features.options import FeatureOptions
+from noisecomp.frontends.speech_gmm import SpeechGmm
 from noisecomp.frontends.subtraction import SpectralSubtraction, SubtractionConfig, subtract
 from noisecomp.io.config import within
-from noisecomp.model.speech_gmm import SpeechGmm, load_speech_gmm
 
 _HALVINGS = 4  # of a step that lowers the objective, before the ascent stops
 
@@ -106,19 +105,19 @@ def ascend(objective: Objective, point: Point, config: TgscConfig) -> Point:
 
 class Tgsc(SpectralSubtraction):
     Config = TgscConfig
+    needs = "speech_gmm"
 
     @classmethod
     def speech_gmm_size(cls, config: TgscConfig) -> int:
         return config.gaussians
 
-    def __init__(self, options: FeatureOptions, config: Any, model_dir: Path | None) -> None:
-        super().__init__(options, config, model_dir)
-        self.block_frames = config.block_frames
-        self.gmm = load_speech_gmm(model_dir)
-        if differences := self.gmm.options.differences(options):
+    def __init__(self, options: FeatureOptions, config: Any, gmm: SpeechGmm) -> None:
+        super().__init__(options, config, None)
+        self.block_frames, self.gmm = config.block_frames, gmm
+        if differences := gmm.options.differences(options):
             raise NoisecompError(
-                f"the features do not fit the speech GMM in {model_dir}: "
-                f"{'; '.join(differences)}. Use the configuration that it was trained with"
+                f"the features do not fit its speech GMM: {'; '.join(differences)}. Use the "
+                "configuration that it was trained with"
             )
         self._start = np.ones((2, options.fft_size // 2 + 1), np.float32)
 

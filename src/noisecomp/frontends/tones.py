@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecomp.arrays import Array, f32, zeros
-from noisecomp.compiled import kernel
 from noisecomp.frontends.base import AudioFilter
 from noisecomp.frontends.stft import OVERLAP, SpectralFilter
 from noisecomp.io.config import within
-from noisecomp.vecmath import fast_exp, fast_log
+from noisecomp.kernels.compiled import kernel
+from noisecomp.kernels.vecmath import fast_exp, fast_log
 
 _NEIGHBOURS = 7  # bins on each side
 WINDOW_SECONDS = 0.256
@@ -97,7 +97,7 @@ class MusicFilter(AudioFilter):
     """Removes tones from a speaker's utterances, but only while music seems to be playing."""
 
     Config = MusicFilterConfig
-    rehearsal_seconds = 5
+    first_pass_seconds = 5
 
     def __init__(self, rate: int, config: MusicFilterConfig) -> None:
         super().__init__(rate, config)
@@ -116,9 +116,8 @@ def _find_rise(spectra: Array, padded: Array, rise: Array) -> None:
     for frame in range(len(spectra)):
         pairs, out = spectra[frame], rise[frame]
         for b in range(bins):
-            logs[b] = fast_log(
-                pairs[2 * b] * pairs[2 * b] + pairs[2 * b + 1] * pairs[2 * b + 1] + f32(1e-8)
-            )
+            real, imaginary = pairs[2 * b], pairs[2 * b + 1]
+            logs[b] = fast_log(real * real + imaginary * imaginary + f32(1e-8))
         for b in range(_NEIGHBOURS):
             padded[b], padded[-1 - b] = logs[_NEIGHBOURS - b], logs[b - _NEIGHBOURS - 1]
         for b in range(bins):

@@ -15,12 +15,12 @@ import numpy as np
 from noisecomp.arrays import dense
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.graph.arpa import Ngrams, arpa_lines
-from noisecomp.graph.hmm import ARC, NOT_FINAL, UnitGraph, by_source
+from noisecomp.graph.graph import ARC, NOT_FINAL, UnitGraph, by_source
 from noisecomp.graph.lang import Lang
 from noisecomp.graph.transcript import spoken_labels
+from noisecomp.hmm.topology import PAUSE_BEGINS, unit_label
 from noisecomp.io.files import write_bytes, write_lines
 from noisecomp.io.spelling import near_misses
-from noisecomp.model.topology import PAUSE_BEGINS, unit_label
 
 _FST_MAGIC = (2125659606).to_bytes(4, "little")
 _HEADER_BYTES = 66  # of a vector FST with standard arcs and no symbol tables
@@ -83,9 +83,8 @@ def word_loop(lang: Lang) -> Any:
 def _lexicon_fst(lang: Lang, first_marker: int) -> Any:
     """Units to words. Labels from `first_marker` up keep paths apart and are removed later."""
     start, ready, spoken, end = range(4)
-    silence, pause = (
-        unit_label(lang.unit_ids[u], PAUSE_BEGINS) for u in (lang.silence, lang.pause)
-    )
+    silence = unit_label(lang.unit_ids[lang.silence], PAUSE_BEGINS)
+    pause = unit_label(lang.unit_ids[lang.pause], PAUSE_BEGINS)
     half = math.log(2)
     arcs = [(start, ready, 0, 0, half), (start, ready, silence, 0, half)]
     arcs.append((spoken, ready, 0, 0, -math.log(1 - lang.sil_prob)))

@@ -3,10 +3,10 @@
 import numpy as np
 
 from noisecomp.arrays import Array
-from noisecomp.compiled import allocating_kernel, scalar_kernel
-from noisecomp.graph.hmm import ARC, NOT_FINAL, UnitGraph, first_arcs
-from noisecomp.model.topology import EDGE, ROLES, Topology, split_labels
-from noisecomp.model.tree import LEFT, Tree, contexts_of
+from noisecomp.graph.graph import ARC, NOT_FINAL, UnitGraph, first_arcs
+from noisecomp.hmm.topology import EDGE, ROLES, Topology, split_labels
+from noisecomp.hmm.tree import LEFT, Tree, contexts_of
+from noisecomp.kernels.compiled import allocating_kernel, scalar_kernel
 
 NO_STATE = -1
 _END = 1  # the one final state of a graph with context
@@ -94,11 +94,9 @@ def _delay(
     known = _find_or_add(states, newest, 0, 0, EDGE, 0) + 2  # the start, then _END
     made = source = 0
     while source < known:
-        old, before, waiting = (
-            states[source, _OLD],
-            states[source, _BEFORE],
-            states[source, _WAITING],
-        )
+        old = states[source, _OLD]
+        before = states[source, _BEFORE]
+        waiting = states[source, _WAITING]
         if made + first[old + 1] - first[old] >= len(out):
             return -1, 0
         unit = max(waiting - 1, 0) // ROLES

@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array
-from noisecomp.compiled import kernel, scalar_kernel
 from noisecomp.graph.context import NO_STATE, ContextExpander
-from noisecomp.graph.hmm import ARC, NOT_FINAL, START, Graph, UnitGraph, by_source, first_arcs
-from noisecomp.graph.layout import DRAFT_NODE, JUNCTION, lay_out
-from noisecomp.model.topology import CONTINUES, PAUSE_BEGINS, Topology
-from noisecomp.model.tree import Tree
+from noisecomp.graph.graph import ARC, NOT_FINAL, START, Graph, UnitGraph, by_source, first_arcs
+from noisecomp.graph.layout import DRAFT_NODE, NON_EMITTING, lay_out
+from noisecomp.hmm.topology import CONTINUES, PAUSE_BEGINS, Topology
+from noisecomp.hmm.tree import Tree
+from noisecomp.kernels.compiled import kernel, scalar_kernel
 
 _NODES, _ARCS = range(2)
 
 
 class _Draft(NamedTuple):
-    """Node 0 is START, and state s of the unit graph is junction 1 + s."""
+    """Node 0 is START, and state s of the unit graph is non-emitting node 1 + s."""
 
     nodes: Array  # of DRAFT_NODE
     arcs: Array  # of ARC
@@ -40,20 +40,20 @@ class Expander:
     def __call__(self, units: UnitGraph, words: list[str]) -> Graph:
         (arcs, final), hmms = self._add_context(units)
         arcs = arcs[np.argsort(arcs["source"].astype("i8") << 32 | arcs["label"], kind="stable")]
-        junctions = 1 + len(final)
-        room = junctions + int((hmms[:, 1:] != NO_STATE).sum(axis=1)[arcs["label"]].sum())
+        non_emitting = 1 + len(final)
+        room = non_emitting + int((hmms[:, 1:] != NO_STATE).sum(axis=1)[arcs["label"]].sum())
         draft = _Draft(
             np.zeros(room, DRAFT_NODE),
             np.empty(room + 2 * len(arcs), ARC),
-            np.array([junctions, 1]),
+            np.array([non_emitting, 1]),
             *np.zeros((2, room), np.int32),
         )
-        draft.nodes["transition"][1:junctions] = JUNCTION
+        draft.nodes["transition"][1:non_emitting] = NON_EMITTING
         draft.arcs[0] = START, 1, 0, 0, 0
         _add_chains(draft, arcs, first_arcs(arcs, len(final)), hmms)
         nodes = draft.nodes[: draft.used[_NODES]]
         nodes["final"] = NOT_FINAL
-        nodes["final"][1:junctions] = final
+        nodes["final"][1:non_emitting] = final
         return Graph(lay_out(nodes, by_source(draft.arcs[: draft.used[_ARCS]])), words)
 
 

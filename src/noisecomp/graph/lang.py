@@ -7,12 +7,12 @@ from pathlib import Path
 
 from noisecomp.errors import NoisecompError, some_of
 from noisecomp.graph.lexicon import RESERVED_WORDS, Lexicon, read_lexicon, read_stored_lexicon
+from noisecomp.hmm.topology import Topology
 from noisecomp.io.config import convert, within
 from noisecomp.io.files import write_lines
 from noisecomp.io.header import read_header, write_header
 from noisecomp.io.spelling import near_misses
 from noisecomp.io.text import read_lines
-from noisecomp.model.topology import Topology
 
 LANG_FILES = ("lang.json", "lexiconp.txt", "words.txt", "phones.txt")
 SILENCE, SHORT_PAUSE = "SIL", "<sp>"

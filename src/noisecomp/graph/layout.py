@@ -1,21 +1,21 @@
-"""Arranging a decoding graph for the search: few junctions, and neighbours close in memory."""
+"""Arranging a decoding graph for the search: few non-emitting nodes, and neighbours close."""
 
 import numpy as np
 
 from noisecomp.arrays import Array
-from noisecomp.compiled import kernel
 from noisecomp.errors import NoisecompError
-from noisecomp.graph.hmm import NOT_FINAL, START, GraphArrays, by_source, first_arcs
+from noisecomp.graph.graph import NOT_FINAL, START, GraphArrays, by_source, first_arcs
+from noisecomp.kernels.compiled import kernel
 
 DRAFT_NODE = np.dtype([("transition", "i4"), ("final", "f4"), ("role", "u1"), ("pause", "?")], True)
-JUNCTION = -1  # in place of a transition
+NON_EMITTING = -1  # in place of a transition
 _TOP_LEVEL = 255
 
 
 def lay_out(nodes: Array, arcs: Array) -> GraphArrays:
     """From nodes of DRAFT_NODE, and arcs in the order of their sources."""
     first, number = first_arcs(arcs, len(nodes)), np.full(len(nodes), -1, np.int32)
-    _bypass_junctions(nodes, arcs, first)
+    _bypass_non_emitting(nodes, arcs, first)
     _number_depth_first(arcs, first, number, np.empty_like(number))
     reached = np.flatnonzero(number >= 0)
     nodes, arcs = nodes[reached[np.argsort(number[reached])]], arcs[number[arcs["source"]] >= 0]
@@ -24,7 +24,7 @@ def lay_out(nodes: Array, arcs: Array) -> GraphArrays:
     arcs = by_source(arcs)
     return GraphArrays(
         transition=np.maximum(nodes["transition"], 0).astype(np.uint32),
-        level=_levels(nodes["transition"] == JUNCTION, arcs),
+        level=_levels(nodes["transition"] == NON_EMITTING, arcs),
         role=nodes["role"].copy(),
         final=nodes["final"].copy(),
         first_arc=first_arcs(arcs, len(nodes)).astype(np.uint32),
@@ -35,12 +35,12 @@ def lay_out(nodes: Array, arcs: Array) -> GraphArrays:
 
 
 @kernel
-def _bypass_junctions(nodes: Array, arcs: Array, first: Array) -> None:
-    """An arc into a junction with one way out goes straight on."""
+def _bypass_non_emitting(nodes: Array, arcs: Array, first: Array) -> None:
+    """An arc into a non-emitting node with one way out goes straight on."""
     for arc in arcs:
         for _ in range(_TOP_LEVEL):
             node, index = nodes[arc.target], first[arc.target]
-            if node.transition != JUNCTION or node.final < NOT_FINAL / 2:
+            if node.transition != NON_EMITTING or node.final < NOT_FINAL / 2:
                 break
             if first[arc.target + 1] != index + 1 or (arc.word and arcs[index].word):
                 break
@@ -62,10 +62,10 @@ def _number_depth_first(arcs: Array, first: Array, number: Array, stack: Array) 
                 count, depth = count + 1, depth + 1
 
 
-def _levels(is_junction: Array, arcs: Array) -> Array:
-    """Each junction lies above all that lead to it, so the search can cross them in order."""
-    level = is_junction.astype(np.uint8)
-    inner = arcs[is_junction[arcs["source"]] & is_junction[arcs["target"]]]
+def _levels(is_non_emitting: Array, arcs: Array) -> Array:
+    """A non-emitting node lies above all that lead to it, so the search crosses them in order."""
+    level = is_non_emitting.astype(np.uint8)
+    inner = arcs[is_non_emitting[arcs["source"]] & is_non_emitting[arcs["target"]]]
     for height in range(2, _TOP_LEVEL):
         inner = inner[level[inner["source"]] == height - 1]
         if not len(inner):

@@ -16,10 +16,10 @@ import kaldifst
 from noisecomp.errors import NoisecompError, nearest, some_of
 from noisecomp.graph.compose import compose_units
 from noisecomp.graph.expand import Expander
-from noisecomp.graph.hmm import Graph
+from noisecomp.graph.graph import Graph
 from noisecomp.graph.lang import Lang
+from noisecomp.hmm.tree import Tree
 from noisecomp.io.spelling import near_misses
-from noisecomp.model.tree import Tree
 
 # ("word", text), ("all", parts), ("any", parts) or ("again", part).
 Pattern = tuple[str, Any]

@@ -8,24 +8,23 @@ import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
-from noisecomp.graph.hmm import Graph, GraphArrays
-from noisecomp.io.files import read_arrays, write_arrays
-from noisecomp.io.header import FORMAT_VERSION, read_header, write_header
-from noisecomp.model.acoustic import AcousticModel
+from noisecomp.graph.graph import Graph, GraphArrays
+from noisecomp.hmm.model import Hmm
+from noisecomp.io.files import read_arrays
+from noisecomp.io.header import FORMAT_VERSION, read_header, write_stored
 
 GRAPH_FILES = ("graph.json", "graph.npz")
 _TYPES = GraphArrays(*map(np.dtype, ("u4", "u1", "u1", "f4", "u4", "u4", "f4", "i4")))  # type: ignore[arg-type]
 
 
-def save_graph(graph: Graph, model: AcousticModel, folder: Path, model_dir: Path) -> None:
-    (folder / "graph.json").unlink(missing_ok=True)  # it goes last, and marks the graph whole
-    write_arrays(folder / "graph.npz", graph.arrays._asdict())
-    write_header(
+def save_graph(graph: Graph, hmm: Hmm, folder: Path, model_dir: Path) -> None:
+    write_stored(
         folder / "graph.json",
+        graph.arrays._asdict(),
         FORMAT_VERSION,
         model=os.path.relpath(model_dir.resolve(), folder.resolve()),
-        topology=dataclasses.asdict(model.topology),
-        tree=model.tree.digest,
+        topology=dataclasses.asdict(hmm.topology),
+        tree=hmm.tree.digest,
         words=graph.words,
     )
 
@@ -46,13 +45,13 @@ def model_of_graph(folder: Path) -> Path:
     return (folder.resolve() / str(_header(folder).get("model"))).resolve()
 
 
-def load_graph(folder: Path, model: AcousticModel) -> Graph:
+def load_graph(folder: Path, hmm: Hmm) -> Graph:
     header = _header(folder)
-    if header.get("topology") != dataclasses.asdict(model.topology):
+    if header.get("topology") != dataclasses.asdict(hmm.topology):
         raise NoisecompError(
             f"{folder} was made for other phones or states than the model's; rerun utils/mkgraph.sh"
         )
-    if header.get("tree", "") != model.tree.digest:
+    if header.get("tree", "") != hmm.tree.digest:
         raise NoisecompError(
             f"{folder} was made for another tree than the model's; run utils/mkgraph.sh with "
             "this model, or give the model that the graph was made for"
@@ -61,7 +60,7 @@ def load_graph(folder: Path, model: AcousticModel) -> Graph:
     names = ("state" if header["format_version"] == 1 else "transition", *GraphArrays._fields[1:])
     arrays = GraphArrays(*read_arrays(folder / "graph.npz", names).values())
     words = header.get("words")
-    if not (isinstance(words, list) and _is_sound(arrays, len(model.tree.pdf), len(words))):
+    if not (isinstance(words, list) and _is_sound(arrays, len(hmm.tree.pdf), len(words))):
         raise NoisecompError(f"{folder / 'graph.npz'} is damaged; rerun utils/mkgraph.sh")
     return Graph(arrays, words)
 

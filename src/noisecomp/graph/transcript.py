@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from noisecomp.arrays import Array
-from noisecomp.graph.hmm import ARC, NOT_FINAL, UnitGraph, by_source
+from noisecomp.graph.graph import ARC, NOT_FINAL, UnitGraph, by_source
 from noisecomp.graph.lang import Lang
-from noisecomp.model.topology import CONTINUES, PAUSE_BEGINS, WORD_BEGINS, unit_label
+from noisecomp.hmm.topology import CONTINUES, PAUSE_BEGINS, WORD_BEGINS, unit_label
 
 
 def spoken_labels(lang: Lang, phones: tuple[str, ...]) -> list[int]:
@@ -20,9 +20,8 @@ def spoken_labels(lang: Lang, phones: tuple[str, ...]) -> list[int]:
 def transcript_graph(lang: Lang, words: list[str]) -> UnitGraph:
     """The words in order, in any of their pronunciations, with optional silence around each."""
     arcs: list[tuple[int, int, int, int, float]] = []
-    silence, pause = (
-        unit_label(lang.unit_ids[u], PAUSE_BEGINS) for u in (lang.silence, lang.pause)
-    )
+    silence = unit_label(lang.unit_ids[lang.silence], PAUSE_BEGINS)
+    pause = unit_label(lang.unit_ids[lang.pause], PAUSE_BEGINS)
 
     def optional(source: int, label: int, probability: float) -> int:
         arcs.append((source, source + 1, 0, 0, -math.log(1 - probability)))

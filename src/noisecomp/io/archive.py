@@ -68,9 +68,8 @@ def _read_location(location: str) -> Array:
         bounds = [re.fullmatch(r"(\d+):(\d+)|:?", text) for text in ranges.split(",")]
         if len(bounds) > array.ndim or not all(bounds):
             raise NoisecompError(f"write the range [{ranges}] as [first:last,first:last]")
-        array = array[
-            tuple(slice(int(b[1]), int(b[2]) + 1) if b and b[1] else slice(None) for b in bounds)
-        ]
+        parts = (slice(int(b[1]), int(b[2]) + 1) if b and b[1] else slice(None) for b in bounds)
+        array = array[tuple(parts)]
     return array
 
 

@@ -122,9 +122,8 @@ class DataDir:
         segment = self.segments[key]
         with self._naming(key):
             source = self.recordings[segment.recording]
-            yield from audio.audio_blocks(
-                source, rate, segment.start, segment.end, True, segment.channel
-            )
+            start, end = segment.start, segment.end
+            yield from audio.audio_blocks(source, rate, start, end, True, segment.channel)
 
     def audio(self, key: str, rate: int) -> Array:
         return np.concatenate(list(self.audio_blocks(key, rate)))

@@ -1,10 +1,11 @@
 """The JSON files that describe what is stored beside them, and state its format version."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from noisecomp.errors import NoisecompError
-from noisecomp.io.files import read_json, write_json
+from noisecomp.io.files import read_json, write_arrays, write_json
 
 FORMAT_VERSION = 2  # of models and graphs
 
@@ -23,3 +24,10 @@ def read_header(path: Path) -> dict[str, Any]:
             f"{FORMAT_VERSION}; upgrade noisecomp"
         )
     return header
+
+
+def write_stored(header: Path, arrays: Mapping[str, Any], version: int = 1, **content: Any) -> None:
+    """A header and the .npz file beside it. The header goes last, and marks the pair whole."""
+    header.unlink(missing_ok=True)
+    write_arrays(header.with_suffix(".npz"), arrays)
+    write_header(header, version, **content)

@@ -6,17 +6,13 @@ from collections.abc import Callable, Iterator
 
 
 @contextlib.contextmanager
-def progress_bar(name: str, total: int) -> Iterator[Callable[[Callable[[], int]], None]]:
-    """Yield `show(count)`, which calls `count()` for the work done only if there is a bar."""
+def progress_bar(name: str, total: int) -> Iterator[Callable[[int], object]]:
+    """Yield a function to call with the work that is done so far."""
     if not (total and sys.stderr.isatty()):
-        yield lambda count: None
+        yield lambda done: None
         return
     from tqdm import tqdm
 
     tqdm.monitor_interval = 0  # no thread, as workers may be forked while the bar is up
     with tqdm(total=total, desc=name, leave=False, unit="") as bar:
-
-        def show(count: Callable[[], int]) -> None:
-            bar.update(min(count(), total) - bar.n)
-
-        yield show
+        yield lambda done: bar.update(min(done, total) - bar.n)

@@ -126,7 +126,13 @@ class Runner:
         )
         logs = {job: log.with_name(f"{log.name}.{job}.log") for job in range(1, jobs + 1)}
         remove(log.parent, f"{glob.escape(log.name)}.*.log")
-        with _progress(log.name, units, logs) as refresh:
+        with progress_bar(log.name, units) as show:
+
+            def refresh() -> None:
+                lines = (line for path in logs.values() for line in _lines(path))
+                if units and sys.stderr.isatty():
+                    show(sum(line.startswith(_PROGRESS) for line in lines))
+
             if self._name == LOCAL:
                 self._run_in_workers(plan, logs, refresh)
             else:
@@ -175,9 +181,8 @@ class Runner:
         with contextlib.ExitStack() as stack:
             if self._name != SLURM:
                 words = [_for_kaldi(word) for word in words]
-                pattern = (
-                    f"{stack.enter_context(_plain_name(log.parent))}/{log.name}.{variable}.log"
-                )
+                folder = stack.enter_context(_plain_name(log.parent))
+                pattern = f"{folder}/{log.name}.{variable}.log"
             process = stack.enter_context(
                 subprocess.Popen([*launcher, f"{variable}=1:{jobs}", pattern, *words])
             )
@@ -192,9 +197,7 @@ class Runner:
             raise NoisecompError(f"the Slurm jobs for {log.name} failed; see above")
         if process.returncode:
             logs = {job: Path(f"{log}.{job}.log") for job in range(1, jobs + 1)}
-            failed = {
-                job: "did not finish" for job, path in logs.items() if _DONE not in _lines(path)
-            }
+            failed = {n: "did not finish" for n, path in logs.items() if _DONE not in _lines(path)}
             raise failure(failed or {1: f"{self._name} exited with {process.returncode}"}, logs)
 
 
@@ -226,14 +229,6 @@ def _plain_name(folder: Path) -> Iterator[str]:
 
 def _lines(log: Path) -> list[str]:
     return log.read_text(errors="replace").splitlines() if log.exists() else []
-
-
-@contextlib.contextmanager
-def _progress(name: str, units: int, logs: dict[int, Path]) -> Iterator[Callable[[], None]]:
-    with progress_bar(name, units) as show:
-        yield lambda: show(
-            lambda: sum(line.startswith(_PROGRESS) for log in logs.values() for line in _lines(log))
-        )
 
 
 def _follow_parent() -> None:

@@ -35,7 +35,7 @@ class _Array:
 
 def _ask(cluster: str, program: str, *words: str) -> tuple[list[str], str]:
     """A Slurm command's lines of output, and what it said if it failed."""
-    command = [program, *[f"--clusters={cluster}"] * bool(cluster), *words]
+    command = [program, f"--clusters={cluster}", *words] if cluster else [program, *words]
     try:
         result = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
     except OSError as error:
@@ -120,7 +120,7 @@ def _submit(
         array += f"%{request.number('max-jobs-run', 1)}"
         for last in earlier[-1:]:  # the limit holds within an array, so arrays take turns
             after = [f"--dependency=afterany:{last.job}"]
-            after += [f"--clusters={last.cluster}"] * bool(last.cluster)
+            after += [f"--clusters={last.cluster}"] if last.cluster else []
     output = f"--output={str(folder).replace('%', '%%')}/%A_%a.out"
     task = f"{shlex.quote(str(folder))}/$((SLURM_ARRAY_TASK_ID + {offset})).sh"
     name = f"--job-name={Path(request.log).name}"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from noisecomp.arrays import Array
-from noisecomp.compiled import allocating_kernel
+from noisecomp.kernels.compiled import allocating_kernel
 
 
 @allocating_kernel

@@ -1,62 +1,35 @@
-"""The channel: what a microphone, a distance and a voice add to every patch of the speech."""
+"""The channel: what a microphone, a distance and a voice add to every spectrum of the speech."""
 
 import numpy as np
 
-from noisecomp.arrays import Array, dense
-from noisecomp.noise.prior import SpeechPrior
-
-_PATCH_WEIGHT = 0.1  # patches are far from independent
-_MEMORY = 4000  # frames
-_GAIN_VARIANCE, _SHAPE_VARIANCE = 4.0, 0.5  # beforehand, in log power
-_LOWEST_GAIN = -4.0  # that quiet audio alone may suggest
-_LOUD = 0.9  # the quantile of speech that counts as loud
+from noisecomp.arrays import Array
 
 
-class PatchChannel:
-    """Recursive Gauss-Newton on the S coefficients of the average spectrum."""
+class Channel:
+    """Recursive Gauss-Newton on K cepstra, with a Gaussian prior at no channel at all.
 
-    def __init__(self, prior: SpeechPrior) -> None:
-        self._space = space = prior.space
-        self.patch = np.zeros(space.dim)
-        # A microphone's response is smooth, so higher cepstra are held closer to zero.
-        spread = np.append(_GAIN_VARIANCE, _SHAPE_VARIANCE / np.arange(1, space.statics))
-        self._precision = np.diag(1 / (space.per_level**2 * spread))
-        self._past = self._present = np.zeros(
-            (space.statics, space.statics + 1)
-        )  # [JᵀΣ⁻¹J | JᵀΣ⁻¹y]
-        order = np.argsort(prior.means[:, 0])
-        loud = np.searchsorted(np.cumsum(np.exp(prior.log_weights[order])), _LOUD)
-        self._loud_speech, self._peak = prior.means[order[loud], 0], -np.inf
+    `loud_speech` is the C0 of loud training speech, and `lowest_gain` the least C0 that quiet
+    audio alone may suggest. Equations are [JᵀΣ⁻¹J | JᵀΣ⁻¹y], (K, K + 1).
+    """
 
-    @property
-    def spectrum(self) -> Array:
-        return dense(self._space.spectrum(self.patch))
+    def __init__(self, prior_variance: Array, loud_speech: float, lowest_gain: float) -> None:
+        size = len(prior_variance)
+        self._precision = np.diag(1 / prior_variance.astype(np.float64))
+        self.loud_speech, self._lowest_gain, self._peak = loud_speech, lowest_gain, -np.inf
+        self.equations = np.zeros((size, size + 1))
+        self.mean, self.variance = np.zeros(size), prior_variance
 
-    @property
-    def gain(self) -> float:
-        return float(self.patch[0]) / self._space.per_level
+    def hear_levels(self, c0: Array) -> None:
+        self._peak = max(self._peak, float(c0.max()))
 
-    def hear_levels(self, levels: Array) -> None:
-        self._peak = max(self._peak, levels.max())
+    def add(self, equations: Array, fading: float) -> None:
+        self.equations = fading * self.equations + equations
 
-    def guess_gain(self, levels: Array) -> None:
-        self.patch[0] = np.quantile(levels, _LOUD) - self._loud_speech
-        self.hear_levels(levels)
-
-    def update(self, equations: list[Array]) -> None:
-        """From each noise's information and gradient (D, D + 1) at the present channel."""
-        statics, total = self._space.statics, _PATCH_WEIGHT * np.sum(equations, axis=0)
-        normal = total[:statics, :statics]
-        self._present = np.column_stack(
-            [normal, total[:statics, -1] + normal @ self.patch[:statics]]
-        )
+    def solve(self, provisional: Array | float = 0) -> None:
+        """From the equations that were added, and these."""
         # Speech cannot be louder than anything heard so far, which tells of a quiet microphone.
-        expected = np.clip(self._peak - self._loud_speech, _LOWEST_GAIN * self._space.per_level, 0)
-        both = self._past + self._present
-        self.patch[:statics] = np.linalg.solve(
-            both[:, :-1] + self._precision, both[:, -1] + self._precision[0] * expected
-        )
-
-    def settle(self, share: float, frames: int) -> None:
-        """Keep this share of the present evidence, after so many new frames."""
-        self._past = self._past * np.exp(-frames / _MEMORY) + share * self._present
+        gain = min(max(self._peak - self.loud_speech, self._lowest_gain), 0)
+        both = self.equations + provisional
+        covariance = np.linalg.inv(both[:, :-1] + self._precision)
+        self.mean = covariance @ (both[:, -1] + gain * self._precision[0])
+        self.variance = covariance.diagonal()

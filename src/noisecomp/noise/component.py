@@ -10,12 +10,12 @@ from noisecomp.noise.pairs import Pairs
 from noisecomp.noise.patches import PatchSpace
 
 _NEW_WEIGHT = 0.05
-_MEAN_PATCHES, _COVARIANCE_PATCHES = 0.1, 20  # made-up ones that hold each near where it was
+_MEAN_PATCHES, _COVARIANCE_PATCHES = 0.1, 20  # prior counts that hold each near where it was
 
 
 class Evidence(NamedTuple):
     patches: float
-    worth: float  # how much worse the audio would fit without this noise, in log density
+    likelihood_gain: float  # how much worse the audio would fit without this noise, in log density
     information: Array  # (D, D), about the mean
     scatter: Array  # (D, D)
 
@@ -35,8 +35,8 @@ class Noise:
         return float(self.mean[0]) / self._space.per_level
 
     @property
-    def worth(self) -> float:
-        return self.past.worth + self.present.worth
+    def likelihood_gain(self) -> float:
+        return self.past.likelihood_gain + self.present.likelihood_gain
 
     def fit_alone(self, patches: Array) -> None:
         """To patches that hold no speech."""
@@ -44,7 +44,7 @@ class Noise:
         self.covariance = self._covariance_from(count, scatter)
         self.past = Evidence(count, count, count * np.linalg.inv(self.covariance), scatter)
 
-    def update(self, patches: Array, pairs: Pairs, shares: Array, worth: float) -> Array:
+    def update(self, patches: Array, pairs: Pairs, shares: Array, likelihood_gain: float) -> Array:
         """Gauss-Newton for the mean and EM for the covariance, from each class's shares (T, K).
 
         Return the information and the gradient for the speech's own mean, as (D, D + 1).
@@ -55,33 +55,30 @@ class Noise:
         self.weight = count / len(patches)
         if count < 0.5:
             return np.zeros((dim, dim + 1))
-        pulls = pairs.pulls(patches[times], classes)
+        gradients = pairs.gradients(patches[times], classes)
         of_speech, information = pairs.information(np.bincount(classes, weights, shares.shape[1]))
         held = self.past.information + np.diag(_MEAN_PATCHES / self._first_covariance.diagonal())
-        gradient = weights @ pulls.on_noise + held @ (self._settled_mean - self.mean)
+        gradient = weights @ gradients.on_noise + held @ (self._settled_mean - self.mean)
         step = np.zeros(dim)
-        step[:statics] = np.linalg.solve(
-            (information + held)[:statics, :statics], gradient[:statics]
-        )
-        rest, old = pulls.on_noise - information @ step / count, self.covariance
+        normal = (information + held)[:statics, :statics]
+        step[:statics] = np.linalg.solve(normal, gradient[:statics])
+        rest, old = gradients.on_noise - information @ step / count, self.covariance
         scatter = count * old + old @ ((rest.T * weights) @ rest - information) @ old
-        self.mean, self.present = self.mean + step, Evidence(count, worth, information, scatter)
-        self.covariance = self._covariance_from(
-            self.past.patches + count, self.past.scatter + scatter
-        )
-        return np.column_stack([of_speech, weights @ pulls.on_speech])
+        self.mean = self.mean + step
+        self.present = Evidence(count, likelihood_gain, information, scatter)
+        past = self.past
+        self.covariance = self._covariance_from(past.patches + count, past.scatter + scatter)
+        return np.column_stack([of_speech, weights @ gradients.on_speech])
 
     def settle(self, share: float, fading: float) -> None:
         """Add this share of the present evidence to the past, and let the whole fade."""
         past, present = self.past, self.present
-        self._settled_mean, self.past = (
-            self.mean,
-            Evidence(
-                fading * (past.patches + share * present.patches),
-                fading * (past.worth + share * present.worth),
-                fading * (past.information + share * present.information),
-                fading * (past.scatter + share * present.scatter),
-            ),
+        self._settled_mean = self.mean
+        self.past = Evidence(
+            fading * (past.patches + share * present.patches),
+            fading * (past.likelihood_gain + share * present.likelihood_gain),
+            fading * (past.information + share * present.information),
+            fading * (past.scatter + share * present.scatter),
         )
 
     def _covariance_from(self, count: float, scatter: Array) -> Array:

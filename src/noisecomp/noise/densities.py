@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from noisecomp import lanes
 from noisecomp.arrays import Array, dense, f32
-from noisecomp.compiled import allocating_kernel, kernel
-from noisecomp.lanes import LANES, load_at, store_at
-from noisecomp.matrices import invert
+from noisecomp.kernels import lanes
+from noisecomp.kernels.compiled import allocating_kernel, kernel
+from noisecomp.kernels.lanes import LANES, load_at, store_at
+from noisecomp.kernels.matrices import invert
 
 
 def term_count(dim: int) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from noisecomp.arrays import Array, dense
 from noisecomp.io.config import within
 from noisecomp.noise.chain import smooth
-from noisecomp.noise.channel import PatchChannel
+from noisecomp.noise.channel import Channel
 from noisecomp.noise.cleaning import expected_excess
 from noisecomp.noise.component import Noise
 from noisecomp.noise.densities import terms_of
@@ -31,11 +31,15 @@ _STEADY, _BURST = 0.2, 0.5  # the variance in level that each kind of new noise 
 _FLOOR_FRAMES, _QUIETEST = 85, 0.15  # so many frames propose a floor, from this share of them
 _BURST_PATCHES, _MISFIT = 5, 40.0  # so many propose a burst, if this far below the usual fit
 _BURST_DROP = 0.7  # it starts this much quieter than they are, as speech may have a part in them
-_MOST_MARGIN, _LEAST_WORTH = 30.0, 3.0  # in log density
+_MOST_MARGIN, _LEAST_GAIN = 30.0, 3.0  # in log density
 _LOUDER = 3.0  # a noise this far above the usual one is under full suspicion of being speech,
-_TRUSTED_WORTH = 400.0  # and is not used until it is worth this much
-_PROVEN_WORTH = 1000.0  # at which it pays no toll
+_TRUSTED_GAIN = 400.0  # and is not used until it has gained this much likelihood
+_PROVEN_GAIN = 1000.0  # at which it pays no penalty
 _CAUTION = 3.0  # when explaining, noises vary this much more than they have been seen to
+_PATCH_WEIGHT, _CHANNEL_MEMORY = 0.1, 4000  # patches are far from independent; and in frames
+_GAIN_VARIANCE, _SHAPE_VARIANCE = 4.0, 0.5  # of the channel beforehand
+_FAINTEST = -4.0  # the gain that quiet audio alone may suggest
+_LOUD = 0.9  # the quantile of speech that counts as loud
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,12 +62,23 @@ class Heard(NamedTuple):
 class NoiseLearner:
     def __init__(self, prior: SpeechPrior, config: LearnerConfig) -> None:
         self.prior, self.space, self._config = prior, prior.space, config
-        self._steady, self._changing = map(
-            self.space.of_patches, (self.space.steady, self.space.changing)
-        )
-        self.channel = PatchChannel(prior)
+        self._steady = self.space.of_patches(self.space.steady)
+        self._changing = self.space.of_patches(self.space.changing)
+        # A microphone's response is smooth, so higher cepstra are held closer to zero.
+        spread = np.append(_GAIN_VARIANCE, _SHAPE_VARIANCE / np.arange(1, self.space.statics))
+        order, per_level = np.argsort(prior.means[:, 0]), self.space.per_level
+        loud = order[np.searchsorted(np.cumsum(np.exp(prior.log_weights[order])), _LOUD)]
+        self.channel = Channel(per_level**2 * spread, prior.means[loud, 0], _FAINTEST * per_level)
         self.noises: list[Noise] = []
         self._pairs: list[Pairs] = []  # in the order of the noises that were last scored
+
+    @property
+    def _channel_patch(self) -> Array:
+        return np.append(self.channel.mean, np.zeros(self.space.dim - self.space.statics))
+
+    @property
+    def channel_spectrum(self) -> Array:
+        return dense(self.space.spectrum(self._channel_patch))
 
     def hear_sample(self, logmel: Array) -> None:
         """Start from a recording of the noise alone."""
@@ -75,7 +90,8 @@ class NoiseLearner:
 
     def guess_gain(self, logmel: Array) -> None:
         """From audio that is known to hold speech."""
-        self.channel.guess_gain(self._patches(logmel)[:, 0])
+        self.channel.hear_levels(levels := self._patches(logmel)[:, 0])
+        self.channel.mean[0] = np.quantile(levels, _LOUD) - self.channel.loud_speech
 
     def learn(self, logmel: Array, new_frames: int) -> None:
         """From a stretch (T, B), of which `new_frames` will not be offered again."""
@@ -88,18 +104,22 @@ class NoiseLearner:
         for iteration in range(_ITERATIONS):
             shares, loglikes = self._posteriors(self.noises, terms, _LEARNING_HOP, 1)
             chain = shares.sum(axis=2).T
-            worths = (chain * _margins(loglikes)).sum(axis=0)
-            each = zip(self.noises, self._pairs, shares, worths, strict=False)
-            self.channel.update(
-                [noise.update(patches, pairs, own, worth) for noise, pairs, own, worth in each]
+            gains = (chain * _margins(loglikes)).sum(axis=0)
+            each = zip(self.noises, self._pairs, shares, gains, strict=False)
+            of_speech = [noise.update(patches, pairs, own, g) for noise, pairs, own, g in each]
+            total = _PATCH_WEIGHT * np.sum(of_speech, axis=0)[: self.space.statics]
+            normal = total[:, : self.space.statics]
+            equations = np.column_stack([normal, total[:, -1] + normal @ self.channel.mean])
+            self.channel.solve(equations)
+            self.noises.sort(
+                key=lambda noise: -(noise.present.likelihood_gain + noise.past.likelihood_gain / 2)
             )
-            self.noises.sort(key=lambda noise: -(noise.present.worth + noise.past.worth / 2))
-            useful = [noise for noise in self.noises if noise.worth > _LEAST_WORTH]
+            useful = [noise for noise in self.noises if noise.likelihood_gain > _LEAST_GAIN]
             self.noises = (useful or self.noises)[: self._config.noises]
             if iteration == 0:
                 self._propose_burst(patches, (chain * loglikes).sum(axis=1))
         share = new_frames / len(logmel)
-        self.channel.settle(share, new_frames)
+        self.channel.add(share * equations, np.exp(-new_frames / _CHANNEL_MEMORY))
         for noise in self.noises:
             noise.settle(share, np.exp(-new_frames / self._config.memory))
 
@@ -116,7 +136,7 @@ class NoiseLearner:
         def by_frame(values: Array) -> Array:
             return np.repeat(values, _HOP, axis=0)[begin - first : end - first]
 
-        heard = Heard(noises, by_frame(shares.sum(axis=2).T), self.channel.spectrum)
+        heard = Heard(noises, by_frame(shares.sum(axis=2).T), self.channel_spectrum)
         if not cleaning:
             return heard
         pieces, variances = expected_excess(self._pairs, shares, patches, spans, view)
@@ -143,25 +163,19 @@ class NoiseLearner:
         """An odd stretch of speech can pass for a burst, but seldom for long or again."""
         present = [noise for noise in self.noises if noise.present.patches > 1] or self.noises
         usual = max(present, key=lambda noise: noise.present.patches + noise.past.patches).level
-        return [
-            n for n in present if n.worth >= _TRUSTED_WORTH * min((n.level - usual) / _LOUDER, 1)
-        ]
+        needed = (_TRUSTED_GAIN * min((noise.level - usual) / _LOUDER, 1) for noise in present)
+        return [n for n, gain in zip(present, needed, strict=True) if n.likelihood_gain >= gain]
 
-    def _tolls(self, noises: list[Noise]) -> Array:
+    def _penalties(self, noises: list[Noise]) -> Array:
         """(J,) off the log densities. In a quiet recording, a loud sound is most likely speech."""
-        levels = np.array([noise.level for noise in noises]) - self.channel.gain
+        levels = np.array([n.level for n in noises]) - self.channel.mean[0] / self.space.per_level
         known = levels[[noise.past.patches > 20 for noise in noises]]
         floor = (known if len(known) else levels).min()  # against the mean level of the speech
         quietness = np.clip((-floor - 1) / 2, 0, 1)
-        unproven = np.maximum(
-            1 - np.array([noise.past.worth for noise in noises]) / _PROVEN_WORTH, 0
-        )
-        return (
-            self._config.burst_toll
-            * quietness
-            * unproven
-            * np.clip((levels - floor) / _LOUDER, 0, 1)
-        )
+        gains = np.array([noise.past.likelihood_gain for noise in noises])
+        unproven = np.maximum(1 - gains / _PROVEN_GAIN, 0)
+        loudness = np.clip((levels - floor) / _LOUDER, 0, 1)
+        return self._config.burst_toll * quietness * unproven * loudness
 
     def _posteriors(
         self, noises: list[Noise], terms: Array, hop: int, caution: float
@@ -169,12 +183,12 @@ class NoiseLearner:
         """Each pair's share of each patch (J, T, K), and its log density in each noise (T, J)."""
         self._pairs += [Pairs(self.prior) for _ in noises[len(self._pairs) :]]
         for noise, pairs in zip(noises, self._pairs, strict=False):
-            pairs.pair(self.channel.patch, noise.mean, caution * noise.covariance)
+            pairs.pair(self._channel_patch, noise.mean, caution * noise.covariance)
         scores = np.array([terms @ pairs.densities.T for pairs in self._pairs[: len(noises)]])
         peaks = scores.max(axis=2)
         shares = np.exp(np.maximum(scores - peaks[:, :, None], -30))
         totals = shares.sum(axis=2)
-        loglikes = np.ascontiguousarray((peaks + np.log(totals)).T - self._tolls(noises))
+        loglikes = np.ascontiguousarray((peaks + np.log(totals)).T - self._penalties(noises))
         behind = _EVIDENCE * hop * (loglikes - loglikes.max(axis=1, keepdims=True))
         weights = np.array([noise.weight + _LEAST_WEIGHT for noise in noises])
         chain = smooth(np.exp(np.maximum(behind, -50)), weights / weights.sum(), _SWITCH * hop)

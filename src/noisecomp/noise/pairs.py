@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32
-from noisecomp.compiled import allocating_kernel, kernel
-from noisecomp.lanes import LANES, load_at, store_at, value_at
-from noisecomp.matrices import aligned, multiply, times_each
+from noisecomp.kernels.compiled import allocating_kernel, kernel
+from noisecomp.kernels.lanes import LANES, load_at, store_at, value_at
+from noisecomp.kernels.matrices import aligned, multiply, times_each
 from noisecomp.noise.densities import fill_density, term_count
 from noisecomp.noise.prior import SpeechPrior
 
@@ -21,7 +21,7 @@ _SOFTNESS = 2.0
 _LEAST_VARIANCE = 0.02  # for what a first-order series misses
 
 
-class Pulls(NamedTuple):
+class Gradients(NamedTuple):
     """The gradients of some patches' log densities by the two means: (entries, D) each."""
 
     on_speech: Array
@@ -42,24 +42,22 @@ class Pairs:
         """The channel and the noise's mean are patches."""
         prior, space = self._prior, self.space
         self._speech, self._covariance = prior.means + dense(channel), dense(covariance)
-        ratios = np.exp(
-            np.clip((dense(mean) - self._speech) / f32(_SOFTNESS) @ space.basis, -15, 30)
-        )
+        gaps = (dense(mean) - self._speech) / f32(_SOFTNESS) @ space.basis
+        ratios = np.exp(np.clip(gaps, -15, 30))
         totals = 1 + ratios
         self._shares, self._gaps = ratios / totals, f32(_SOFTNESS) * np.log(totals)
         self.means = self._speech + self._gaps @ space.basis.T
-        _fill_jacobians(
-            space.harmonics(self._shares), space.sizes, space.half_peaks, self.jacobians
-        )
+        harmonics = space.harmonics(self._shares)
+        _fill_jacobians(harmonics, space.sizes, space.half_peaks, self.jacobians)
         speech = prior.log_weights, prior.covariances
         made = self.means, self.jacobians, self.precisions, self.densities
         _fill_pairs(*speech, self._covariance, *made, self._room)
 
-    def pulls(self, patches: Array, classes: Array) -> Pulls:
+    def gradients(self, patches: Array, classes: Array) -> Gradients:
         """Of each patch, taken as its own class."""
         whole = times_each(self.precisions, classes, patches - self.means[classes])
         on_noise = times_each(self.jacobians, classes, whole)
-        return Pulls(whole - on_noise, on_noise)
+        return Gradients(whole - on_noise, on_noise)
 
     def information(self, counts: Array) -> tuple[Array, Array]:
         """What so many patches of each class tell of the speech's mean and the noise's: (D, D)."""
@@ -70,14 +68,12 @@ class Pairs:
 
     def excess(self, patches: Array, windows: Array, classes: Array) -> Array:
         """(entries, N): how far the noise has raised each window above its speech."""
-        basis, shares, pulls = (
-            self.space.basis,
-            self._shares[classes],
-            self.pulls(patches, classes),
-        )
-        speech_shift = times_each(self._prior.covariances, classes, pulls.on_speech)
+        basis = self.space.basis
+        shares = self._shares[classes]
+        gradients = self.gradients(patches, classes)
+        speech_shift = times_each(self._prior.covariances, classes, gradients.on_speech)
         gaps = self._gaps[classes]
-        gaps += shares * ((pulls.on_noise @ self._covariance - speech_shift) @ basis)
+        gaps += shares * ((gradients.on_noise @ self._covariance - speech_shift) @ basis)
         # Detail finer than a patch belongs to whichever of the two is louder.
         detail = windows - gaps - (self._speech[classes] + speech_shift) @ basis
         return np.maximum(gaps + shares * detail, 0)
@@ -93,10 +89,8 @@ class Pairs:
 def _fill_jacobians(harmonics: Array, sizes: Array, half_peaks: Array, out: Array) -> None:
     """Each block of J is a Toeplitz matrix plus a Hankel one, so its rows are plain slices."""
     middle, dim = harmonics.shape[2], len(half_peaks)
-    line, rows = (
-        np.zeros(2 * middle + 2 * LANES, np.float32),
-        np.zeros((dim, dim + LANES), np.float32),
-    )
+    line = np.zeros(2 * middle + 2 * LANES, np.float32)
+    rows = np.zeros((dim, dim + LANES), np.float32)
     for index in range(len(harmonics)):
         own, top = harmonics[index], 0
         for a in range(len(sizes)):

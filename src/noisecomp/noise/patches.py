@@ -12,7 +12,7 @@ import numpy as np
 from noisecomp.arrays import Array, dense, seeded, zeros
 from noisecomp.features.options import FeatureOptions
 from noisecomp.features.stream import compute_statics
-from noisecomp.lanes import LANES
+from noisecomp.kernels.lanes import LANES
 
 REACH = 4
 FRAMES = 2 * REACH + 1

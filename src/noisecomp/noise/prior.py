@@ -12,8 +12,8 @@ from noisecomp.errors import NoisecompError
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.features.options import FeatureOptions
 from noisecomp.io.config import convert
-from noisecomp.io.files import read_arrays, write_arrays
-from noisecomp.io.header import read_header, write_header
+from noisecomp.io.files import read_arrays
+from noisecomp.io.header import read_header, write_stored
 from noisecomp.noise.densities import densities, terms_of
 from noisecomp.noise.patches import PatchSpace, patch_space, windows
 
@@ -21,7 +21,7 @@ PRIOR_FILES = ("speech_prior.json", "speech_prior.npz")
 CLASSES = 64
 _ARRAYS = ("centre", "log_weights", "means", "covariances")
 _PATCHES_PER_CLASS, _LEAST_PER_CLASS = 1500, 60
-_POOLED_PATCHES = 30  # made-up ones that hold a class's covariance near that of all classes
+_POOLED_PATCHES = 30  # a prior count that holds a class's covariance near that of all classes
 _DOUBT_FRAMES = 300  # a speaker's own mean counts half at this many frames
 _ROWS = 1024
 
@@ -113,10 +113,8 @@ def _sample(
 
 
 def save_prior(prior: SpeechPrior, folder: Path) -> None:
-    header, arrays = (folder / name for name in PRIOR_FILES)
-    header.unlink(missing_ok=True)
-    write_arrays(arrays, {name: getattr(prior, name) for name in _ARRAYS})
-    write_header(header, options=dataclasses.asdict(prior.options))
+    arrays = {name: getattr(prior, name) for name in _ARRAYS}
+    write_stored(folder / PRIOR_FILES[0], arrays, options=dataclasses.asdict(prior.options))
 
 
 def load_prior(folder: Path) -> SpeechPrior | None:

@@ -1,7 +1,7 @@
 """Mixing noise into a data directory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
@@ -11,11 +11,11 @@ import numpy as np
 from noisecomp.arrays import Array, rms, seeded
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.io.audio import read_audio, write_audio
-from noisecomp.io.config import fill
-from noisecomp.io.files import file_name, remove
+from noisecomp.io.files import remove
 from noisecomp.jobs.runner import Part
-from noisecomp.pipeline.tables import claim, read_tables, refuse_foreign, refuse_same, write_tables
-from noisecomp.pipeline.task import Files, Task, audio_inputs, run_task
+from noisecomp.pipeline.derived import DerivedData
+from noisecomp.pipeline.tables import read_tables, write_tables
+from noisecomp.pipeline.task import Files
 from noisecomp.simulate.noises import GENERATED, Noise, generate_noise, telephone_band
 
 SAMPLE_SECONDS = 4
@@ -27,12 +27,13 @@ _FOLDERS[OWN_SAMPLES] = "utt_noise_sample"
 
 
 @dataclass(frozen=True)
-class AddNoise(Task):
+class AddNoise(DerivedData):
     """The noise runs on through a speaker's utterances; the seconds before them are the sample."""
 
     name = "add_noise"
     data: Path
     target: Path
+    _: KW_ONLY
     noise: str
     snr: float
     gain: Literal["utterance", "recording"]
@@ -42,33 +43,21 @@ class AddNoise(Task):
     start: Start
     speech_rms: float | None = None
 
-    @property
-    def folder(self) -> Path:
-        return self.target
-
     def inputs(self) -> Files:
-        refuse_same(self.data, self.target)
         if self.noise not in (*GENERATED, NO_NOISE) and not Path(self.noise).is_file():
             raise NoisecompError(
                 f"--noise {self.noise} is neither a file nor one of {', '.join(GENERATED)}"
             )
         if max(abs(self.snr), abs(self.volume)) > 200:
             raise NoisecompError("--snr and --volume are in decibels; keep them within 200 of 0")
-        refuse_foreign(self.target, self.name)
-        return [
-            *audio_inputs(self.source),
-            self.data / "text",
-            self.data / "spk2gender",
-            self.noise,
-        ]
+        return [*super().inputs(), self.noise]
 
     def clear(self) -> None:
-        claim(self.target, self.name)
-        for folder in _FOLDERS.values():
-            remove(self.target / folder, "*.wav")
+        super().clear()
+        remove(self.target, *(f"{folder}/*.wav" for folder in _FOLDERS.values()))
 
     def _path(self, table: str, key: str) -> Path:
-        return self.target / _FOLDERS[table] / f"{file_name(key)}.wav"
+        return self.audio_path(key, _FOLDERS[table])
 
     @cached_property
     def _recordings(self) -> dict[int, Noise]:
@@ -80,9 +69,7 @@ class AddNoise(Task):
         data, before, seconds = self.source, {}, 0.0
         for speaker, keys in data.speakers.items():
             before[speaker], rate = seconds, data.sample_rate(keys[0])
-            seconds += (
-                sum(len(block) for key in keys for block in data.audio_blocks(key, rate)) / rate
-            )
+            seconds += sum(len(b) for key in keys for b in data.audio_blocks(key, rate)) / rate
         return before
 
     def _stream(self, speaker: str, rate: int) -> tuple[Noise, int]:
@@ -104,9 +91,8 @@ class AddNoise(Task):
         return noise, position if continuous else int(random.integers(len(noise.loop)))
 
     def _speaker_rms(self, keys: list[str], rate: int) -> float:
-        sizes = [
-            (rms(audio), len(audio)) for audio in (self.source.audio(key, rate) for key in keys)
-        ]
+        utterances = (self.source.audio(key, rate) for key in keys)
+        sizes = [(rms(audio), len(audio)) for audio in utterances]
         return math.sqrt(sum(level**2 * n for level, n in sizes) / max(sum(n for _, n in sizes), 1))
 
     def run_part(self, part: Part) -> None:
@@ -119,8 +105,10 @@ class AddNoise(Task):
                 level = self._speaker_rms(keys, rate)
             for key in keys:
                 length, gain = self._mix(key, rate, noise, position, level)
-                paths = [self._path("noise_sample.scp", speaker)] * (key == keys[0])
-                for path in paths + [self._path(OWN_SAMPLES, key)] * self._has_own_samples:
+                paths = [self._path(OWN_SAMPLES, key)] if self._has_own_samples else []
+                if key == keys[0]:
+                    paths.append(self._path("noise_sample.scp", speaker))
+                for path in paths:
                     sample = noise.play(position - SAMPLE_SECONDS * rate, SAMPLE_SECONDS * rate)
                     write_audio(path, self._channel(gain * sample, rate), rate)
                 position += length
@@ -135,9 +123,8 @@ class AddNoise(Task):
         """Write one utterance and its true noise. In place, as a recording may last hours."""
         speech = self.source.audio(key, rate)
         piece = noise.play(position, len(speech))
-        gain = self._gain(
-            key, level or rms(speech), rms(piece) if self.gain == "utterance" else noise.level
-        )
+        noise_level = rms(piece) if self.gain == "utterance" else noise.level
+        gain = self._gain(key, level or rms(speech), noise_level)
         piece *= gain
         speech, piece = self._channel(speech, rate), self._channel(piece, rate)
         speech += piece
@@ -157,18 +144,10 @@ class AddNoise(Task):
         return samples * np.float32(10 ** (self.volume / 20)) if self.volume else samples
 
     def merge(self, parts: int) -> Files:
-        tables = {
-            n: t
-            for n, t in read_tables(self.source).items()
-            if n in ("utt2spk", "text", "spk2gender")
-        }
+        tables = read_tables(self.source, self.copied)
         names = [name for name in _FOLDERS if name != OWN_SAMPLES or self._has_own_samples]
         for table in names:
             keys = self.source.speakers if table == "noise_sample.scp" else self.source.keys
             tables[table] = {key: str(self._path(table, key)) for key in keys}
         audio = [path for table in names for path in tables[table].values()]
         return [*write_tables(tables, self.target), *audio]
-
-
-def add_noise(source: Path, target: Path, *, nj: int, cmd: str, **settings: str) -> None:
-    run_task(fill(AddNoise, {"data": source, "target": target, **settings}, "add_noise"), nj, cmd)

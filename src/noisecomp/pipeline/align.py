@@ -1,16 +1,19 @@
 """Aligning known transcripts, for its own sake and for training."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from noisecomp.adaptation.base import Adapted
-from noisecomp.adaptation.fmllr import Fmllr, FmllrConfig
 from noisecomp.arrays import Array
-from noisecomp.decoder.aligner import Aligner
+from noisecomp.decoder.aligner import align
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.words import Word, ctm_lines
 from noisecomp.errors import NoisecompError, notice, some_of
+from noisecomp.gmm.adaptation.base import Adapted
+from noisecomp.gmm.adaptation.fmllr import Fmllr, FmllrConfig
+from noisecomp.gmm.store import MODEL_FILES, load_model
+from noisecomp.gmm.tiles import decode_frames, new_tiles
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.lang import LANG_FILES, Lang, lang_for
 from noisecomp.graph.transcript import transcript_graph
@@ -20,8 +23,6 @@ from noisecomp.io.files import remove, write_lines
 from noisecomp.io.spelling import near_misses
 from noisecomp.io.text import read_lines
 from noisecomp.jobs.runner import Part
-from noisecomp.methods import parse_system
-from noisecomp.model.store import MODEL_FILES, load_model
 from noisecomp.pipeline.alignments import (
     Alignment,
     clear_alignments,
@@ -29,9 +30,10 @@ from noisecomp.pipeline.alignments import (
     name_aligner,
     write_alignments,
 )
-from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_archives, run_task
+from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_archives
+from noisecomp.recognition.freshness import check_features_are_current
+from noisecomp.recognition.methods import parse_system
 from noisecomp.recognition.observations import Observations
-from noisecomp.recognition.record import check_features_are_current
 from noisecomp.recognition.statics import StoredStatics
 
 _LEAST_KNOWN = 0.2  # of the words spoken
@@ -39,9 +41,7 @@ _LEAST_KNOWN = 0.2  # of the words spoken
 
 def known_transcripts(data: DataDir, lang: Lang) -> dict[str, list[str]]:
     """The transcripts, with the lang's OOV word for each word that the lexicon lacks."""
-    unknown = {
-        word: key for key, words in data.text.items() for word in words if word not in lang.lexicon
-    }
+    unknown = {w: key for key, words in data.text.items() for w in words if w not in lang.lexicon}
     if not unknown:
         return data.text
     listed = some_of([f"'{word}' in {key}" for word, key in unknown.items()])
@@ -58,9 +58,7 @@ def known_transcripts(data: DataDir, lang: Lang) -> dict[str, list[str]]:
             f"{lang.oov}: {listed}; spell them alike, or give another lexicon"
         )
     notice(f"{len(unknown)} words are not in the lexicon and count as {lang.oov}: {listed}")
-    return {
-        key: [lang.oov if w in unknown else w for w in words] for key, words in data.text.items()
-    }
+    return {k: [lang.oov if w in unknown else w for w in words] for k, words in data.text.items()}
 
 
 def merge_ctm(pieces: list[Path], target: Path) -> Path:
@@ -85,17 +83,16 @@ class _Transcripts:
     def align(
         self, speaker: str, adapted: Adapted
     ) -> Iterator[tuple[str, Decoder | None, list[Word]]]:
-        aligner, lang = Aligner(adapted.model), self._lang
+        tiles, lang = new_tiles(adapted.model.gaussians), self._lang
         for key, frames in self._observations.of_speaker(speaker):
             graph = self._expand(transcript_graph(lang, self._text[key]), lang.words)
-            yield key, *aligner.align(graph, adapted.observe(frames).features)
+            advance = functools.partial(decode_frames, tiles, adapted.observe(frames).features)
+            yield key, *align(graph, self.model.hmm, advance)
 
     def transform(self, speaker: str, fmllr: Fmllr) -> Array:
-        """From an unadapted alignment. Each round shares its frames among Gaussians better."""
+        """From the alignment model's own. Each round shares its frames among Gaussians better."""
         current, pdf = Adapted(self.model.speaker_independent), self.model.tree.pdf
-        pdfs = {
-            key: pdf[found.alignment()] for key, found, _ in self.align(speaker, current) if found
-        }
+        pdfs = {k: pdf[found.alignment()] for k, found, _ in self.align(speaker, current) if found}
         for _ in range(max(fmllr.config.iterations, 1)):
             heard = self._observations.of_speaker(speaker)
             aligned = ((frames, pdfs[key]) for key, frames in heard if key in pdfs)
@@ -112,10 +109,6 @@ class Align(Task):
     model: Path
     target: Path
     fmllr: FmllrConfig | None = None  # to align each speaker again, through a transform
-
-    @property
-    def folder(self) -> Path:
-        return self.target
 
     def inputs(self) -> Files:
         if not self.source.has_features:
@@ -164,19 +157,7 @@ class Align(Task):
         ]
 
 
-def align_si(data: Path, lang: Path, model: Path, target: Path, *, nj: int, cmd: str) -> None:
-    run_task(Align(data, lang, model, target), nj, cmd)
-
-
 def align_fmllr(
-    data: Path,
-    lang: Path,
-    model: Path,
-    target: Path,
-    *,
-    method_config: Path | None = None,
-    nj: int,
-    cmd: str,
-) -> None:
-    fmllr = parse_system("fmllr", method_config).methods[0].config
-    run_task(Align(data, lang, model, target, fmllr), nj, cmd)
+    data: Path, lang: Path, model: Path, target: Path, *, method_config: Path | None = None
+) -> Task:
+    return Align(data, lang, model, target, parse_system("fmllr", method_config).methods[0].config)

@@ -11,14 +11,14 @@ import numpy as np
 from noisecomp.arrays import Array
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.errors import NoisecompError, some_of
+from noisecomp.gmm.model import GmmModel
+from noisecomp.gmm.store import load_model
+from noisecomp.hmm.topology import Topology, split_labels
+from noisecomp.hmm.tree import Tree, frame_contexts
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove
 from noisecomp.io.header import read_header, write_header
-from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.store import load_model
-from noisecomp.model.topology import Topology, split_labels
-from noisecomp.model.tree import Tree, frame_contexts
 from noisecomp.pipeline.stamp import signature
 from noisecomp.pipeline.task import Files, merge_archives, table_inputs
 
@@ -93,7 +93,7 @@ def alignment_inputs(folder: Path) -> Files:
     return [folder / _HEADER, *(file for scp in scps for file in table_inputs(scp))]
 
 
-def aligner_of(folder: Path, data: DataDir, topology: Topology) -> tuple[AcousticModel, Path]:
+def aligner_of(folder: Path, data: DataDir, topology: Topology) -> tuple[GmmModel, Path]:
     """The model behind the alignments, and its directory, if they suit this data and lang."""
     if not (folder / _HEADER).is_file():
         whose = "Kaldi's alignments are not read; " if any(folder.glob("ali.*.gz")) else ""

@@ -8,9 +8,10 @@ from noisecomp.features.cmvn import cmvn_stats
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.files import remove
-from noisecomp.jobs.runner import Part
-from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_tables, run_task
-from noisecomp.recognition.record import archive_stem, note_cmvn_sources, read_feature_record
+from noisecomp.jobs.runner import Part, Runner
+from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_tables
+from noisecomp.recognition.feature_record import archive_stem, read_feature_record
+from noisecomp.recognition.freshness import note_cmvn_sources
 from noisecomp.recognition.statics import StoredStatics
 
 
@@ -19,10 +20,6 @@ class ComputeCmvn(Task):
     name = "cmvn"
     data: Path
     archives: Path
-
-    @property
-    def folder(self) -> Path:
-        return self.data
 
     def inputs(self) -> Files:
         if not self.source.has_features:
@@ -59,11 +56,6 @@ class ComputeCmvn(Task):
 
 
 def compute_cmvn_stats(
-    data: Path,
-    log_dir: Path | None = None,
-    cmvn_dir: Path | None = None,
-    *,
-    nj: int,
-    cmd: str,
+    data: Path, log_dir: Path | None = None, cmvn_dir: Path | None = None, *, runner: Runner
 ) -> None:
-    run_task(ComputeCmvn(data, cmvn_dir or data / "data"), nj, cmd, log_dir)
+    ComputeCmvn(data, cmvn_dir or data / "data").run(runner, log_dir)

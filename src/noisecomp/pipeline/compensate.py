@@ -14,35 +14,27 @@ from noisecomp.errors import NoisecompError
 from noisecomp.features.options import read_feature_options
 from noisecomp.features.stream import Statics, join_statics
 from noisecomp.frontends.resynthesis import AtOwnRate, Resynthesiser
+from noisecomp.frontends.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
+from noisecomp.gmm.store import is_model, load_model
 from noisecomp.io.archive import write_archive
 from noisecomp.io.audio import audio_writer
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import file_name, remove
+from noisecomp.io.files import remove
 from noisecomp.jobs.runner import Part
-from noisecomp.methods import Method, System, as_front_end, parse_system
-from noisecomp.model.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
-from noisecomp.model.store import MODEL_FILES, TWIN, is_model, load_model
-from noisecomp.noise.prior import PRIOR_FILES
+from noisecomp.pipeline.derived import DerivedData
 from noisecomp.pipeline.features import MakeFeatures, options_for, recipe_config
-from noisecomp.pipeline.tables import claim, read_tables, refuse_foreign, refuse_same, write_tables
-from noisecomp.pipeline.task import (
-    Files,
-    merge_archives,
-    noise_inputs,
-    run_task,
-)
-from noisecomp.recognition.engine import trained_settings
+from noisecomp.pipeline.tables import BY_RECORDING, read_tables, write_tables
+from noisecomp.pipeline.task import Files, Task, merge_archives, noise_inputs
+from noisecomp.recognition.feature_record import FeatureRecord, read_feature_record
 from noisecomp.recognition.front_ends import FrontEnds
+from noisecomp.recognition.methods import Method, System, as_front_end, parse_system
+from noisecomp.recognition.model_dir import front_end_model, model_files
 from noisecomp.recognition.noise_inputs import NoiseInputs
-from noisecomp.recognition.record import (
-    FeatureRecord,
-    read_feature_record,
-)
 from noisecomp.recognition.statics import AudioStatics
 
 
 @dataclass(frozen=True)
-class CompensateFeatures(MakeFeatures):
+class CompensateFeatures(DerivedData, MakeFeatures):
     name = "compensate_feats"
     target: Path
     method: str
@@ -53,20 +45,13 @@ class CompensateFeatures(MakeFeatures):
     write_audio: bool = False
     write_uncertainty: bool = False
 
-    @property
-    def folder(self) -> Path:
-        return self.target
-
     @cached_property
     def system(self) -> System:
-        trained = (
-            trained_settings(load_model(self.model).features)
-            if self.model and is_model(self.model)
-            else {}
-        )
-        system = parse_system(
-            as_front_end(self.method, self.method_config), self.method_config, trained
-        )
+        trained = {}
+        if self.model and is_model(self.model):
+            trained = load_model(self.model).features.method_settings
+        text = as_front_end(self.method, self.method_config)
+        system = parse_system(text, self.method_config, trained)
         if not system.front_end or sum(not method.implied for method in system.methods) > 1:
             raise NoisecompError(
                 f"'{self.method}' is not one front end, such as noise-mixture, tgsc or kalman; "
@@ -87,41 +72,27 @@ class CompensateFeatures(MakeFeatures):
         return [super().settings(), self.system.settings]
 
     def inputs(self) -> Files:
-        refuse_same(self.data, self.target)
-        refuse_foreign(self.target, self.name)
-        self.front_end.implementation(self.options, self.front_end.config, self.model)  # fail early
-        names = [
-            *SPEECH_GMM_FILES,
-            *(f"{f}/{n}" for f in (".", TWIN) for n in (*MODEL_FILES, *PRIOR_FILES)),
-        ]
-        gmm = [self.model / name for name in names] if self.model else []
+        model = front_end_model(self.front_end, self.options, self.model)
+        self.front_end.implementation(self.options, self.front_end.config, model)  # fail early
+        gmm = model_files(self.model) if self.model else []
         noise = noise_inputs(self.source, self.system, self.noise_sample, self.noise_track)
-        return [*super().inputs(), *(self.data / name for name in self._copied()), *gmm, *noise]
+        return [*super().inputs(), *gmm, *noise]
 
-    def _copied(self) -> list[str]:
-        names = ["text", "spk2gender", "utt2dur", "utt2lang"]
-        original_audio = [
-            "wav.scp",
-            "segments",
-            "reco2dur",
-            "reco2file_and_channel",
-            "true_noise.scp",
-        ]
-        return names if self.write_audio else names + original_audio
+    @property
+    def copied(self) -> tuple[str, ...]:
+        names = ("text", "spk2gender", "utt2dur", "utt2lang")
+        return names if self.write_audio else (*names, *BY_RECORDING, "segments", "true_noise.scp")
 
     def clear(self) -> None:
-        claim(self.target, self.name)
-        remove(self.target / "wav", "*.wav")
-        remove(self.target, "uncertainty.*")
         super().clear()
-
-    def _audio_path(self, key: str) -> Path:
-        return self.target / "wav" / f"{file_name(key)}.wav"
+        MakeFeatures.clear(self)
+        remove(self.target, "uncertainty.*")
 
     @cached_property
     def _statics(self) -> AudioStatics:
         noise = NoiseInputs(self.source, self.options, self.noise_sample, self.noise_track)
-        return AudioStatics(self.source, self.options, noise, self.system, self.model)
+        model = front_end_model(self.front_end, self.options, self.model)
+        return AudioStatics(self.source, self.options, noise, self.system, model)
 
     @cached_property
     def _uncertainties(self) -> list[Callable[[str, Array], None]]:
@@ -142,9 +113,8 @@ class CompensateFeatures(MakeFeatures):
             if self.write_audio:
                 statics = self._with_audio(key, front_ends)
             else:
-                statics = front_ends.for_utterance().whole(
-                    self.source.audio_blocks(key, self.options.rate)
-                )
+                audio = self.source.audio_blocks(key, self.options.rate)
+                statics = front_ends.for_utterance().whole(audio)
             for add in self._uncertainties:
                 add(key, np.concatenate([zeros(0, self.options.dim), *(variances or [])]))
             yield key, statics
@@ -153,12 +123,10 @@ class CompensateFeatures(MakeFeatures):
         """The audio streams through, so a long recording takes no more memory than its features."""
         working = self.options.rate
         rate = self.source.sample_rate(key) if self.front_end.implementation.keeps_rate else working
-        other, audio = (
-            AtOwnRate(rate, working) if rate != working else None,
-            Resynthesiser(self.options),
-        )
+        other = AtOwnRate(rate, working) if rate != working else None
+        audio = Resynthesiser(self.options)
         stream, blocks = front_ends.for_utterance(listener=audio), list[Statics]()
-        with audio_writer(self._audio_path(key), rate) as write:
+        with audio_writer(self.audio_path(key), rate) as write:
             for samples in self.source.audio_blocks(key, rate):
                 blocks += stream.feed(other.convert(samples) if other else samples)
                 write(other.restore(audio.take()) if other else audio.take())
@@ -171,10 +139,8 @@ class CompensateFeatures(MakeFeatures):
         return FeatureRecord(self.options, self.front_end.name, self.front_end.settings, self.model)
 
     def merge(self, parts: int) -> Files:
-        tables = {
-            n: t for n, t in read_tables(self.source).items() if n in ("utt2spk", *self._copied())
-        }
-        audio = {key: str(self._audio_path(key)) for key in self.source.keys if self.write_audio}
+        tables = read_tables(self.source, self.copied)
+        audio = {key: str(self.audio_path(key)) for key in self.source.keys if self.write_audio}
         if audio:
             tables["wav.scp"] = audio
         outputs: Files = [*write_tables(tables, self.target), *audio.values()]
@@ -196,9 +162,7 @@ def compensate_feats(
     noise_track: Path | None = None,
     write_audio: bool,
     write_uncertainty: bool = False,
-    nj: int,
-    cmd: str,
-) -> None:
+) -> Task:
     if mfcc_config and fbank_config:
         raise NoisecompError("give --mfcc-config or --fbank-config, and not both")
     if as_front_end(method, None).startswith("mixture-filter"):  # it can write any features
@@ -212,4 +176,4 @@ def compensate_feats(
         record = None if mfcc_config else read_feature_record(source)
         options = record.options if record else options_for(DataDir(source), mfcc_config)
     extras = (method_config, model, noise_sample, noise_track, write_audio, write_uncertainty)
-    run_task(CompensateFeatures(source, options, target / "data", target, method, *extras), nj, cmd)
+    return CompensateFeatures(source, options, target / "data", target, method, *extras)

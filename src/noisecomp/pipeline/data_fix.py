@@ -6,12 +6,7 @@ from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.io.audio_sources import is_pipe, split_offset
-from noisecomp.io.datadir import (
-    FEATURE_SETTINGS,
-    DataDir,
-    parse_segment,
-    speakers_to_utterances,
-)
+from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir, parse_segment, speakers_to_utterances
 from noisecomp.io.files import locked, write_lines
 from noisecomp.io.text import read_entries, read_table
 from noisecomp.pipeline.tables import (
@@ -85,11 +80,8 @@ def fix_data_dir(data: Path) -> None:
         groups = read_table(data / "spk2utt") if (data / "spk2utt").exists() else {}
         known = {key: speaker for speaker, keys in groups.items() for key in keys.split()}
         tables["utt2spk"] = known or {key: key for key in tables[listing[0]]}
-    required = [
-        name
-        for name in dict.fromkeys((listing[0], "utt2spk", "text", "feats.scp"))
-        if name in tables
-    ]
+    vital = dict.fromkeys((listing[0], "utt2spk", "text", "feats.scp"))
+    required = [name for name in vital if name in tables]
     kept = []
     for key in sorted({key for name in required for key in tables[name]}):
         lacking = [name for name in required if key not in tables[name]]

@@ -4,10 +4,7 @@ from pathlib import Path
 
 from noisecomp.arrays import seeded
 from noisecomp.errors import NoisecompError, notice, some_of
-from noisecomp.io.datadir import (
-    FEATURE_SETTINGS,
-    DataDir,
-)
+from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
 from noisecomp.io.text import read_lines
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.tables import (
@@ -31,10 +28,8 @@ def split_data(data: Path, parts: int, *, per_utt: bool) -> None:
     if per_utt:
         groups = [directory.keys[most * i // parts : most * (i + 1) // parts] for i in range(parts)]
     else:
-        groups = [
-            [key for s in group for key in directory.speakers[s]]
-            for group in directory.split(parts)
-        ]
+        speakers = directory.speakers
+        groups = [[key for s in group for key in speakers[s]] for group in directory.split(parts)]
     tables, folder = read_tables(directory), data / f"split{parts}{'utt' if per_utt else ''}"
     for number, keys in enumerate(groups, 1):
         write_tables(select(tables, keys), folder / str(number), data / FEATURE_SETTINGS)
@@ -115,9 +110,7 @@ def combine_data(target: Path, *sources: Path) -> None:
         table: dict[str, str] = {}
         for source, part in zip(sources, parts, strict=True):
             refuse_same(source, target)
-            clashes = [
-                key for key, value in part[name].items() if table.setdefault(key, value) != value
-            ]
+            clashes = [k for k, value in part[name].items() if table.setdefault(k, value) != value]
             if clashes and name in BY_SPEAKER:
                 notice(f"{name} is left out, as the directories differ on speaker '{clashes[0]}'")
                 break

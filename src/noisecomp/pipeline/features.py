@@ -12,21 +12,15 @@ from noisecomp.features.stream import Statics
 from noisecomp.io.archive import write_archive
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
 from noisecomp.io.files import remove, write_json
-from noisecomp.jobs.runner import Part
-from noisecomp.pipeline.task import (
-    Files,
-    Task,
-    audio_inputs,
-    merge_costs,
-    merge_tables,
-    run_task,
-)
-from noisecomp.recognition.record import (
+from noisecomp.jobs.runner import Part, Runner
+from noisecomp.pipeline.task import Files, Task, audio_inputs, merge_costs, merge_tables
+from noisecomp.recognition.feature_record import (
     FeatureRecord,
     archive_stem,
     keep_with_archives,
     read_feature_record,
 )
+from noisecomp.recognition.freshness import keep_fingerprints
 from noisecomp.recognition.statics import AudioStatics
 from noisecomp.resources import CONF
 
@@ -49,9 +43,8 @@ def options_for(data: DataDir, config: Path | None, kind: str = "mfcc") -> Featu
 def default_options(data: DataDir, kind: str = "mfcc") -> FeatureOptions:
     """At most 16 kHz: above 8 kHz there is little speech, and often much noise."""
     rate = min(data.sample_rate(data.keys[0]), 16000)
-    return dataclasses.replace(
-        read_feature_options(CONF / "mfcc.conf", kind), sample_frequency=float(rate)
-    )
+    options = read_feature_options(CONF / "mfcc.conf", kind)
+    return dataclasses.replace(options, sample_frequency=float(rate))
 
 
 def stored_options(data: DataDir, config: Path | None) -> FeatureOptions:
@@ -73,10 +66,6 @@ class MakeFeatures(Task):
     data: Path
     options: FeatureOptions
     archives: Path
-
-    @property
-    def folder(self) -> Path:
-        return self.data
 
     def inputs(self) -> Files:
         return audio_inputs(self.source)
@@ -104,10 +93,8 @@ class MakeFeatures(Task):
                         notice(f"'{key}' is shorter than one frame, so its features are empty")
                     add_feats(key, statics.values)
                     add_logmel(key, statics.logmel)
-        write_json(
-            self._piece("feats", part.number, "json"),
-            {"cpu_seconds": time.process_time() - started},
-        )
+        cost = {"cpu_seconds": time.process_time() - started}
+        write_json(self._piece("feats", part.number, "json"), cost)
 
     def record(self) -> FeatureRecord:
         return FeatureRecord(self.options)
@@ -123,37 +110,22 @@ class MakeFeatures(Task):
             pieces = [self._piece(table, number, "scp") for number in range(1, parts + 1)]
             outputs += [piece.with_suffix(".ark") for piece in pieces]
             outputs.append(merge_tables(pieces, self.folder / f"{table}.scp"))
-        return [*outputs, *keep_with_archives(DataDir(self.folder), self.record(), self.archives)]
+        outputs += keep_with_archives(data := DataDir(self.folder), self.record(), self.archives)
+        return [*outputs, keep_fingerprints(data, self.archives)]
 
 
-def _plain_features(
-    data: Path, kind: str, config: Path | None, archives: Path | None
-) -> MakeFeatures:
-    directory = DataDir(data)
-    if not directory.has_audio:
-        raise NoisecompError(f"{data} has no wav.scp to make features from; add it")
-    return MakeFeatures(data, options_for(directory, config, kind), archives or data / "data")
-
-
-def make_mfcc(
+def make_features(
+    kind: str,
     data: Path,
     log_dir: Path | None = None,
     feat_dir: Path | None = None,
     *,
     mfcc_config: Path | None = None,
-    nj: int,
-    cmd: str,
-) -> None:
-    run_task(_plain_features(data, "mfcc", mfcc_config, feat_dir), nj, cmd, log_dir)
-
-
-def make_fbank(
-    data: Path,
-    log_dir: Path | None = None,
-    feat_dir: Path | None = None,
-    *,
     fbank_config: Path | None = None,
-    nj: int,
-    cmd: str,
+    runner: Runner,
 ) -> None:
-    run_task(_plain_features(data, "fbank", fbank_config, feat_dir), nj, cmd, log_dir)
+    directory = DataDir(data)
+    if not directory.has_audio:
+        raise NoisecompError(f"{data} has no wav.scp to make features from; add it")
+    options = options_for(directory, mfcc_config or fbank_config, kind)
+    MakeFeatures(data, options, feat_dir or data / "data").run(runner, log_dir)

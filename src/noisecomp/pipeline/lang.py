@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError
+from noisecomp.gmm.store import load_model
 from noisecomp.graph.arpa import read_arpa, write_arpa
 from noisecomp.graph.compose import compose_units, read_grammar, word_loop, write_grammar
 from noisecomp.graph.expand import Expander
-from noisecomp.graph.hmm import UnitGraph
+from noisecomp.graph.graph import UnitGraph
 from noisecomp.graph.lang import (
     LANG_FILES,
     Lang,
@@ -26,16 +27,14 @@ from noisecomp.io.config import fill
 from noisecomp.io.files import locked, read_arrays, remove, write_arrays, write_lines
 from noisecomp.io.spelling import report_variants
 from noisecomp.io.text import read_lines, read_table, read_transcripts
-from noisecomp.model.store import load_model
 from noisecomp.pipeline.stamp import Stamp
 
 _ARCS_WORTH_KEEPING = 100_000
 
 
 def prepare_word_dict(text: Path, dict_dir: Path) -> None:
-    lexicon = whole_word_lexicon(
-        {word for words in read_transcripts(text).values() for word in words}, text
-    )
+    spoken = {word for words in read_transcripts(text).values() for word in words}
+    lexicon = whole_word_lexicon(spoken, text)
     write_lines(
         dict_dir / "lexicon.txt",
         (f"{word} {unit}" for word, prons in lexicon.items() for (unit,) in prons),
@@ -68,7 +67,7 @@ def write_lang(lang: Lang, folder: Path, arpa: Path | None = None) -> None:
         if ngrams:
             write_grammar(lang, ngrams, folder / "G.fst")
         save_lang(lang, folder)
-        stamp.seal(folder / name for name in (*LANG_FILES, *["G.fst"] * bool(arpa)))
+        stamp.seal(folder / name for name in (*LANG_FILES, "G.fst"))
 
 
 def format_lm(lang_dir: Path, arpa: Path, target: Path) -> None:
@@ -135,7 +134,7 @@ def _unit_graph(lang: Lang, lang_dir: Path) -> UnitGraph:
 
 
 def make_graph(lang_dir: Path, model_dir: Path, graph_dir: Path, *, mono: bool = False) -> None:
-    model = load_model(model_dir)
+    model = load_model(model_dir).hmm
     lang, grammar = lang_for(lang_dir, model.topology, model_dir), lang_dir / "G.fst"
     with locked(graph_dir):
         inputs = [grammar, *(lang_dir / name for name in LANG_FILES)]

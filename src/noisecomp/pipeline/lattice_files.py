@@ -93,10 +93,8 @@ def read_lattices(path: Path, words: int) -> Iterator[tuple[str, Lattice]]:
                 yield key, Lattice(ordered, np.array([frames[n] for n in range(len(frames))]))
                 key, arcs, frames = "", [], {0: 0}
             else:
-                (source, target, word), (graph, acoustic, ones) = (
-                    map(int, fields[:-1]),
-                    fields[-1].split(","),
-                )
+                (source, target, word) = map(int, fields[:-1])
+                (graph, acoustic, ones) = fields[-1].split(",")
                 costs = float(graph), float(acoustic)
                 if not (
                     source < target and 0 <= word < words and all(abs(c) < 1e20 for c in costs)

@@ -39,7 +39,7 @@ def _numbers(text: str, option: str, default: list[float]) -> list[float]:
 
 
 def sweep_weights(
-    data: Path, folder: Path, *, lm_weights: str = "", word_penalties: str = "", nj: int, cmd: str
+    data: Path, folder: Path, *, lm_weights: str = "", word_penalties: str = ""
 ) -> None:
     (about, names), reference = read_lattice_set(folder), read_transcripts(data / "text")
     weights = _numbers(lm_weights, "--lm-weights", [about.lm_weight * f for f in (0.8, 1, 1.2)])
@@ -78,8 +78,6 @@ def lmrescore(
     lm_weight: float | None = None,
     word_penalty: float | None = None,
     skip_scoring: bool,
-    nj: int,
-    cmd: str,
 ) -> None:
     (about, names), lang = read_lattice_set(source), load_lang(lang_dir)
     if lang.words != names:

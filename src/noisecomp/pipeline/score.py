@@ -35,9 +35,8 @@ def read_hypotheses(folder: Path, reference: dict[str, list[str]]) -> dict[str, 
 def score_directory(data: Path, folder: Path) -> Score:
     reference = read_transcripts(data / "text")
     hypotheses = read_hypotheses(folder, reference)
-    said, heard = (
-        {w for words in side.values() for w in words} for side in (reference, hypotheses)
-    )
+    said = {word for words in reference.values() for word in words}
+    heard = {word for words in hypotheses.values() for word in words}
     if advice := near_misses(heard - said, said) or near_misses(said - heard, heard):
         notice(f"{folder / 'text'} has words that count as errors against {data / 'text'}{advice}")
     result = score_transcripts(reference, hypotheses)
@@ -46,12 +45,12 @@ def score_directory(data: Path, folder: Path) -> Score:
     return result
 
 
-def score(data: Path, folder: Path, *, nj: int, cmd: str) -> None:
+def score(data: Path, folder: Path) -> None:
     result = score_directory(data, folder)
     print(result.wer_line(), result.ser_line(), sep="\n")
 
 
-def compare(data: Path, first: Path, second: Path, *, nj: int, cmd: str) -> None:
+def compare(data: Path, first: Path, second: Path) -> None:
     reference = read_transcripts(data / "text")
     test = matched_pairs(
         segment_differences(

@@ -10,15 +10,15 @@ from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.features.options import FeatureOptions
+from noisecomp.frontends.speech_gmm import SPEECH_GMM_FILES, save_speech_gmm, train_speech_gmm
 from noisecomp.frontends.tgsc import gmm_features
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove
 from noisecomp.jobs.runner import Part
-from noisecomp.model.speech_gmm import SPEECH_GMM_FILES, save_speech_gmm, train_speech_gmm
 from noisecomp.noise.prior import CLASSES, PRIOR_FILES, save_prior, train_prior
 from noisecomp.pipeline.features import options_for
-from noisecomp.pipeline.task import Files, Task, audio_inputs, run_task
-from noisecomp.recognition.record import read_feature_record
+from noisecomp.pipeline.task import Files, Task, audio_inputs
+from noisecomp.recognition.feature_record import read_feature_record
 from noisecomp.recognition.statics import AudioStatics
 
 _FRAMES_PER_GAUSSIAN = 150  # kept for training; more costs time and gains nothing
@@ -32,10 +32,6 @@ class TrainSpeechGmm(Task):
     options: FeatureOptions
     gaussians: int
     classes: int = CLASSES
-
-    @property
-    def folder(self) -> Path:
-        return self.target
 
     def inputs(self) -> Files:
         if min(self.gaussians, self.classes) < 1:
@@ -54,7 +50,7 @@ class TrainSpeechGmm(Task):
         def logmel_of(speaker: str) -> Iterator[Array]:
             nonlocal kept, stride, count
             for _, statics in source.of_speaker(speaker):
-                features = gmm_features(statics.logmel, self.options)[~spec.dead_air(statics)]
+                features = gmm_features(statics.logmel, self.options)[~spec.is_dead(statics.logmel)]
                 kept.append(features[::stride].copy())
                 if (count := count + len(kept[-1])) > 2 * most:  # thin out, so memory is bounded
                     kept, stride = [np.concatenate(kept)[::2].copy()], 2 * stride
@@ -67,9 +63,8 @@ class TrainSpeechGmm(Task):
                 f"{self.data} holds almost no audio; give clean speech to train on"
             )
         save_prior(prior, self.target)
-        save_speech_gmm(
-            train_speech_gmm(np.concatenate(kept), self.options, self.gaussians), self.target
-        )
+        gmm = train_speech_gmm(np.concatenate(kept), self.options, self.gaussians)
+        save_speech_gmm(gmm, self.target)
 
     def merge(self, parts: int) -> Files:
         return [self.target / name for name in (*SPEECH_GMM_FILES, *PRIOR_FILES)]
@@ -82,9 +77,7 @@ def train_gmm(
     num_gauss: int,
     num_classes: int = CLASSES,
     mfcc_config: Path | None = None,
-    nj: int,
-    cmd: str,
-) -> None:
+) -> Task:
     record = None if mfcc_config else read_feature_record(data)
     options = record.options if record else options_for(DataDir(data), mfcc_config)
-    run_task(TrainSpeechGmm(data, target, options, num_gauss, num_classes), min(nj, 1), cmd)
+    return TrainSpeechGmm(data, target, options, num_gauss, num_classes)

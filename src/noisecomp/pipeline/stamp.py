@@ -19,9 +19,7 @@ _MOST_HASHED_BYTES = 64 << 20
 
 @functools.cache
 def _code_digest() -> str:
-    sources = (
-        path for path in sorted(PACKAGE.rglob("*.py")) if PACKAGE / "share" not in path.parents
-    )
+    sources = (p for p in sorted(PACKAGE.rglob("*.py")) if PACKAGE / "share" not in p.parents)
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
@@ -69,7 +67,5 @@ class Stamp:
     def seal(self, outputs: Iterable[Path | str]) -> None:
         # Relative where possible, so that a copied directory is checked and not its original.
         inside = f"{self.path.parent.absolute()}{os.sep}"
-        signatures = {
-            os.path.abspath(path).removeprefix(inside): signature(path) for path in outputs
-        }
+        signatures = {os.path.abspath(p).removeprefix(inside): signature(p) for p in outputs}
         write_json(self.path, {"digest": self.digest, "outputs": signatures})

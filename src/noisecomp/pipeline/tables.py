@@ -5,11 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice
-from noisecomp.io.datadir import (
-    FEATURE_SETTINGS,
-    DataDir,
-    write_speakers,
-)
+from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir, write_speakers
 from noisecomp.io.files import locked, remove, write_bytes
 from noisecomp.io.text import read_table, write_table
 
@@ -33,10 +29,9 @@ TABLES = (*BY_UTTERANCE, *BY_SPEAKER, *BY_RECORDING)
 Tables = dict[str, dict[str, str]]
 
 
-def read_tables(data: DataDir) -> Tables:
-    tables = {
-        name: read_table(data.path / name, empty_ok=True) for name in TABLES if data.has(name)
-    }
+def read_tables(data: DataDir, names: Collection[str] = TABLES) -> Tables:
+    """Those that it has, and always utt2spk."""
+    tables = {name: read_table(data.path / name, empty_ok=True) for name in names if data.has(name)}
     return tables | {"utt2spk": data.speaker_of}
 
 
@@ -63,9 +58,8 @@ def write_tables(tables: Tables, folder: Path, feature_settings: Path | None = N
         write_speakers(folder, tables["utt2spk"])
         for name in sorted(tables, key=lambda name: name in ("wav.scp", "feats.scp")):
             if name == "text":  # Kaldi separates words with single spaces
-                write_table(
-                    folder / name, {k: " ".join(v.split()) for k, v in tables[name].items()}
-                )
+                spaced = {key: " ".join(words.split()) for key, words in tables[name].items()}
+                write_table(folder / name, spaced)
             else:
                 write_table(folder / name, tables[name])
     check_speaker_order(tables["utt2spk"], folder)
@@ -88,17 +82,3 @@ def check_speaker_order(speaker_of: dict[str, str], folder: Path) -> None:
 def refuse_same(source: Path, target: Path) -> None:
     if source.resolve() == target.resolve():
         raise NoisecompError(f"{target} is also the input; give another directory for the output")
-
-
-def refuse_foreign(target: Path, step: str) -> None:
-    """A step empties its output directory, so that must not hold anybody's own data."""
-    holds_data = (
-        any(target.glob("*.scp")) or any(target.glob("**/*.wav")) or (target / "text").exists()
-    )
-    if holds_data and not (target / f".made_by_{step}").exists():
-        raise NoisecompError(f"{target} holds data that {step} did not make; give a new directory")
-
-
-def claim(target: Path, step: str) -> None:
-    (target / f".made_by_{step}").touch()
-    remove(target, "wav.scp", "feats.scp", *TABLES)

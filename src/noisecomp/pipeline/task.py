@@ -13,8 +13,8 @@ from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
 from noisecomp.io.files import locked, read_json, write_json
 from noisecomp.io.text import read_table, write_table
 from noisecomp.jobs.runner import Part, Runner, report_progress
-from noisecomp.methods import System
 from noisecomp.pipeline.stamp import Stamp
+from noisecomp.recognition.methods import System
 
 Files = list[Path | str]
 
@@ -27,8 +27,8 @@ class Task:
 
     @property
     def folder(self) -> Path:
-        """Where the results go."""
-        raise NotImplementedError
+        """Where the results go: `target` if the task has one."""
+        return vars(self).get("target", self.data)
 
     def settings(self) -> Any:
         fields = dataclasses.asdict(self)  # type: ignore[call-overload]
@@ -60,6 +60,13 @@ class Task:
     def stamp(self) -> Stamp:
         return Stamp(self.folder, self.name, self.settings(), self.inputs())
 
+    def run(self, runner: Runner, log_dir: Path | None = None) -> None:
+        log = self.folder / "log" / self.name
+        if log_dir:
+            log = log_dir / f"{self.name}_{self.folder.name}"
+        if not run_tasks([self], runner, log):
+            print(f"{self.folder}: {self.name} is up to date")
+
 
 def run_tasks(tasks: Sequence[Task], runner: Runner, log: Path) -> int:
     """Run those that are out of date in one launch, and return how many they were."""
@@ -80,17 +87,6 @@ def run_tasks(tasks: Sequence[Task], runner: Runner, log: Path) -> int:
         for task, stamp in stale:
             stamp.seal(task.merge(jobs))
         return len(stale)
-
-
-def run_task(task: Task, nj: int, cmd: str, log_dir: Path | None = None) -> None:
-    with Runner(nj, cmd) as runner:
-        log = (
-            log_dir / f"{task.name}_{task.folder.name}"
-            if log_dir
-            else task.folder / "log" / task.name
-        )
-        if not run_tasks([task], runner, log):
-            print(f"{task.folder}: {task.name} is up to date")
 
 
 def merge_tables(pieces: Iterable[Path], target: Path) -> Path:
@@ -131,7 +127,7 @@ def table_inputs(scp: Path | None) -> Files:
 
 
 def feature_inputs(data: DataDir, cmvn: bool = False) -> Files:
-    names = ["feats.scp", "logmel.scp", *["cmvn.scp"] * cmvn]
+    names = ["feats.scp", "logmel.scp", "cmvn.scp"] if cmvn else ["feats.scp", "logmel.scp"]
     tables = [file for name in names for file in table_inputs(data.path / name)]
     return [data.path / "utt2spk", data.path / FEATURE_SETTINGS, *tables]
 

@@ -37,12 +37,8 @@ class Source:
 
 def tree_digest(folder: Path) -> str:
     """SHA-256 of the lines `<sha256>  <path>` for the folder's files, in path order."""
-    names = sorted(
-        path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()
-    )
-    lines = (
-        f"{hashlib.sha256((folder / name).read_bytes()).hexdigest()}  {name}\n" for name in names
-    )
+    names = sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+    lines = (f"{hashlib.sha256((folder / n).read_bytes()).hexdigest()}  {n}\n" for n in names)
     return hashlib.sha256("".join(lines).encode()).hexdigest()
 
 
@@ -57,9 +53,7 @@ def download(*, work_dir: Path, corpora: Path | None = None, without: str = "") 
                     f"{corpora} has no {name}/; give --corpora the directory that holds it"
                 )
         return
-    path = (
-        Path("conf/sources.yaml") if Path("conf/sources.yaml").exists() else CONF / "sources.yaml"
-    )
+    path = own if (own := Path("conf/sources.yaml")).exists() else CONF / "sources.yaml"
     sources = convert(read_yaml(path), dict[str, Source], str(path))
     for name in names:
         if name not in sources:
@@ -69,10 +63,8 @@ def download(*, work_dir: Path, corpora: Path | None = None, without: str = "") 
             )
     for name in names:
         if not ((target / name).is_dir() and tree_digest(target / name) == sources[name].sha256):
-            print(
-                f"downloading {name} from {sources[name].url or sources[name].repository}",
-                flush=True,
-            )
+            origin = sources[name].url or sources[name].repository
+            print(f"downloading {name} from {origin}", flush=True)
             fetch(sources[name], target / name)
 
 

@@ -53,12 +53,10 @@ class Experiment:
         # Without added noise there is neither a sample nor a true noise: a method finds its own.
         mixed = (data / "true_noise.scp").exists()
         noisy = mixed and bool(parse_condition(condition).noise)
-        method = (
-            row.system.text if noisy or (mixed and row.front_end) else row.system.without_oracle
-        )
-        sample = (
-            data / "noise_sample.scp" if noisy and row.gets_sample and not row.front_end else None
-        )
+        knows_noise = noisy or (mixed and row.front_end)
+        method = row.system.text if knows_noise else row.system.without_oracle
+        has_sample = noisy and row.gets_sample and not row.front_end
+        sample = data / "noise_sample.scp" if has_sample else None
         if sample and (data / OWN_SAMPLES).exists() and not row.system.adaptation:
             sample = data / OWN_SAMPLES
         weights: Weights = {}
@@ -68,9 +66,8 @@ class Experiment:
         if trial:
             point = "_".join(f"{name}={value}" for name, value in trial.items())
             target = layout.exp / "sweep" / target.relative_to(layout.exp) / point
-        return Decoding(
-            row, condition, method, data, layout.model(row), target, sample, weights | trial
-        )
+        weights |= trial
+        return Decoding(row, condition, method, data, layout.model(row), target, sample, weights)
 
 
 def read_experiment(

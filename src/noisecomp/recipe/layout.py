@@ -8,7 +8,8 @@ from typing import Literal
 from noisecomp.errors import NoisecompError, nearest
 from noisecomp.io.config import convert, fill, read_yaml
 from noisecomp.io.files import file_name
-from noisecomp.methods import System, parse_system
+from noisecomp.recognition.methods import System, parse_system
+from noisecomp.training.plan import training_stages
 
 CLEAN = "clean"
 _CONDITION = re.compile(
@@ -152,30 +153,19 @@ class Row:
         return int(method.implementation.speech_gmm_size(method.config)) if method else 0
 
     @property
-    def adapts_training(self) -> bool:
-        method = self.system.adaptation
-        return bool(method and method.implementation.adapts_training)
-
-    @property
-    def rungs(self) -> list[str]:
-        """The models that are trained for it, each from the alignments of the one before."""
-        if "tri" not in self.prefixes:
-            return ["mono"]
-        return ["mono", "tri", *["lda", "sat"] * self.adapts_training]
+    def stages(self) -> list[str]:
+        return training_stages(self.system, True) if "tri" in self.prefixes else ["mono"]
 
     @property
     def gets_sample(self) -> bool:
-        method = self.system.compensation
-        return bool(
-            method and method.implementation.assumes_sample and "nosample" not in self.prefixes
-        )
+        return self.system.scorer.assumes_sample and "nosample" not in self.prefixes
 
     @property
     def features_name(self) -> str:
         """What sets the observations of its models apart from those of `none`."""
         cms = method.text if (method := self.system.training_cms) else ""
         keeps_c0 = "c0" if self.front_end and self.system.compensation else ""
-        parts = ("multi" * ("multi" in self.prefixes), self.train_front_end, cms, keeps_c0)
+        parts = ("multi" if "multi" in self.prefixes else "", self.train_front_end, cms, keeps_c0)
         return tag("_".join(filter(None, parts)))
 
 
@@ -209,8 +199,9 @@ class Layout:
     def speech_gmm(self, row: Row) -> Path | None:
         return self.exp / f"speech_gmm_{row.speech_gmm_size}" if row.speech_gmm_size else None
 
-    def model(self, row: Row, rung: str = "") -> Path:
-        return self.exp / "_".join(filter(None, [rung or row.rungs[-1], row.features_name]))
+    def model(self, row: Row, stage: str = "") -> Path:
+        name = (stage or row.stages[-1]).replace("deltas", "tri")
+        return self.exp / "_".join(filter(None, [name, row.features_name]))
 
     def decode(self, row: Row, condition: str) -> Path:
         return self.model(row) / f"decode_{tag(row.label)}" / self.set_name(condition)

@@ -4,16 +4,17 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError
+from noisecomp.gmm.store import MODEL_FILES
 from noisecomp.graph.store import GRAPH_FILES
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import write_lines
-from noisecomp.model.store import MODEL_FILES
 from noisecomp.pipeline.add_noise import NO_NOISE
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import feature_inputs
 from noisecomp.recipe.grid import STUDY, Decoding, Experiment, needs, read_experiment
 from noisecomp.recipe.layout import CLEAN, Row, parse_condition, read_studies, tag
 from noisecomp.simulate.noises import GENERATED
+from noisecomp.training.plan import training_stages
 
 SEPARATOR = "\x1f"  # between a row's fields; unlike a tab, `read` keeps the empty ones
 Rows = Iterator[tuple[object, ...]]
@@ -25,7 +26,7 @@ def _mixing(experiment: Experiment, name: str, split: str) -> tuple[object, ...]
     noise: str | Path = condition.noise or NO_NOISE
     if noise not in (*GENERATED, NO_NOISE):
         noise = experiment.layout.noise(condition.noise, split)
-    channel = "true" * condition.telephone, condition.volume or ""
+    channel = condition.telephone, condition.volume or ""
     return noise, condition.snr, recipe.gain, recipe.speech_rms, *channel, split
 
 
@@ -66,10 +67,8 @@ def mixtures(experiment: Experiment) -> Rows:
 
 def sets(experiment: Experiment) -> Rows:
     layout = experiment.layout
-    names = [
-        *(row.train_set for row in experiment.rows),
-        *map(layout.set_name, experiment.conditions),
-    ]
+    names = [row.train_set for row in experiment.rows]
+    names += map(layout.set_name, experiment.conditions)
     return ((needs(layout.data(name)),) for name in names)
 
 
@@ -104,17 +103,17 @@ def models(experiment: Experiment) -> Rows:
     layout, size = experiment.layout, experiment.recipe.triphones
     decoding, listed = {layout.model(row) for row in experiment.rows}, set()
     for row in experiment.rows:
-        if len(row.rungs) > 1 and size.keys() != {"leaves", "gaussians"}:
+        if len(row.stages) > 1 and size.keys() != {"leaves", "gaussians"}:
             raise NoisecompError(
                 "tri/ needs `triphones: {leaves: N, gaussians: N}` in conf/recipe.yaml; add it"
             )
         data, earlier = layout.data(row.train_set, row.train_front_end), None
-        for rung in row.rungs:
-            if (model := layout.model(row, rung)) not in listed:
+        for stage in row.stages:
+            if (model := layout.model(row, stage)) not in listed:
                 listed.add(model)
                 numbers = size.get("leaves"), size.get("gaussians")
-                decodes = "true" * (model in decoding)
-                yield rung, row.system.text, needs(data), earlier, model, *numbers, decodes
+                decodes = model in decoding
+                yield stage, row.system.text, needs(data), earlier, model, *numbers, decodes
             earlier = model
 
 
@@ -122,8 +121,7 @@ def noisy_models(experiment: Experiment) -> Rows:
     """Data and model, where noise-mixture is to decode with a model that was trained in noise."""
     layout = experiment.layout
     for row in experiment.rows:
-        method = row.system.compensation
-        if "multi" in row.prefixes and method and method.implementation.uses_twin:
+        if "multi" in row.prefixes and "noise_mixture" in row.system.scorer.models:
             yield layout.data(row.train_set, row.train_front_end), layout.model(row)
 
 
@@ -133,16 +131,10 @@ def decodes(experiment: Experiment) -> Rows:
         for task in experiment.decodings(trial):
             needs(task.data / "feats.scp")
             needs(task.model / "graph" / "graph.json")
-            flags = (f"--{name.replace('_', '-')}={value}" for name, value in task.weights.items())
-            alone = ["--per-utterance=true"] * task.per_utterance
-            yield (
-                task.method,
-                task.sample,
-                " ".join([*flags, *alone]),
-                task.model,
-                task.data,
-                task.target,
-            )
+            flags = [f"--{name.replace('_', '-')}={value}" for name, value in task.weights.items()]
+            if task.per_utterance:
+                flags.append("--per-utterance=true")
+            yield task.method, task.sample, " ".join(flags), task.model, task.data, task.target
 
 
 def _asked_for(task: Decoding) -> Stamp:
@@ -172,12 +164,12 @@ def systems(experiment: Experiment) -> Rows:
     """For a run.sh with loops of its own.
 
     The system, its name as a folder's, its front end and that one's speech GMM size, a name for
-    its features, whether it adapts its training and gets a noise sample, and its `files/` prefix.
+    its features, its last training stage, whether it gets a noise sample, and its `files/` prefix.
     """
     for row in experiment.rows:
-        flags = "true" * row.adapts_training, "true" * row.gets_sample
+        flags = training_stages(row.system, True)[-1], row.gets_sample
         front_end = row.train_front_end, row.speech_gmm_size or ""
-        alone = "files/" * ("files" in row.prefixes)
+        alone = "files/" if "files" in row.prefixes else ""
         yield row.system.text, tag(row.label), *front_end, row.features_name, *flags, alone
 
 
@@ -196,6 +188,8 @@ _LISTS: dict[str, Callable[[Experiment], Rows]] = {
 
 def _shown(value: object) -> str:
     """As short as it can be typed in the recipe's directory."""
+    if isinstance(value, bool):
+        return "true" if value else ""
     if isinstance(value, Path) and value.is_relative_to(Path.cwd()):
         return str(value.relative_to(Path.cwd()))
     return f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)

@@ -11,12 +11,13 @@ from noisecomp.io.archive import Table
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import read_json, write_bytes, write_lines
 from noisecomp.io.text import read_table
-from noisecomp.model.store import load_model
 from noisecomp.pipeline.features import stored_options
 from noisecomp.recipe.grid import STUDY, Experiment, read_experiment
 from noisecomp.recipe.layout import Study, read_studies
 from noisecomp.recipe.report import read_cells, sweep_results
 from noisecomp.recognition.engine import Engine
+from noisecomp.recognition.model_dir import ModelDir
+from noisecomp.recognition.systems import acoustics_for
 from noisecomp.recognition.weights import search_options
 from noisecomp.scoring import plots
 from noisecomp.scoring.report import joined_logmel
@@ -62,10 +63,8 @@ def _run(study: Study, experiment: Experiment) -> tuple[list[list[str]], bytes |
     if study.kind == "convergence":
         return _convergence(study, experiment)
     if study.kind == "sweep":
-        trials, rows = (
-            sweep_results(experiment),
-            [["system", "condition", "best WER", "weights"]],
-        )
+        trials = sweep_results(experiment)
+        rows = [["system", "condition", "best WER", "weights"]]
         for label, system in study.systems.items():
             for name in experiment.conditions:
                 wer, weights = min(
@@ -77,25 +76,19 @@ def _run(study: Study, experiment: Experiment) -> tuple[list[list[str]], bytes |
     if study.kind == "tracks":
         return [], _tracks(study, results)
     if study.kind == "cost":
-        cells = {
-            label: results.cells[system, results.conditions[0]]
-            for label, system in study.systems.items()
-        }
+        condition = results.conditions[0]
+        cells = {label: results.cells[s, condition] for label, s in study.systems.items()}
         factors = {
             label: read_json(c.data / "cost.json")["cpu_seconds"] / c.audio_seconds
             for label, c in cells.items()
         }
-        return [
-            ["system", "real-time factor"],
-            *([label, f"{f:.4f}"] for label, f in factors.items()),
-        ], None
+        rows = [[label, f"{factor:.4f}"] for label, factor in factors.items()]
+        return [["system", "real-time factor"], *rows], None
     table = _table(study, results)
     if study.kind != "curve":
         return table, None
     sizes = [int(label) for label in study.systems if label.isdecimal()]
-    wers = {
-        label: results.mean(system, results.conditions) for label, system in study.systems.items()
-    }
+    wers = {label: results.mean(s, results.conditions) for label, s in study.systems.items()}
     lines = {"tgsc": (sizes, [wers[str(size)] for size in sizes])}
     lines |= {
         label: (sizes, [wer] * len(sizes)) for label, wer in wers.items() if not label.isdecimal()
@@ -113,7 +106,8 @@ def _table(study: Study, results: Results) -> list[list[str]]:
         row[0] = labels[system] + comma + rest
         if other := study.against.get(row[0]):
             for index, names in enumerate(columns.values(), 1):
-                row[index] += " *" * (results.compare(system, study.systems[other], names).p < 0.05)
+                if results.compare(system, study.systems[other], names).p < 0.05:
+                    row[index] += " *"
     return [header, *rows]
 
 
@@ -139,8 +133,9 @@ def _convergence(study: Study, experiment: Experiment) -> tuple[list[list[str]],
     """One utterance over and over in white noise, after a noise sample that is too loud."""
     layout, random = experiment.layout, seeded("convergence")
     data, folder = DataDir(layout.data(layout.split)), layout.model(experiment.rows[0])
-    model = load_model(folder)
-    graph, options = load_graph(folder / "graph", model), model.features.options
+    models = ModelDir(folder)
+    graph, spec = load_graph(folder / "graph", models.gmm.hmm), models.gmm.features
+    options = spec.options
     speech = data.audio(
         next((key for key in data.keys if len(data.text[key]) == 4), data.keys[0]), options.rate
     )
@@ -150,15 +145,14 @@ def _convergence(study: Study, experiment: Experiment) -> tuple[list[list[str]],
         return dense(level / 10 ** (snr / 20) * random.standard_normal(length))
 
     sample = white(5 * options.rate, _START_SNR)
-    frames = model.features.observe(
-        compute_statics([speech + white(len(speech), _TRUE_SNR)], options)
-    )
+    frames = spec.observe(compute_statics([speech + white(len(speech), _TRUE_SNR)], options))
     lines = {}
     for label, row in zip(study.systems, experiment.rows, strict=True):
-        engine = Engine(model, graph, row.system, search_options(row.system, model, folder, {}))
-        session, loglikes = engine.session("", sample), []
+        acoustics = acoustics_for(models, row.system.text)
+        engine = Engine(acoustics, graph, search_options(acoustics, {}))
+        session, loglikes = acoustics.session(engine.decoder, "", sample), []
         for _ in range(_REPEATS):
-            session.decode(frames)
+            session.decode([frames])
             loglikes.append(-engine.decoder.cost / frames.length)
         lines[label] = (frames.length * np.arange(1, _REPEATS + 1), loglikes)
     shown = [0, 1, 3, 9, _REPEATS - 1]

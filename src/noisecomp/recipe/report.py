@@ -9,7 +9,8 @@ from noisecomp.errors import NoisecompError
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import read_json, write_lines
 from noisecomp.io.text import read_lines
-from noisecomp.pipeline.decode import ORACLE, pass_folders
+from noisecomp.pipeline.decode import ORACLE
+from noisecomp.pipeline.decode_steps import pass_folders
 from noisecomp.pipeline.features import stored_options
 from noisecomp.pipeline.score import score_directory
 from noisecomp.recipe.grid import Experiment, Weights, read_experiment
@@ -119,7 +120,7 @@ def report(
     header, *rows = results.table(by_pass=True, columns=columns)
     words = cells[0].score.words
     heading = f"Word error rate (%) on the {split} set, {words} words in each condition."
-    heading += " A noise's column is the mean over its SNRs." * bool(swept)
+    heading += " A noise's column is the mean over its SNRs." if swept else ""
     summary = ["", *textwrap.wrap(about.about, 100), "", *textwrap.wrap(heading, 100), ""]
     summary += markdown_table(results.table(columns=columns))
     lines = [f"# {about.title}", *summary, "", "95% intervals, by resampling the utterances:", ""]

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from noisecomp.features.stream import (
     compute_power,
 )
 from noisecomp.frontends.base import AudioFilter, FrontEnd
-from noisecomp.methods import System
+from noisecomp.recognition.methods import System
+
+LIVE_SECONDS = 0.1  # a stream's audio always goes on in blocks this long, so chunking cannot matter
 
 
 def _opening(utterances: Iterable[Iterable[Array]], wanted: int) -> Iterator[Array]:
@@ -34,7 +36,7 @@ def _opening(utterances: Iterable[Iterable[Array]], wanted: int) -> Iterator[Arr
 
 class FrontEnds:
     def __init__(
-        self, system: System, options: FeatureOptions, model_dir: Path | None, sample: Array | None
+        self, system: System, options: FeatureOptions, model: Any, sample: Array | None
     ) -> None:
         self._options = options
         self._audio: list[AudioFilter] = [
@@ -42,21 +44,21 @@ class FrontEnds:
         ]
         self.spectral: FrontEnd | None = None
         if method := system.front_end:
-            self.spectral = front_end = method.implementation(options, method.config, model_dir)
+            self.spectral = front_end = method.implementation(options, method.config, model)
             if sample is not None:
                 front_end.start(compute_power([sample], options))
 
     @property
-    def rehearsal_samples(self) -> int:
+    def first_pass_samples(self) -> int:
         frames = self.spectral.rehearsal_frames if self.spectral else 0
-        wanted = (link.rehearsal_seconds * self._options.rate for link in self._audio)
+        wanted = (link.first_pass_seconds * self._options.rate for link in self._audio)
         return max([frames * self._options.shift_samples, *wanted])
 
-    def rehearse(self, utterances: Callable[[], Iterable[Iterable[Array]]]) -> None:
+    def first_pass(self, utterances: Callable[[], Iterable[Iterable[Array]]]) -> None:
         """Let those that gain by it hear the first of the speaker's audio beforehand."""
         options = self._options
         for link in self._audio:
-            for samples in _opening(utterances(), link.rehearsal_seconds * options.rate):
+            for samples in _opening(utterances(), link.first_pass_seconds * options.rate):
                 (trial := link.for_utterance()).feed(samples)
                 trial.finish()
         if self.spectral and (frames := self.spectral.rehearsal_frames):

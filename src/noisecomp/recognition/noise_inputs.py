@@ -12,7 +12,7 @@ from noisecomp.io.archive import Table
 from noisecomp.io.audio import audio_blocks, read_audio
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.text import read_table
-from noisecomp.methods import Method
+from noisecomp.recognition.methods import Method
 
 TRUE_NOISE, NOISE_SAMPLES = "true_noise.scp", "noise_sample.scp"
 
@@ -32,7 +32,7 @@ class NoiseInputs:
     ) -> None:
         self._data, self._options, self._sample = data, options, sample
         self._samples = read_table(sample) if sample and sample.suffix == ".scp" else None
-        self._track = Table(track) if track else None
+        self._track, self.has_track = Table(track) if track else None, bool(track)
         self._true_noise: dict[str, str] = {}
 
     def sample(self, speaker: str) -> Array | None:

@@ -8,10 +8,10 @@ from noisecomp.features.frames import FeatureSpec, Frames
 from noisecomp.features.stream import Statics
 from noisecomp.io.archive import Table
 from noisecomp.io.datadir import DataDir
-from noisecomp.recognition.record import current_cmvn
+from noisecomp.recognition.freshness import current_cmvn
 from noisecomp.recognition.statics import AudioStatics, StoredStatics
 
-_MOST_HELD_FRAMES = 360_000  # an hour, or about 50 MB
+_MOST_HELD_SECONDS = 3600  # about 50 MB
 
 
 class Observations:
@@ -42,10 +42,10 @@ class Observations:
         held: list[tuple[str, Statics]] = []
 
         def holding() -> Iterator[Statics]:
-            frames = 0
+            frames, most = 0, self._spec.options.frames(_MOST_HELD_SECONDS)
             for key, statics in self._source.of_speaker(speaker):
                 held.append((key, statics))
-                if (frames := frames + len(statics.values)) > _MOST_HELD_FRAMES:
+                if (frames := frames + len(statics.values)) > most:
                     held.clear()
                 yield statics
 

@@ -8,27 +8,21 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from noisecomp.arrays import Array
-from noisecomp.decoder.confidence import calibration_for
 from noisecomp.errors import NoisecompError
-from noisecomp.graph.hmm import Graph
+from noisecomp.graph.graph import Graph
 from noisecomp.graph.lang import lang_for
 from noisecomp.graph.store import load_graph
 from noisecomp.io.audio import audio_blocks
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.text import read_lines
-from noisecomp.methods import System
-from noisecomp.model.store import load_model
-from noisecomp.recognition.corpus import Corpus, system_for_data
-from noisecomp.recognition.engine import (
-    Engine,
-    default_system,
-    model_for,
-    system_for,
-)
-from noisecomp.recognition.noise_inputs import read_noise_sample
-from noisecomp.recognition.record import read_feature_record
+from noisecomp.recognition.acoustics import Acoustics
+from noisecomp.recognition.engine import Engine
+from noisecomp.recognition.feature_record import read_feature_record
+from noisecomp.recognition.model_dir import ModelDir
+from noisecomp.recognition.noise_inputs import NoiseInputs, read_noise_sample
 from noisecomp.recognition.results import Result, Selection
 from noisecomp.recognition.stream import Stream
+from noisecomp.recognition.systems import acoustics_for, default_system
 from noisecomp.recognition.threads import one_blas_thread
 from noisecomp.recognition.weights import search_options
 
@@ -57,35 +51,28 @@ class Recognizer:
         phrases: StrPath | Iterable[str] | None = None,
         lang: StrPath | None = None,
     ) -> None:
-        self._folder = Path(model)
-        self._model = load_model(self._folder)
-        if min_confidence is None:
-            min_confidence = calibration_for(self._model).min_confidence
-        self._selection = Selection(min_confidence, nbest)
+        self._models = models = ModelDir(Path(model))
         if phrases is not None and graph:
             raise NoisecompError("phrases take the place of a graph; give only one of the two")
         if phrases is not None:
-            self._graph = self._graph_of(phrases, Path(lang or self._folder / "lang"))
+            self._graph = self._graph_of(phrases, Path(lang or models.path / "lang"))
         elif lang:
             raise NoisecompError("a lang directory only spells phrases; give those too")
         else:
-            self._graph = load_graph(Path(graph or self._folder / "graph"), self._model)
-        spec, config = self._model.features, Path(method_config) if method_config else None
-        self._config, self._sample_path = config, Path(noise_sample) if noise_sample else None
+            self._graph = load_graph(Path(graph or models.path / "graph"), models.gmm.hmm)
+        self._config = Path(method_config) if method_config else None
         self._weights = {"beam": beam, "lm_weight": lm_weight, "word_penalty": word_penalty}
-        whole, live = (
-            system_for(
-                self._model, method or default_system(self._model), config, self._folder, live
-            )
-            for live in (False, True)
-        )
-        if whole.is_oracle:
+        text = method or default_system(models)
+        whole, live = (acoustics_for(models, text, self._config, live=on) for on in (False, True))
+        if whole.system.is_oracle:
             raise NoisecompError("an oracle needs the true noise; run it with steps/decode.sh")
+        if min_confidence is None:
+            min_confidence = whole.calibration.min_confidence
+        self._selection = Selection(min_confidence, nbest)
         self._whole = self._engine(whole)
-        self._live = self._whole if live == whole else self._engine(live)
-        self._sample = (
-            read_noise_sample(os.fspath(noise_sample), spec.options) if noise_sample else None
-        )
+        self._live = self._whole if live.system == whole.system else self._engine(live)
+        self._sample_path = path = Path(noise_sample) if noise_sample else None
+        self._sample = read_noise_sample(str(path), whole.options) if path else None
 
     def _graph_of(self, phrases: StrPath | Iterable[str], lang_dir: Path) -> Graph:
         from noisecomp.graph.phrases import phrase_graph  # OpenFst is slow to load
@@ -95,7 +82,8 @@ class Recognizer:
                 f"phrases need a lexicon, and {lang_dir} does not exist; give the model's lang "
                 "directory as --lang"
             )
-        lang, tree = lang_for(lang_dir, self._model.topology, self._folder), self._model.tree
+        hmm = self._models.gmm.hmm
+        lang, tree = lang_for(lang_dir, hmm.topology, self._models.path), hmm.tree
         if isinstance(phrases, str | os.PathLike):
             return phrase_graph(read_lines(Path(phrases)), os.fspath(phrases), lang, tree)
         return phrase_graph(enumerate(phrases, 1), "phrases", lang, tree)
@@ -104,18 +92,16 @@ class Recognizer:
         self, engine: Engine, rate: float | None, name: str = "audio", live: bool = True
     ) -> Stream:
         how = rate or self.sample_rate, name, self._selection, live and engine is self._live
-        return Stream(engine, self._folder, self._sample, *how)
+        return Stream(engine, self._sample, *how)
 
-    def _engine(self, system: System) -> Engine:
-        options = search_options(
-            system, self._model, self._folder, self._weights, self._selection.nbest > 1
-        )
-        return Engine(model_for(self._folder, self._model, system), self._graph, system, options)
+    def _engine(self, acoustics: Acoustics) -> Engine:
+        options = search_options(acoustics, self._weights, self._selection.nbest > 1)
+        return Engine(acoustics, self._graph, options)
 
     @property
     def sample_rate(self) -> int:
         """The model's rate. Audio at another rate is converted."""
-        return self._model.features.options.rate
+        return self._whole.acoustics.options.rate
 
     @one_blas_thread()
     def recognize(self, audio: ArrayLike | bytes, sample_rate: float | None = None) -> Result:
@@ -149,12 +135,11 @@ class Recognizer:
         if data.has_audio and not ((record := read_feature_record(data.path)) and record.front_end):
             data.has_features = False  # the audio cannot be stale, or made with other settings
         else:
-            text = engine.system.text
-            engine = self._engine(
-                system_for_data(self._model, text, self._config, self._folder, data.path)
-            )
-        corpus = Corpus(data, engine, self._folder, self._sample_path, None)
+            text = engine.acoustics.system.text
+            engine = self._engine(acoustics_for(self._models, text, self._config, data=data.path))
+        noise = NoiseInputs(data, engine.acoustics.options, self._sample_path, None)
+        corpus = engine.acoustics.corpus(data, noise)
         for speaker in data.speakers:
-            utterances = functools.partial(corpus.of_speaker, speaker)
-            for key, _, found in engine.decode_speaker(speaker, utterances, self._sample):
+            utterances = functools.partial(corpus, speaker)
+            for key, found in engine.decode_speaker(speaker, utterances, self._sample):
                 yield key, self._selection.result(engine.decoder, found.words, found.lattices)

@@ -65,7 +65,7 @@ class Selection:
     def joined(self, results: Iterable[Result]) -> Result:
         """One after the other."""
         words: list[Word] = []
-        sentences: Sentences = (("", 0.0),) * bool(self.nbest)
+        sentences: Sentences = (("", 0.0),) if self.nbest else ()
         for result in results:
             words += result.words
             if result.nbest:
@@ -85,10 +85,10 @@ class Selection:
         return tuple(cheapest.items())[: self.nbest]
 
     def _best(self, decoder: Decoder, lattice: Lattice, rejected: Sequence[Word]) -> Sentences:
-        """Where a word was rejected, its rivals are too."""
+        """Where a word was rejected, the others in its place are too."""
         arcs, options, names = lattice.arcs, decoder.options, decoder.graph.words
         frames = lattice.frames[arcs["source"]] + lattice.frames[arcs["target"]]
-        middles, words = frames * decoder.seconds_per_frame / 2, arcs["word"].copy()
+        middles, words = frames * decoder.hmm.seconds_per_frame / 2, arcs["word"].copy()
         for word in rejected:
             words[(word.start <= middles) & (middles < word.end)] = 0
         paths = lattice.best_paths(lattice.costs(options.lm_weight, options.word_penalty), words)

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from noisecomp.features.options import FeatureOptions
 from noisecomp.features.stream import Statics
 from noisecomp.io.archive import Table
 from noisecomp.io.datadir import DataDir
-from noisecomp.methods import System
+from noisecomp.recognition.feature_record import logmel_table, read_feature_record
 from noisecomp.recognition.front_ends import FrontEnds
+from noisecomp.recognition.methods import System
 from noisecomp.recognition.noise_inputs import NoiseInputs
-from noisecomp.recognition.record import logmel_table, read_feature_record
 
 
 class AudioStatics:
@@ -28,9 +28,9 @@ class AudioStatics:
         options: FeatureOptions,
         noise: NoiseInputs | None = None,
         system: System | None = None,
-        model_dir: Path | None = None,
+        front_end_model: Any = None,
     ) -> None:
-        self._data, self._options, self._model_dir = data, options, model_dir
+        self._data, self._options, self._model = data, options, front_end_model
         self._system = system or System()
         self._noise = noise or NoiseInputs(data, options, None, None)
 
@@ -38,9 +38,9 @@ class AudioStatics:
         """Each of the speaker's keys, with the front ends made ready for it."""
         method = self._system.front_end
         sample = self._noise.sample(speaker) if method else None
-        front_ends = FrontEnds(self._system, self._options, self._model_dir, sample)
+        front_ends = FrontEnds(self._system, self._options, self._model, sample)
         keys, rate = self._data.speakers[speaker], self._options.rate
-        front_ends.rehearse(lambda: (self._data.audio_blocks(key, rate) for key in keys))
+        front_ends.first_pass(lambda: (self._data.audio_blocks(key, rate) for key in keys))
         for key in keys:
             if method and front_ends.spectral and method.implementation.takes_noise_track:
                 front_ends.spectral.follow(key, self._noise.power(key, method))

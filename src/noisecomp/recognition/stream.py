@@ -3,25 +3,22 @@
 import dataclasses
 import itertools
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from noisecomp.arrays import Array, dense
 from noisecomp.errors import NoisecompError
-from noisecomp.features.frames import FrameStream
 from noisecomp.features.mel import analyser
-from noisecomp.features.stream import Statics, join_statics
 from noisecomp.io.converter import Converter
 from noisecomp.recognition.caller_audio import Chunks, LevelMeter
+from noisecomp.recognition.endpointer import Endpointer
 from noisecomp.recognition.engine import Engine, report_unfinished
-from noisecomp.recognition.front_ends import FrontEnds
+from noisecomp.recognition.front_ends import LIVE_SECONDS
 from noisecomp.recognition.results import Result, Selection
 from noisecomp.recognition.threads import one_blas_thread
-from noisecomp.recognition.utterances import Utterances
 
-_LIVE_FRAMES = 10  # audio always goes on in blocks of this size, so chunking cannot matter
+_FILE_SECONDS = 5  # in which blocks the audio goes on if it is not live
 _JUDGED_SECONDS = 10  # after which a stream's level is judged, if it has not ended
 
 
@@ -31,27 +28,23 @@ class Stream:
     def __init__(
         self,
         engine: Engine,
-        folder: Path,
         sample: Array | None,
         rate: float,
-        name: str = "audio",
-        selection: Selection | None = None,
-        live: bool = True,
+        name: str,
+        selection: Selection,
+        live: bool,
     ) -> None:
-        spec, system, selection = engine.spec, engine.system, selection or Selection()
+        acoustics, self._options = engine.acoustics, engine.acoustics.options
         self._engine, self._selection = engine.another(), selection
-        self._converter = Converter(rate, spec.options.rate, name)
+        self._converter = Converter(rate, self._options.rate, name)
         self._name, self._chunks, self._level = name, Chunks(), LevelMeter(name)
-        self._front_ends = front_ends = FrontEnds(system, spec.options, folder, sample)
-        self._front_end, self._statics = front_ends.spectral, front_ends.for_utterance(_LIVE_FRAMES)
-        self._frames = FrameStream(spec, engine.model.background)
-        self._session = self._engine.session("", sample)
-        self._decoder = self._engine.decoder
+        self._front_ends, self._decoder = acoustics.front_ends(sample), self._engine.decoder
+        self._frames = acoustics.frame_maker(self._front_ends, live)
+        self._session = acoustics.session(self._decoder, "", sample)
         self._decoder.restart(keep_alignment=False)
-        self._utterances = Utterances(self._decoder, selection, live)
-        self._block = _LIVE_FRAMES * spec.options.shift_samples * (1 if live else 50)
-        # cms and adaptation need the whole utterance before they can decode any of it.
-        self._held: list[Statics] | None = [] if system.cms or system.adapted_passes else None
+        self._utterances = Endpointer(self._decoder, selection, live)
+        frames = self._options.frames(LIVE_SECONDS if live else _FILE_SECONDS)
+        self._block = frames * self._options.shift_samples
         self._sample = sample
         self._noise: Array | None = None
         self._finished = False
@@ -60,7 +53,7 @@ class Stream:
     def feed(self, audio: ArrayLike | bytes) -> Result:
         """Hear the next chunk, and return the best guess so far. Its last words may change."""
         self._hear(self._converter.feed(self._chunks.array_of(audio)))
-        if self._level.samples > _JUDGED_SECONDS * self._engine.spec.options.rate:
+        if self._level.samples > _JUDGED_SECONDS * self._options.rate:
             self._level.judge()
         return self._completed(Result(self._utterances.words), self._utterances.take_finished())
 
@@ -70,28 +63,25 @@ class Stream:
         self._hear(self._converter.finish())
         self._finished = True
         self._level.judge()
-        self._decode(self._statics.finish())
-        if self._held is None:
-            self._note(self._session.feed(self._frames.finish(), last=True))
+        frames = self._frames.finish()
+        if not self._engine.acoustics.system.needs_whole:
+            self._note(self._session.feed(frames, last=True))
             result = self._utterances.finish()
             report_unfinished(self._decoder, self._name)
             return self._completed(result, self._utterances.take_finished())
-        engine = self._engine
-        statics = join_statics(self._held, engine.spec.options)
-        frames = engine.spec.observe(statics, None, engine.model.background)
-        ((_, _, found),) = engine.decode_speaker("", lambda: [("", frames)], self._sample)
+        ((_, found),) = self._engine.decode_speaker("", lambda: [("", [frames])], self._sample)
+        self._note([] if found.noise is None else [found.noise])
         result = self._selection.result(self._decoder, found.words, found.lattices)
-        return self._completed(result, (result,) * bool(result.words))
+        return self._completed(result, (result,) if result.words else ())
 
     def _hear_whole(self, blocks: Iterable[Array]) -> None:
         """A recording, whose opening the front ends may hear beforehand."""
         rest, opening, count = iter(blocks), [], 0
-        while (
-            count < self._front_ends.rehearsal_samples and (block := next(rest, None)) is not None
-        ):
+        wanted = self._front_ends.first_pass_samples
+        while count < wanted and (block := next(rest, None)) is not None:
             opening.append(block)
             count += len(block)
-        self._front_ends.rehearse(lambda: [opening])
+        self._front_ends.first_pass(lambda: [opening])
         for samples in itertools.chain(opening, rest):
             self._hear(samples)
 
@@ -101,24 +91,18 @@ class Stream:
         level, block = self._level, self._block
         for piece in np.split(samples, range(block - level.samples % block, len(samples), block)):
             level.hear(piece)
-            self._decode(self._statics.feed(piece))
+            for frames in self._frames.feed(piece):
+                self._note(self._session.feed(frames))
             if len(piece) and level.samples % block == 0:
-                self._utterances.follow(level.samples / self._engine.spec.options.rate)
-
-    def _decode(self, blocks: Iterable[Statics]) -> None:
-        for statics in blocks:
-            if self._held is None:
-                self._note(self._session.feed(self._frames.feed(statics)))
-            else:
-                self._held.append(statics)
+                self._utterances.follow(level.samples / self._options.rate)
 
     def _note(self, track: list[Array]) -> None:
         if track:
             self._noise = track[-1][-1]
 
     def _completed(self, result: Result, utterances: tuple[Result, ...]) -> Result:
-        noise = self._noise
-        if noise is None and self._front_end and self._front_end.noise is not None:
-            noise = analyser(self._engine.spec.options).logmel(self._front_end.noise)
+        noise, front_end = self._noise, self._front_ends.spectral
+        if noise is None and front_end and front_end.noise is not None:
+            noise = analyser(self._options).logmel(front_end.noise)
         noise = None if noise is None else dense(noise).copy()
         return dataclasses.replace(result, noise=noise, utterances=utterances)

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from noisecomp.decoder.network import OPEN_BEAM, SearchOptions
+from noisecomp.decoder.search_graph import OPEN_BEAM, SearchOptions
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.io.config import convert, fill, mapping, read_yaml
 from noisecomp.io.header import read_header, write_header
-from noisecomp.methods import System
-from noisecomp.model.acoustic import AcousticModel
+from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.resources import CONF
 
 WEIGHTS_FILE = "weights.json"
@@ -33,22 +32,22 @@ def store_weights(model_dir: Path, systems: Mapping[str, Weights]) -> None:
 
 
 def search_options(
-    system: System, model: AcousticModel, model_dir: Path | None, given: Weights, rich: bool = False
+    acoustics: Acoustics, given: Weights, rich: bool = False, tuned: bool = True
 ) -> SearchOptions:
-    """Later sources win: conf/decode.yaml, the model's own weights, then those `given`.
+    """Later sources win: conf/decode.yaml, the weights `tuned` for the model, then those `given`.
 
     `rich` asks for lattices that hold other sentences even where the best is clear.
     """
-    path = CONF / "decode.yaml"
-    kind = "words" if model.topology.whole_word else "phones"
+    path, hmm, system = CONF / "decode.yaml", acoustics.hmm, acoustics.system
+    kind = "words" if hmm.topology.whole_word else "phones"
     values: dict[str, Any] = {}
     for table in (
-        read_yaml(path)["triphones" if model.tree.has_context else kind],
-        stored_weights(model_dir) if model_dir else {},
+        read_yaml(path)["triphones" if hmm.tree.has_context else kind],
+        stored_weights(acoustics.weights_dir) if tuned else {},
     ):
         for name in (ANY_SYSTEM, system.name, system.with_presets):
             values |= mapping(table.get(name), f"{path}: {name}")
-    if rich and model.topology.whole_word:  # among a few words, a rival is often far behind
+    if rich and hmm.topology.whole_word:  # among a few words, the next best is often far behind
         values["lattice_beam"] = _WIDEST_LATTICE
     values |= {name: value for name, value in given.items() if value is not None}
     scale = values.pop("acwt", None)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
@@ -49,9 +50,8 @@ def thresholds_of(rated: Rated) -> list[float]:
 
 def area_under_roc(confidences: Array, right: Array) -> float:
     """The chance that a right word has more confidence than a wrong one; a tie counts half."""
-    wrong = np.sort(confidences[~right])
-    below, up_to = (wrong.searchsorted(confidences[right], side) for side in ("left", "right"))
-    return float((below + up_to).mean() / 2 / len(wrong))
+    above = stats.mannwhitneyu(confidences[right], confidences[~right]).statistic
+    return float(above / right.sum() / (~right).sum())
 
 
 def reliability(confidences: Array, right: Array, least: int = 15) -> tuple[Array, Array]:

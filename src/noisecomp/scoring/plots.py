@@ -22,11 +22,8 @@ _DECIBELS = 10 / math.log(10)  # for each unit of log power
 
 def _style(index: int) -> dict[str, Any]:
     lap = index // len(_COLOURS)
-    return {
-        "color": _COLOURS[index % len(_COLOURS)],
-        "linestyle": ("-", "--", ":")[lap % 3],
-        "linewidth": 1.3,
-    }
+    dashes = ("-", "--", ":")[lap % 3]
+    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": dashes, "linewidth": 1.3}
 
 
 def _png(figure: Figure) -> bytes:
@@ -68,10 +65,8 @@ def wer_against_snr(results: Results) -> bytes | None:
         (10, max(2.3 * rows, 1 + 0.2 * len(results.systems), 3.6)), layout="constrained"
     )
     for place, (noise, by_snr) in enumerate(panels.items(), 1):
-        axes, labels = (
-            figure.add_subplot(rows, columns, place),
-            {snr: f"{snr:g}" for snr in sorted(by_snr)},
-        )
+        axes = figure.add_subplot(rows, columns, place)
+        labels = {snr: f"{snr:g}" for snr in sorted(by_snr)}
         if "clean" in results.conditions:
             beyond = max(by_snr) + 10
             by_snr[beyond] = labels[beyond] = "clean"
@@ -90,15 +85,8 @@ def _paint(panels: Sequence[Any], pictures: Mapping[str, Array], seconds_per_fra
     low, high = np.percentile(first, [1, 99.9])
     extent = (0, len(first) * seconds_per_frame, 0, first.shape[1])
     for axes, (name, logmel) in zip(panels, pictures.items(), strict=True):
-        axes.imshow(
-            logmel.T,
-            origin="lower",
-            aspect="auto",
-            cmap="magma",
-            vmin=low,
-            vmax=high,
-            extent=extent,
-        )
+        colours: dict[str, Any] = {"cmap": "magma", "vmin": low, "vmax": high}
+        axes.imshow(logmel.T, origin="lower", aspect="auto", extent=extent, **colours)
         axes.set(yticks=[], ylabel="mel band")
         axes.set_title(name, loc="left", fontsize=9, pad=2)
 

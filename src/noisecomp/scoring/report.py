@@ -20,7 +20,7 @@ from noisecomp.io.audio import audio_blocks
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove, write_bytes
 from noisecomp.io.text import read_table
-from noisecomp.recognition.record import read_feature_record
+from noisecomp.recognition.feature_record import read_feature_record
 from noisecomp.scoring import plots
 from noisecomp.scoring.results import Cell, Results
 from noisecomp.scoring.wer import align_words
@@ -62,10 +62,7 @@ def write_report(
         intervals,
     )
     write_bytes(path.with_name("wer.png"), chart)
-    costs = {
-        system: _cost([results.cells[system, name] for name in results.conditions])
-        for system in means
-    }
+    costs = {s: _cost([results.cells[s, name] for name in results.conditions]) for s in means}
     if by_snr := plots.wer_against_snr(results):
         write_bytes(path.with_name("wer_snr.png"), by_snr)
     else:
@@ -169,10 +166,7 @@ def _noise_pictures(
                 frames += len(logmel[key])
         if not keys:
             continue
-        tables = {
-            system: Table(results.cells[system, name].folder / "noise_track.scp")
-            for system in tracking
-        }
+        tables = {s: Table(results.cells[s, name].folder / "noise_track.scp") for s in tracking}
         noisy, *tracks = (
             np.concatenate([table[key] for key in keys])[:_PICTURED_FRAMES]
             for table in (logmel, *tables.values())
@@ -202,7 +196,8 @@ def _worst_utterances(cells: Sequence[Cell], rate: int) -> Iterator[str]:
         yield '<div class="wide"><table class="words">'
         for side, label in enumerate(("said", "heard")):
             words = (
-                f'<td class="{"wrong" * (pair[0] != pair[1])}">{escape(pair[side]) or "—"}</td>'
+                f'<td class="{"wrong" if pair[0] != pair[1] else ""}">'
+                f"{escape(pair[side]) or '—'}</td>"
                 for pair in pairs
             )
             yield f"<tr><th>{label}</th>{''.join(words)}"
@@ -238,7 +233,7 @@ def _before_and_after(
         audio = Resynthesiser(options)
         audio.hear(samples)
         audio.apply(gains_towards(power, after, ear))
-        yield "<h2>Before and after a front end</h2>" * (shown == 1)
+        yield "<h2>Before and after a front end</h2>" if shown == 1 else ""
         yield f"<h3>{escape(system)}: {escape(key)} in {escape(name)}</h3>"
         picture = plots.before_and_after(ear.logmel(power), after, options.seconds_per_frame)
         yield image(picture, f"Spectrograms before and after {system}")

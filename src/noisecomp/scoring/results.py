@@ -49,9 +49,8 @@ class Results:
         self._differences: dict[tuple[str, str, str], list[int]] = {}
 
     def mean(self, system: str, conditions: Sequence[str], number: int = -1) -> float:
-        return sum(self.cells[system, name].passes[number].wer for name in conditions) / len(
-            conditions
-        )
+        wers = [self.cells[system, name].passes[number].wer for name in conditions]
+        return sum(wers) / len(wers)
 
     def interval(self, system: str, conditions: Sequence[str]) -> tuple[float, float]:
         return bootstrap_interval([self.cells[system, name].score for name in conditions])
@@ -82,12 +81,8 @@ class Results:
             passes = len(self.cells[system, self.conditions[0]].passes)
             for number in range(passes) if by_pass and passes > 1 else [-1]:
                 label = system if number < 0 else f"{system}, pass {number}"
-                rows.append(
-                    [
-                        label,
-                        *(f"{self.mean(system, names, number):.1f}" for names in columns.values()),
-                    ]
-                )
+                means = (self.mean(system, names, number) for names in columns.values())
+                rows.append([label, *(f"{mean:.1f}" for mean in means)])
         return rows
 
     def write_csv(self, path: Path) -> None:

@@ -12,7 +12,6 @@ from noisecomp.scoring.wer import GAP, Score, Transcripts, align_words
 
 _BOUNDARY_WORDS = 2
 _RESAMPLES = 1000
-_Z = 1.959964  # standard deviations that hold 95%
 
 
 @dataclass(frozen=True)
@@ -78,17 +77,17 @@ def matched_pairs(differences: list[int]) -> MatchedPairs:
 @functools.cache
 def _draws(count: int) -> Array:
     """(resamples, count): how often each utterance is drawn."""
-    return (
-        seeded("bootstrap").multinomial(count, np.full(count, 1 / count), _RESAMPLES).astype(float)
-    )
+    chances = np.full(count, 1 / count)
+    return seeded("bootstrap").multinomial(count, chances, _RESAMPLES).astype(float)
 
 
 def share_interval(percent: float, trials: int) -> tuple[float, float]:
     """Wilson's 95% interval, in percent, for a share of independent trials."""
-    share, pull = percent / 100, _Z**2 / max(trials, 1)
-    half = math.sqrt(pull * share * (1 - share) + pull**2 / 4)
-    low, high = (100 * (share + pull / 2 + side) / (1 + pull) for side in (-half, half))
-    return max(low, 0.0), high
+    from scipy import stats  # slow to import, and every decode imports this module
+
+    test = stats.binomtest(round(percent * trials / 100), max(trials, 1))
+    low, high = test.proportion_ci(method="wilson")
+    return 100 * low, 100 * high
 
 
 def bootstrap_interval(scores: Sequence[Score]) -> tuple[float, float]:

@@ -38,10 +38,8 @@ class Score:
         )
 
     def ser_line(self) -> str:
-        wrong, total = (
-            sum(errors > 0 for errors, _ in self.by_utterance.values()),
-            len(self.by_utterance),
-        )
+        wrong = sum(errors > 0 for errors, _ in self.by_utterance.values())
+        total = len(self.by_utterance)
         return f"%SER {100 * wrong / max(total, 1):.2f} [ {wrong} / {total} ]"
 
 

@@ -17,9 +17,8 @@ def reverberate(samples: Array, response: Array) -> Array:
 def made_up_room(rt60: float, rate: int, random: np.random.Generator) -> Array:
     """A direct sound and, from 3 ms on, as much energy again in noise that dies away."""
     seconds = np.arange(round(rt60 * rate)) / rate
-    response = (
-        random.standard_normal(len(seconds)) * 10 ** (-3 * seconds / rt60) * (seconds > 0.003)
-    )
+    response = random.standard_normal(len(seconds)) * 10 ** (-3 * seconds / rt60)
+    response[seconds <= 0.003] = 0
     response /= np.linalg.norm(response)
     response[0] = 1
     return dense(response)

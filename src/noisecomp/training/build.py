@@ -10,16 +10,13 @@ from typing import Any
 from noisecomp.errors import NoisecompError
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.features.options import FeatureOptions, read_feature_options
+from noisecomp.gmm.estimate import TrainOptions
 from noisecomp.graph.lang import Lang, LangOptions, load_lang, make_lang, read_dict_dir
 from noisecomp.graph.lexicon import read_lexicon, whole_word_lexicon
 from noisecomp.io.config import from_script, script_defaults
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
 from noisecomp.io.files import locked, remove, write_bytes
 from noisecomp.jobs.runner import LOCAL, Runner
-from noisecomp.methods import System, parse_system
-from noisecomp.model.estimate import TrainOptions
-from noisecomp.model.store import MODEL_FILES, TWIN, load_model
-from noisecomp.noise.prior import PRIOR_FILES
 from noisecomp.pipeline.align import Align, known_transcripts
 from noisecomp.pipeline.compensate import CompensateFeatures
 from noisecomp.pipeline.features import MakeFeatures, default_options
@@ -27,7 +24,10 @@ from noisecomp.pipeline.lang import make_graph, write_lang
 from noisecomp.pipeline.speech_gmm import TrainSpeechGmm
 from noisecomp.pipeline.tables import read_tables, select, write_tables
 from noisecomp.pipeline.task import run_tasks
-from noisecomp.recognition.engine import DEFAULT_METHOD, default_system, trained_system
+from noisecomp.recognition.gaussian import trained_system
+from noisecomp.recognition.methods import System, parse_system
+from noisecomp.recognition.model_dir import ModelDir, copy_model, folder_of
+from noisecomp.recognition.systems import DEFAULT_METHOD, default_system
 from noisecomp.recognition.weights import WEIGHTS_FILE, store_weights, stored_weights
 from noisecomp.training import plan
 from noisecomp.training.loop import Training
@@ -45,7 +45,7 @@ _FIRST_GAUSSIANS = 1000  # of monophones that only serve to align
 
 
 @dataclass
-class _Ladder:
+class _Stages:
     """The models on the way to the wanted one, each trained on the alignments of the last."""
 
     lang: Path
@@ -56,71 +56,64 @@ class _Ladder:
     runner: Runner
 
     @property
-    def has_twin(self) -> bool:
+    def keeps_both(self) -> bool:
         """Whether noise-mixture gets a speaker-adapted model, beside a plain one for the rest."""
         asked = self.system.name in ("none", DEFAULT_METHOD, f"{DEFAULT_METHOD}+fmllr")
         return bool(self.leaves and asked and self.spec.is_linear)
 
     @property
-    def rungs(self) -> list[str]:
-        if self.has_twin:
-            return ["mono", "deltas", "lda", "sat", "plain"]
-        adaptation = self.system.adaptation
-        adaptive = bool(adaptation and adaptation.implementation.adapts_training)
-        # LDA bars most compensations, so it is used only where those are barred anyway.
-        reduced = bool(self.leaves and (self.system.cms or adaptive))
-        return ["mono", *["deltas"] * bool(self.leaves), *["lda"] * reduced, *["sat"] * adaptive]
+    def names(self) -> list[str]:
+        if self.keeps_both:
+            return [*plan.training_stages(parse_system("cms+fmllr"), True), "plain"]
+        return plan.training_stages(self.system, bool(self.leaves))
 
-    def climb(self, data: DataDir, scratch: Path, folder: Path, trial: Path | None = None) -> None:
-        """From the bottom or, after a `trial` on part of the data, the last steps again."""
-        earlier, rungs = trial, self.rungs
+    def run(self, data: DataDir, scratch: Path, folder: Path, trial: Path | None = None) -> None:
+        """From the first or, after a `trial` on part of the data, the last ones again."""
+        earlier, names, suffix = None, self.names, "_again" if trial else ""
         if trial:
-            earlier, rungs = (scratch / "sat", rungs[-2:]) if self.has_twin else (trial, rungs[-1:])
-        source = folder  # of the model that noise-mixture will use
-        for rung in rungs:
-            target = folder if rung == rungs[-1] else scratch / (rung + "_again" * bool(trial))
-            self.train(rung, data, earlier, target, scratch)
-            earlier, source = target, target if self.has_twin and rung == "sat" else source
-        shutil.rmtree(folder / TWIN, ignore_errors=True)
-        used = default_system(load_model(source)).startswith(DEFAULT_METHOD)
+            earlier, names = (
+                (scratch / "sat", names[-2:]) if self.keeps_both else (trial, names[-1:])
+            )
+        for name in names:
+            target = folder if name == names[-1] else scratch / f"{name}{suffix}"
+            self._train(name, data, earlier, target, scratch)
+            earlier = target
+        source = scratch / f"sat{suffix}" if self.keeps_both else folder
+        shutil.rmtree(own := folder_of(folder, "noise_mixture"), ignore_errors=True)
+        used = default_system(ModelDir(source)).startswith(DEFAULT_METHOD)
         if used and is_noisy(data, source, scratch, self.runner):
             print("== The audio is noisy: learning the clean speech behind it", flush=True)
-            train_through_noise(data, source, folder / TWIN, self.runner)
-        elif self.has_twin:
-            for name in (
-                name for name in (*PRIOR_FILES, *MODEL_FILES[::-1]) if (source / name).exists()
-            ):
-                write_bytes(folder / TWIN / name, (source / name).read_bytes())
+            train_through_noise(data, source, own, self.runner)
+        elif self.keeps_both:
+            copy_model(source, own)
 
-    def train(
-        self, rung: str, data: DataDir, earlier: Path | None, target: Path, scratch: Path
+    def _train(
+        self, name: str, data: DataDir, earlier: Path | None, target: Path, scratch: Path
     ) -> None:
-        print(f"== Training {rung} on {len(data.keys)} utterances", flush=True)
-        training = Training(data, self.lang, target, self.schedule, self.runner)
-        training.with_prior = rung in ("sat", self.rungs[-1])
-        spec = self.spec
-        if self.has_twin:
+        print(f"== Training {name} on {len(data.keys)} utterances", flush=True)
+        training, spec = Training(data, self.lang, target, self.schedule, self.runner), self.spec
+        training.with_prior = name in ("sat", self.names[-1])
+        if self.keeps_both:
             normalised = parse_system("cms").methods[0].config
-            spec = dataclasses.replace(spec, cms=None if rung == "plain" else normalised)
-        if rung == "mono":
+            spec = dataclasses.replace(spec, cms=None if name == "plain" else normalised)
+        if not earlier:
             if self.leaves:
-                training.data = _subset(data, plan.flat_start_keys(data), scratch / "short")
+                keys = plan.flat_start_keys(data, spec.options)
+                training.data = _subset(data, keys, scratch / "short")
                 training.options = dataclasses.replace(self.schedule, totgauss=_FIRST_GAUSSIANS)
-            train_from_flat_start(training, spec)
-            return
-        assert earlier
-        if rung == "sat":
+            return train_from_flat_start(training, spec)
+        if name == "sat":
             training.fmllr = (self.system.adaptation or parse_system("fmllr").methods[0]).config
         alignments = earlier  # the adapted model's own are of this very data
-        if rung != "plain":
+        if name != "plain":
             aligning = Align(data.path, self.lang, earlier, earlier / "ali", training.fmllr)
             run_tasks([aligning], self.runner, aligning.target / "log" / "align")
             alignments = aligning.target
-        step = FromAlignments(training, alignments, self.leaves, same_tree=rung == "plain")
-        if rung == "sat":
+        step = FromAlignments(training, alignments, self.leaves, same_tree=name == "plain")
+        if name == "sat":
             step.train_adaptively()
-        elif rung == "lda":
-            defaults, training.rotate = script_defaults("steps/train_lda_mllt.sh"), True
+        elif name == "lda":
+            defaults, training.mllt = script_defaults("steps/train_lda_mllt.sh"), True
             spec = dataclasses.replace(spec, splice=int(defaults["splice"]))
             step.train(spec, min(int(defaults["dim"]), spec.raw_dim))
         else:
@@ -164,28 +157,30 @@ def train(
         write_lang(lang, lang_dir, lm)
         features = _features(source, options, system, method_config, model, runner)
         frames = sum(features.lengths.values())
-        units = units or plan.choose_units(frames, not lang.topology.whole_word)
+        seconds = frames * options.seconds_per_frame
+        units = units or plan.choose_units(seconds, not lang.topology.whole_word)
         if units == "triphones":
             size = plan.choose_size(frames, lang.topology.num_states)
             num_leaves = size.leaves if num_leaves is None else num_leaves
             total = num_leaves * given.get("num_gauss", 0) or max(size.gaussians, num_leaves)
             schedule = tied_options({"totgauss": total, **given}, "train")
-        print(f"== {frames * options.seconds_per_frame / 60:.0f} minutes of speech: {units}")
+        print(f"== {seconds / 60:.0f} minutes of speech: {units}")
         spec = feature_spec(features, system, schedule.delta_order, None)
-        ladder = _Ladder(lang_dir, spec, system, schedule, num_leaves, runner)
+        stages = _Stages(lang_dir, spec, system, schedule, num_leaves, runner)
         kept, held_out = plan.hold_out(features) if tune else (features.keys, [])
         if held_out:
             trial = scratch / "trial"
-            ladder.climb(_subset(features, kept, scratch / "kept"), scratch, trial)
-            weights = _tune(trial, ladder, _subset(features, held_out, scratch / "held_out"), cmd)
+            stages.run(_subset(features, kept, scratch / "kept"), scratch, trial)
+            weights = _tune(trial, stages, _subset(features, held_out, scratch / "held_out"))
             # The weights are chosen, so the last model learns from the held-out speech too.
-            ladder.climb(features, scratch, model, trial)
+            stages.run(features, scratch, model, trial)
             store_weights(model, weights)
             for trials in trial.glob("tuning/*/trials.txt"):
                 write_bytes(model / "log" / f"tuning_{trials.parent.name}.txt", trials.read_bytes())
         else:
-            print("== The search weights stay at their defaults" + ": too few words to tune" * tune)
-            ladder.climb(features, scratch, model)
+            reason = ": too few words to tune" if tune else ""
+            print(f"== The search weights stay at their defaults{reason}")
+            stages.run(features, scratch, model)
             remove(model, WEIGHTS_FILE)
         print("== Building the graph", flush=True)
         make_graph(lang_dir, model, model / "graph")
@@ -203,20 +198,20 @@ def _asked_units(
     return units
 
 
-def _tune(trial: Path, ladder: _Ladder, data: DataDir, cmd: str) -> dict[str, Any]:
+def _tune(trial: Path, stages: _Stages, data: DataDir) -> dict[str, Any]:
     print(f"== Choosing the search weights on {len(data.keys)} held-out utterances", flush=True)
-    make_graph(ladder.lang, trial, trial / "graph")
-    whole_word, runner = load_lang(ladder.lang).topology.whole_word, ladder.runner
+    make_graph(stages.lang, trial, trial / "graph")
+    whole_word, runner = load_lang(stages.lang).topology.whole_word, stages.runner
     # Among a few words, which follow each other freely, the grammar's weight is a word penalty.
-    free = whole_word and not (ladder.lang / "G.fst").exists()
+    free = whole_word and not (stages.lang / "G.fst").exists()
     tuning = functools.partial(
-        tune_weights, trial / "graph", trial, data.path, noise_samples=False, nj=runner.nj, cmd=cmd
+        tune_weights, trial / "graph", trial, data.path, noise_samples=False, runner=runner
     )
     names = ["lm_weight", "word_penalty", "transition_weight"]
     tuning(weights=names[1:2] if free else names, for_all=not free)
     # A compensation flattens the likelihoods, so the system that will be used needs its own.
-    model = load_model(trial)
-    if not free and (default := default_system(model)) != trained_system(model):
+    models = ModelDir(trial)
+    if not free and (default := default_system(models)) != trained_system(models.gmm):
         tuning(method=default, weights=names[:2], for_all=False)
     return stored_weights(trial)
 
@@ -236,7 +231,7 @@ def _features(
 ) -> DataDir:
     scratch, log = model / ".scratch", model / "log" / "features"
     names = ("wav.scp", "segments", "text", "utt2spk")
-    tables = {name: table for name, table in read_tables(source).items() if name in names}
+    tables = read_tables(source, names)
     audio = scratch / "audio"
     if not ((audio / "wav.scp").exists() and _holds(DataDir(audio), tables, names)):
         write_tables(tables, audio)  # which removes the features of an earlier run

@@ -1,7 +1,7 @@
 """Noise-adaptive training (Kalinli et al., 2010): a clean model from noisy recordings.
 
 Each utterance's noise is what its pauses hold. The Gaussians are then moved until, heard in that
-noise, they fit the frames. With a = 1 − t·F of compensation/window_vts.py and e a frame's error, a
+noise, they fit the frames. With a = 1 − t·F of window_vts.py and e a frame's error, a
 mean takes the Gauss-Newton step Σ a·e/σ²_y over Σ a²/σ²_y, and a variance takes an EM step.
 """
 
@@ -14,27 +14,28 @@ from pathlib import Path
 import numpy as np
 
 from noisecomp.arrays import Array, dense
-from noisecomp.compensation.trajectories import Trajectories, centre_of
-from noisecomp.compensation.window_vts import WindowVts
 from noisecomp.errors import NoisecompError
+from noisecomp.gmm.compensation.trajectories import Trajectories, centre_of
+from noisecomp.gmm.compensation.window_vts import WindowVts
+from noisecomp.gmm.model import GmmModel
+from noisecomp.gmm.stats import GaussianPosteriors, exactly_summable
+from noisecomp.gmm.store import MODEL_FILES, load_model, save_model
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import locked, remove
 from noisecomp.jobs.runner import Part, Runner
-from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.stats import Sharer, exactly_summable
-from noisecomp.model.store import MODEL_FILES, TWIN, load_model, save_model
 from noisecomp.noise.patches import FRAMES, REACH, patch_space, windows
 from noisecomp.noise.prior import PRIOR_FILES
 from noisecomp.pipeline.alignments import aligner_of, alignment_inputs
 from noisecomp.pipeline.stamp import Stamp
-from noisecomp.pipeline.task import feature_inputs, table_inputs
+from noisecomp.pipeline.task import feature_inputs
+from noisecomp.recognition.model_dir import folder_of
 from noisecomp.training.passes import Pass, Sums
 
 ITERATIONS = 6
 _NOISY_DB, _NOISY_SHARE = 20, 0.2  # data is noisy if this share has speech this near its pauses
 _LEAST_PAUSE = 10  # frames; with fewer, the quietest stand in
-_DOUBT_FRAMES = 30  # made-up ones that hold a noise's covariance near that of a steady noise
-_DAMPING = 2.0  # made-up clean frames that hold a mean where it is
+_DOUBT_FRAMES = 30  # a prior count that holds a noise's covariance near that of a steady noise
+_DAMPING = 2.0  # a prior count of clean frames that holds a mean where it is
 _LONGEST_STEP = 3.0  # standard deviations
 _LEAST_VARIANCE = 0.3  # of the variance before a step
 
@@ -77,10 +78,8 @@ class GatherInNoise(Pass):
             vts = self._shared if not self.transforms else WindowVts(model, adapted.feature_map, 1)
             channel = self._channel(speaker)
             for heard, alignment in self.aligned(speaker):
-                features, pdfs = (
-                    adapted.observe(heard).features,
-                    model.tree.pdf[alignment.transitions(model.tree)],
-                )
+                features = adapted.observe(heard).features
+                pdfs = model.tree.pdf[alignment.transitions(model.tree)]
                 pauses = _pauses(heard.logmel, model.is_silence[pdfs])
                 spectrum = np.median(heard.logmel[pauses], axis=0)
                 spread = windows(np.clip(heard.logmel - spectrum, -5, 5), _inner(pauses))
@@ -88,10 +87,12 @@ class GatherInNoise(Pass):
                 vts.refresh(0, spectrum - channel, covariance / (len(spread) + _DOUBT_FRAMES))
                 used, local = np.unique(pdfs, return_inverse=True)
                 rows, noisy, kept = vts.gaussians_of(used)
-                frame, chosen, share, _ = Sharer(noisy)(features, local)
+                frame, chosen, share, _ = GaussianPosteriors(noisy)(features, local)
                 slope = kept[chosen] / noisy.variances[chosen]
-                pull = slope * (features[frame] - noisy.means[chosen])
-                terms = np.stack([np.ones_like(pull), pull, pull**2, slope * kept[chosen]], axis=1)
+                gradient = slope * (features[frame] - noisy.means[chosen])
+                terms = np.stack(
+                    [np.ones_like(gradient), gradient, gradient**2, slope * kept[chosen]], axis=1
+                )
                 order = np.argsort(chosen, kind="stable")
                 present, starts = np.unique(chosen[order], return_index=True)
                 own[rows[present]] += np.add.reduceat((terms * share[:, None, None])[order], starts)
@@ -114,11 +115,11 @@ def _inner(frames: Array) -> Array:
     return frames[np.isin(frames - REACH, frames) & np.isin(frames + REACH, frames)]
 
 
-def _updated(model: AcousticModel, sums: Array) -> AcousticModel:
-    old, (counts, pulls, squares, information) = model.gaussians, sums.transpose(1, 0, 2)
-    step = pulls / (information + _DAMPING / old.variances)
+def _updated(model: GmmModel, sums: Array) -> GmmModel:
+    old, (counts, gradients, squares, information) = model.gaussians, sums.transpose(1, 0, 2)
+    step = gradients / (information + _DAMPING / old.variances)
     step = np.clip(step, *(sign * _LONGEST_STEP * np.sqrt(old.variances) for sign in (-1, 1)))
-    scatter = squares - pulls**2 / np.maximum(counts, 1e-3)
+    scatter = squares - gradients**2 / np.maximum(counts, 1e-3)
     growth = old.variances * (scatter - information) / (counts + _DOUBT_FRAMES)
     variances = old.variances * np.maximum(1 + growth, _LEAST_VARIANCE)
     model = model.with_gaussians(means=old.means + step, variances=variances)
@@ -126,17 +127,17 @@ def _updated(model: AcousticModel, sums: Array) -> AcousticModel:
     if model.features.cms:  # its means stand relative to this centre, which must not drift
         spectra = spectra + centre_of(model) - np.average(spectra, 0, model.usage)
     moved = model.with_gaussians(logmel_means=spectra)
-    if not model.unadapted:
+    if not model.alignment_gaussians:
         return moved
-    unadapted = dataclasses.replace(
-        model.unadapted,
-        means=dense(model.unadapted.means + step),
+    aligning = dataclasses.replace(
+        model.alignment_gaussians,
+        means=dense(model.alignment_gaussians.means + step),
         variances=dense(
-            np.maximum(model.unadapted.variances + variances - old.variances, variances)
+            np.maximum(model.alignment_gaussians.variances + variances - old.variances, variances)
         ),
         logmel_means=moved.gaussians.logmel_means,
     )
-    return dataclasses.replace(moved, unadapted=unadapted)
+    return dataclasses.replace(moved, alignment_gaussians=aligning)
 
 
 def _launch(
@@ -168,8 +169,9 @@ def train_through_noise(
     shutil.rmtree(work)
 
 
-def train_noise_adaptive(data: Path, model: Path, *, num_iters: int, nj: int, cmd: str) -> None:
-    directory, acoustic, target = DataDir(data), load_model(model), model / TWIN
+def train_noise_adaptive(data: Path, model: Path, *, num_iters: int, runner: Runner) -> None:
+    directory, acoustic = DataDir(data), load_model(model)
+    target = folder_of(model, "noise_mixture")
     if num_iters < 1:
         raise NoisecompError(f"--num-iters must be at least 1, not {num_iters}")
     if not acoustic.features.is_linear:
@@ -178,12 +180,8 @@ def train_noise_adaptive(data: Path, model: Path, *, num_iters: int, nj: int, cm
             "noise; train it again without them"
         )
     aligner_of(model, directory, acoustic.topology)
-    inputs = [
-        *feature_inputs(directory),
-        *alignment_inputs(model),
-        *table_inputs(model / "trans.scp"),
-    ]
-    with locked(target), Runner(nj, cmd) as runner:
+    inputs = [*feature_inputs(directory), *alignment_inputs(model)]
+    with locked(target):
         stamp = Stamp(target, "noise_adaptive", [num_iters], [*inputs, model / "model.npz"])
         if stamp.holds():
             print(f"{target} is up to date")

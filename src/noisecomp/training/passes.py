@@ -1,6 +1,7 @@
 """The passes that training makes over its data. Each job leaves sums for the loop to add up."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,24 +10,25 @@ from typing import Any, Literal
 
 import numpy as np
 
-from noisecomp.adaptation.base import Adapted
-from noisecomp.adaptation.fmllr import Fmllr, FmllrConfig
 from noisecomp.arrays import Array
-from noisecomp.decoder.aligner import Aligner
+from noisecomp.decoder.aligner import align
 from noisecomp.features.frames import Frames
+from noisecomp.gmm.adaptation.base import Adapted
+from noisecomp.gmm.adaptation.fmllr import Fmllr, FmllrConfig
+from noisecomp.gmm.clustering import context_moments, pool
+from noisecomp.gmm.model import GmmModel
+from noisecomp.gmm.stats import GaussianPosteriors, Stats, exactly_summable
+from noisecomp.gmm.store import load_model
+from noisecomp.gmm.tiles import Tiles, decode_frames, new_tiles
+from noisecomp.gmm.transforms import RowStatistics
 from noisecomp.graph.expand import Expander
-from noisecomp.graph.hmm import Graph
+from noisecomp.graph.graph import Graph
 from noisecomp.graph.lang import Lang, load_lang
 from noisecomp.graph.transcript import even_alignment, transcript_graph
+from noisecomp.hmm.tree import frame_contexts
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.files import read_arrays, write_arrays
 from noisecomp.jobs.runner import Part
-from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.clustering import context_moments, pool
-from noisecomp.model.stats import Sharer, Stats, exactly_summable
-from noisecomp.model.store import load_model
-from noisecomp.model.transforms import RowStatistics
-from noisecomp.model.tree import frame_contexts
 from noisecomp.pipeline.align import known_transcripts
 from noisecomp.pipeline.alignments import Alignment, StoredAlignments, write_alignments
 from noisecomp.pipeline.task import Task
@@ -55,7 +57,7 @@ class Pass(Task):
         return self.work
 
     @cached_property
-    def acoustic(self) -> AcousticModel:
+    def acoustic(self) -> GmmModel:
         return load_model(self.model)
 
     @cached_property
@@ -120,21 +122,22 @@ class Accumulate(Pass):
     lang: Path
     align: Literal["evenly", "afresh", "as stored"]
     new_alignments: Path | None = None  # where to keep those made afresh
-    rotation: bool = False  # also gather what MLLT needs
-    unadapted: bool = False  # share the transformed frames out, but sum them as they were heard
-    run: str = ""  # if set, a worker may keep its examples for passes with the same value
+    mllt: bool = False  # also gather what MLLT needs
+    untransformed: bool = False  # share the transformed frames out, but sum them as heard
+    run_id: str = ""  # if set, a worker may keep its examples for passes with the same value
 
     def gather(self, part: Part) -> Sums:
         model, unaligned = self.acoustic, []
-        share, rows = Sharer(model.gaussians), RowStatistics(model.gaussians)
-        total, stats = (Stats.empty(model.gaussians, len(model.visits)) for _ in range(2))
-        rotation = rows.empty() if self.rotation else np.zeros(0)
+        share, rows = GaussianPosteriors(model.gaussians), RowStatistics(model.gaussians)
+        total = Stats.empty(model.gaussians, len(model.self_loops))
+        stats = Stats.empty(model.gaussians, len(model.self_loops))
+        mllt = rows.empty() if self.mllt else np.zeros(0)
         with contextlib.ExitStack() as stack:
             keep = None
             if self.new_alignments:
                 keep = stack.enter_context(write_alignments(self.new_alignments, part.number))
             for speaker in self.speakers(part):
-                adapted, own_rotation = self.adapted(speaker), np.zeros_like(rotation)
+                adapted, own_mllt = self.adapted(speaker), np.zeros_like(mllt)
                 for key, heard, guide in self._examples(speaker):
                     frames = adapted.observe(heard)
                     transitions = self._transitions(key, frames, guide, keep)
@@ -142,16 +145,14 @@ class Accumulate(Pass):
                         unaligned.append(key)
                         continue
                     pdfs = model.tree.pdf[transitions]
-                    shares, summed = (
-                        share(frames.features, pdfs),
-                        heard if self.unadapted else frames,
-                    )
+                    shares = share(frames.features, pdfs)
+                    summed = heard if self.untransformed else frames
                     stats.add(shares, summed.features, summed.logmel, transitions)
-                    if self.rotation:
-                        rows.add(own_rotation, shares, frames.features, ~model.is_silence[pdfs])
+                    if self.mllt:
+                        rows.add(own_mllt, shares, frames.features, ~model.is_silence[pdfs])
                 total.take(stats)
-                rotation += exactly_summable(own_rotation)
-        return vars(total) | {"rotation": rotation, "unaligned": np.array(unaligned, str)}
+                mllt += exactly_summable(own_mllt)
+        return vars(total) | {"mllt": mllt, "unaligned": np.array(unaligned, str)}
 
     def _transitions(
         self,
@@ -164,7 +165,8 @@ class Accumulate(Pass):
             return even_alignment(self._lang, self._text[key], frames.logmel.mean(axis=1))
         if not isinstance(guide, Graph):
             return guide
-        search, _ = self._aligner.align(guide, frames.features, timed=False)
+        advance = functools.partial(decode_frames, self._tiles, frames.features)
+        search, _ = align(guide, self.acoustic.hmm, advance, timed=False)
         if keep:
             keep(key, Alignment.of(search, self.acoustic.tree))
         return search.alignment() if search else None
@@ -178,8 +180,8 @@ class Accumulate(Pass):
         return known_transcripts(self.source, self._lang)
 
     @cached_property
-    def _aligner(self) -> Aligner:
-        return Aligner(self.acoustic)
+    def _tiles(self) -> Tiles:
+        return new_tiles(self.acoustic.gaussians)
 
     @cached_property
     def _expand(self) -> Expander:
@@ -193,7 +195,7 @@ class Accumulate(Pass):
 
     def _examples(self, speaker: str) -> Iterator[Example]:
         projection = np.asarray(self.acoustic.features.projection, np.float32).tobytes()
-        made_from = self.run, self.align, self.alignments, projection
+        made_from = self.run_id, self.align, self.alignments, projection
         if _kept.made_from != made_from:
             _kept.made_from, _kept.speakers, _kept.values = made_from, {}, 0
         if speaker in _kept.speakers:
@@ -203,9 +205,9 @@ class Accumulate(Pass):
         for key, frames in self.observations.of_speaker(speaker):
             yield (example := (key, frames, self._guide(key, frames)))
             _kept.values += frames.features.size + frames.logmel.size
-            if self.run and _kept.values < _MOST_KEPT_VALUES:
+            if self.run_id and _kept.values < _MOST_KEPT_VALUES:
                 examples.append(example)
-        if self.run and _kept.values < _MOST_KEPT_VALUES:
+        if self.run_id and _kept.values < _MOST_KEPT_VALUES:
             _kept.speakers[speaker] = examples
 
 
@@ -217,9 +219,8 @@ class GatherContexts(Pass):
 
     def gather(self, part: Part) -> Sums:
         pieces, loose = [], 0
-        pieces.append(
-            (np.zeros((0, 4), np.int64), np.zeros((0, 1 + 2 * self.acoustic.features.dim)))
-        )
+        width = 1 + 2 * self.acoustic.features.dim
+        pieces.append((np.zeros((0, 4), np.int64), np.zeros((0, width))))
         for speaker in self.speakers(part):
             adapted = self.adapted(speaker)
             for frames, (states, starts) in self.aligned(speaker):

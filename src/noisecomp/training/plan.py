@@ -1,16 +1,18 @@
-"""What `noisecomp train` makes of an amount of speech: which model, how large, tuned on whom."""
+"""Which models to train for a system and an amount of speech, how large, and tuned on whom."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 from noisecomp.arrays import seeded
+from noisecomp.features.options import FeatureOptions
 from noisecomp.io.datadir import DataDir
+from noisecomp.recognition.methods import System
 
 Units = Literal["words", "monophones", "triphones"]
-_FRAMES_FOR_TRIPHONES = 90_000  # a quarter of an hour
+_SECONDS_FOR_TRIPHONES = 900
 _FRAMES_PER_LEAF, _FRAMES_PER_GAUSSIAN = 800, 125
 _MOST_LEAVES, _MOST_GAUSSIANS = 7000, 150_000
-_FLAT_START_FRAMES = 400_000
+_FLAT_START_SECONDS = 4000
 # Weights are tuned on about this many words, of at most this share of the speakers.
 _TUNING_WORDS, _LEAST_TUNING_WORDS, _MOST_HELD_OUT = 1500, 200, 0.2
 _WORDS_PER_SPEAKER = 400
@@ -22,10 +24,21 @@ class Size:
     gaussians: int
 
 
-def choose_units(frames: int, has_lexicon: bool) -> Units:
+def choose_units(seconds: float, has_lexicon: bool) -> Units:
     if not has_lexicon:
         return "words"
-    return "triphones" if frames >= _FRAMES_FOR_TRIPHONES else "monophones"
+    return "triphones" if seconds >= _SECONDS_FOR_TRIPHONES else "monophones"
+
+
+def training_stages(system: System, triphones: bool) -> list[str]:
+    """The models that a system needs, each trained on the alignments of the one before."""
+    stages = ["mono", "deltas"] if triphones else ["mono"]
+    # LDA bars most compensations, so it is used only where those are barred anyway.
+    if triphones and (system.cms or system.adapts_training):
+        stages.append("lda")
+    if system.adapts_training:
+        stages.append("sat")
+    return stages
 
 
 def choose_size(frames: int, states: int) -> Size:
@@ -34,11 +47,11 @@ def choose_size(frames: int, states: int) -> Size:
     return Size(leaves, min(max(frames // _FRAMES_PER_GAUSSIAN, 2 * leaves), _MOST_GAUSSIANS))
 
 
-def flat_start_keys(data: DataDir) -> list[str]:
+def flat_start_keys(data: DataDir, options: FeatureOptions) -> list[str]:
     """The shortest utterances, in which an even alignment is the least wrong."""
     keys, frames = [], 0
     for key in sorted(data.keys, key=data.lengths.__getitem__):
-        if frames < _FLAT_START_FRAMES:
+        if frames < options.frames(_FLAT_START_SECONDS):
             keys.append(key)
             frames += data.lengths[key]
     return keys

@@ -7,22 +7,22 @@ from pathlib import Path
 from noisecomp.arrays import dense
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.features.frames import FeatureSpec
+from noisecomp.gmm.clustering import fewest_leaves, grow_tree, pool
+from noisecomp.gmm.estimate import TrainOptions, flat_model
+from noisecomp.gmm.model import GmmModel
+from noisecomp.gmm.store import save_model
+from noisecomp.gmm.transforms import lda
 from noisecomp.graph.lang import load_lang
+from noisecomp.hmm.tree import Tree, untied
 from noisecomp.io.archive import Table
 from noisecomp.io.config import fill, from_script, read_options
 from noisecomp.io.datadir import DataDir
 from noisecomp.jobs.runner import Runner
-from noisecomp.methods import System, implementation_of, parse_system
-from noisecomp.model.acoustic import AcousticModel
-from noisecomp.model.clustering import fewest_leaves, grow_tree, pool
-from noisecomp.model.estimate import TrainOptions, flat_model
-from noisecomp.model.store import save_model
-from noisecomp.model.transforms import lda
-from noisecomp.model.tree import Tree, untied
 from noisecomp.pipeline.alignments import aligner_of, alignment_inputs
 from noisecomp.pipeline.features import stored_options
 from noisecomp.pipeline.task import Files, table_inputs
-from noisecomp.recognition.record import read_feature_record
+from noisecomp.recognition.feature_record import read_feature_record
+from noisecomp.recognition.methods import System, implementation_of, parse_system
 from noisecomp.resources import CONF
 from noisecomp.training.loop import Progress, Training
 from noisecomp.training.passes import GatherContexts, GatherScatter
@@ -97,7 +97,7 @@ class FromAlignments:
     def train(self, spec: FeatureSpec, lda_dim: int = 0) -> None:
         """With `lda_dim`, the model observes that many combinations of `spec`'s features."""
 
-        def start(progress: Progress) -> AcousticModel:
+        def start(progress: Progress) -> GmmModel:
             progress.alignments = self.alignments
             if self.training.fmllr:
                 self._first_transforms(progress)
@@ -197,16 +197,13 @@ def train_mono(
     method: str,
     method_config: Path | None = None,
     mfcc_config: Path | None = None,
-    nj: int,
-    cmd: str,
+    runner: Runner,
     **schedule: str,
 ) -> None:
     directory, options = DataDir(data), fill(TrainOptions, schedule, "train_mono")
-    spec = feature_spec(
-        directory, parse_system(method, method_config), options.delta_order, mfcc_config
-    )
-    with Runner(nj, cmd) as runner:
-        train_from_flat_start(Training(directory, lang, model, options, runner), spec)
+    system = parse_system(method, method_config)
+    spec = feature_spec(directory, system, options.delta_order, mfcc_config)
+    train_from_flat_start(Training(directory, lang, model, options, runner), spec)
 
 
 def train_deltas(
@@ -221,18 +218,16 @@ def train_deltas(
     method_config: Path | None = None,
     splice: int = 0,
     dim: int = 0,
-    nj: int,
-    cmd: str,
+    runner: Runner,
     **schedule: str,
 ) -> None:
     """With `splice` and `dim`, this is train_lda_mllt.sh."""
     options = tied_options({**schedule, "totgauss": gaussians}, "training")
-    with Runner(nj, cmd) as runner:
-        training = Training(DataDir(data), lang, model, options, runner, rotate=dim != 0)
-        step = FromAlignments(training, alignments, leaves)
-        if not 0 <= splice <= 50:
-            raise NoisecompError(f"--splice must be from 0 to 50, not {splice}")
-        step.train(step.spec(method, method_config, options.delta_order, splice), dim)
+    training = Training(DataDir(data), lang, model, options, runner, mllt=dim != 0)
+    step = FromAlignments(training, alignments, leaves)
+    if not 0 <= splice <= 50:
+        raise NoisecompError(f"--splice must be from 0 to 50, not {splice}")
+    step.train(step.spec(method, method_config, options.delta_order, splice), dim)
 
 
 def train_sat(
@@ -244,12 +239,10 @@ def train_sat(
     model: Path,
     *,
     method_config: Path | None = None,
-    nj: int,
-    cmd: str,
+    runner: Runner,
     **schedule: str,
 ) -> None:
     options = tied_options({**schedule, "totgauss": gaussians}, "training")
     fmllr = parse_system("fmllr", method_config).methods[0].config
-    with Runner(nj, cmd) as runner:
-        training = Training(DataDir(data), lang, model, options, runner, fmllr=fmllr)
-        FromAlignments(training, alignments, leaves).train_adaptively()
+    training = Training(DataDir(data), lang, model, options, runner, fmllr=fmllr)
+    FromAlignments(training, alignments, leaves).train_adaptively()

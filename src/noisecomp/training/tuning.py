@@ -7,16 +7,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError
+from noisecomp.gmm.store import load_model
 from noisecomp.graph.store import GRAPH_FILES, load_graph
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import file_name, locked, write_lines
 from noisecomp.jobs.runner import Runner
-from noisecomp.model.store import load_model
-from noisecomp.pipeline.decode import Decode, run_decodes
+from noisecomp.pipeline.decode import Decode
+from noisecomp.pipeline.decode_steps import run_decodes
 from noisecomp.pipeline.score import score_directory
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import run_tasks
-from noisecomp.recognition.engine import trained_system
+from noisecomp.recognition.gaussian import trained_system
 from noisecomp.recognition.noise_inputs import NOISE_SAMPLES
 from noisecomp.recognition.weights import (
     ANY_SYSTEM,
@@ -62,7 +63,7 @@ def tune(tasks: Sequence[Decode], names: Sequence[str], runner: Runner, work: Pa
     Adaptation runs once, at the starting weights; the trials repeat only the last pass.
     """
     first = tasks[0]
-    start = dataclasses.asdict(search_options(first.system, first.acoustic, None, first.weights))
+    start = dataclasses.asdict(search_options(first.acoustics, first.weights, tuned=False))
     start["lattice_beam"] = 0  # only the words count here
     tasks = [dataclasses.replace(task, weights=start) for task in tasks]
     run_decodes(tasks, runner, work / "log" / "decode")
@@ -94,13 +95,12 @@ def tune_weights(
     weights: list[str],
     noise_samples: bool,
     for_all: bool,
-    nj: int,
-    cmd: str,
+    runner: Runner,
 ) -> None:
     if unknown := [name for name in weights if name.replace("-", "_") not in _STEPS]:
         raise NoisecompError(f"--weights cannot hold {unknown[0]}; choose from {' '.join(_STEPS)}")
     names, acoustic = [name.replace("-", "_") for name in weights], load_model(model)
-    load_graph(graph, acoustic)  # fail here, and not in every job
+    load_graph(graph, acoustic.hmm)  # fail here, and not in every job
     method = method or trained_system(acoustic)
     work, tasks = model / "tuning" / file_name(method.replace(":", "_")), []
     for number, folder in enumerate(data, 1):
@@ -108,15 +108,14 @@ def tune_weights(
         sample = folder / NOISE_SAMPLES
         given = sample if noise_samples and sample.exists() else None
         tasks.append(Decode(folder, graph, model, work / f"{number}", method, method_config, given))
-    system = tasks[0].system
+    system, folder = tasks[0].system, tasks[0].acoustics.weights_dir
     inputs = [file for task in tasks for file in (*task.inputs(), task.data / "text")]
-    with locked(work), Runner(nj, cmd) as runner:
+    with locked(work):
         inputs += [graph / name for name in GRAPH_FILES]
         stamp = Stamp(work, "tune", [system.settings, names, for_all], inputs)
-        if not (stamp.holds() and system.with_presets in stored_weights(model)):
+        if not (stamp.holds() and system.with_presets in stored_weights(folder)):
             best = tune(tasks, names, runner, work)
-            store_weights(
-                model, dict.fromkeys([system.with_presets, *[ANY_SYSTEM] * for_all], best)
-            )
+            users = [system.with_presets, ANY_SYSTEM] if for_all else [system.with_presets]
+            store_weights(folder, dict.fromkeys(users, best))
             stamp.seal([])
-    print(f"{model / WEIGHTS_FILE}: {method}: {stored_weights(model)[system.with_presets]}")
+    print(f"{folder / WEIGHTS_FILE}: {method}: {stored_weights(folder)[system.with_presets]}")

@@ -1,0 +1,171 @@
+"""The features from which each word on the best path gets its confidence."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense
+from noisecomp.decoder.history import FRAME, WHAT
+from noisecomp.decoder.lattice import Lattice
+from noisecomp.decoder.search import AVERAGE, BEST, BEST_SILENCE, LEVEL, SearchState
+from noisecomp.decoder.search_graph import SearchOptions
+from noisecomp.decoder.word_arcs import Ends
+from noisecomp.graph.graph import Graph
+from noisecomp.hmm.model import Hmm
+from noisecomp.hmm.topology import WORD_BEGINS
+from noisecomp.kernels.compiled import allocating_kernel
+
+# The first five compare the log-likelihoods of the word's states with a reference score.
+FEATURES = (
+    "misfit",  # below the best pdf of each frame, by state, with large values tamed
+    "shortfall",  # the same by frame, and untamed
+    "lead",  # above the average pdf
+    "above_silence",
+    "strangeness",  # far below what the states gave in training
+    "unevenness",  # of the states' durations, against those in training
+    "slowness",
+    "length",  # the log of its frames
+    "clarity",  # how far its level stands above the quiet before it
+    "clear_misfit",  # clarity times misfit, as noise excuses a poor fit
+    "margin",  # from the lattice: how far behind the nearest other word is,
+    "rivals",  # how many there are,
+    "rivals_beside",  # and how many its neighbours have
+    "surprise",  # its LM cost
+    "apart",  # 1 if a long pause, or nothing, comes before it
+)
+_OF_SOUND = FEATURES.index("margin")
+# The cost that counts as one unit, and the units beyond which another word is not counted. For
+# phone models the unit is the language model's weight.
+_WORD_UNIT, _FARTHEST_WORD, _FARTHEST = 16.0, 6.25, 7.0
+_PROBES = (0.2, 0.5, 0.8)  # the places in a word where other words are looked for
+_BEFORE_SECONDS = 1.5  # in which the quiet is looked for
+_APART_SECONDS = 0.35
+_CLEAR = 6.0  # log power above the quiet, at which noise no longer matters
+
+
+class _States(NamedTuple):
+    """The S states on a path."""
+
+    frames: Array  # (S + 1,) where each begins, then the end
+    loglikes: Array  # (S,) over all their frames
+    usual_loglikes: Array  # (S,) of a frame, in training
+    usual_frames: Array  # (S,)
+
+
+class ConfidenceFeatures:
+    """`typical_loglikes` (pdfs,) are what each pdf gave its own frames in training."""
+
+    def __init__(
+        self, graph: Graph, hmm: Hmm, options: SearchOptions, typical_loglikes: Array
+    ) -> None:
+        self._graph, self._options = graph.arrays, options
+        self._stay = -options.transition_weight * np.log(hmm.self_loops)
+        self._usual_frames = 1 / (1 - hmm.self_loops)
+        self._usual_loglikes = dense(typical_loglikes[hmm.tree.pdf])
+        self._before, self._apart = hmm.frames(_BEFORE_SECONDS), hmm.frames(_APART_SECONDS)
+        self._scale, farthest = max(options.lm_weight, 1), _FARTHEST
+        if hmm.topology.whole_word:
+            self._scale, farthest = _WORD_UNIT, _FARTHEST_WORD
+        self._farthest = min(options.lattice_beam / self._scale, farthest)
+
+    def __call__(
+        self, state: SearchState, path: Array, ends: Ends, lattice: Lattice | None
+    ) -> Array:
+        """(words, FEATURES), for the records on a path. Without a lattice, each word is alone."""
+        rows, details = state.records[path], state.details[path]
+        entries = rows[:, WHAT] > 0
+        nodes, paid = rows[entries, WHAT], np.cumsum(details["paid"], dtype=np.float64)
+        roles, transitions = self._graph.role[nodes], self._graph.transition[nodes]
+        bounds = np.append(np.flatnonzero(roles), len(nodes))
+        spans = np.column_stack([bounds[:-1], bounds[1:]])[roles[bounds[:-1]] == WORD_BEGINS]
+        features = np.zeros((len(spans), len(FEATURES)))
+        if not len(spans):
+            return features
+        frames = np.append(rows[entries, FRAME], ends.frame)
+        last = ends.costs[0] - ends.paid[0] - paid[-1]
+        costs = np.append((details["cost"] - paid)[entries], last)
+        states = _States(
+            frames,
+            self._stay[transitions] * (np.diff(frames) - 1) - np.diff(costs),
+            self._usual_loglikes[transitions],
+            self._usual_frames[transitions],
+        )
+        _acoustic_features(states, spans, state.reference_scores, self._before, features)
+        features[:, -1] = np.append(1, frames[spans[1:, 0]] - frames[spans[:-1, 1]] > self._apart)
+        farthest = self._farthest
+        features[:, _OF_SOUND] = np.log(0.5 + farthest)
+        if lattice:
+            costs = lattice.costs(self._options.lm_weight, self._options.word_penalty)
+            lags = lattice.extra_costs(costs) / self._scale
+            near = lags < farthest
+            _lattice_features(
+                lattice.arcs[near], lags[near], lattice.frames, frames[spans], farthest, features
+            )
+        return features
+
+
+@allocating_kernel
+def _acoustic_features(
+    states: _States, spans: Array, references: Array, before: int, features: Array
+) -> None:
+    ring = len(references)
+    for word in range(len(spans)):
+        first, last = spans[word, 0], spans[word, 1]
+        begin, end = states.frames[first], states.frames[last]
+        misfit = shortfall = lead = above = strange = uneven = usual = 0.0
+        for state in range(first, last):
+            own, count = states.loglikes[state], states.frames[state + 1] - states.frames[state]
+            best = silence = average = 0.0
+            for frame in range(states.frames[state], states.frames[state + 1]):
+                scores = references[frame % ring]
+                best, average = best + scores[BEST], average + scores[AVERAGE]
+                silence += scores[BEST_SILENCE]
+            misfit += np.sqrt(max(best - own, 0) / count)
+            lead += np.arcsinh((own - average) / count)
+            shortfall, above = shortfall + best - own, above + own - silence
+            strange += count * states.usual_loglikes[state] - own
+            uneven += np.log(count / states.usual_frames[state]) ** 2
+            usual += states.usual_frames[state]
+        quiet, loud = 1e30, -1e30
+        for frame in range(max(begin - before, 0), end):
+            quiet = min(quiet, references[frame % ring, LEVEL])
+            if frame >= begin:
+                loud = max(loud, references[frame % ring, LEVEL])
+        count, length, out = last - first, end - begin, features[word]
+        out[0], out[1], out[2] = misfit / count, min(shortfall / length, 20), lead / count
+        out[3], out[4] = np.arcsinh(above / length), np.log1p(max(strange / length, 0))
+        out[5], out[6], out[7] = np.sqrt(uneven / count), np.log(length / usual), np.log(length)
+        out[8] = min(loud - quiet, _CLEAR)
+        out[9] = out[8] * out[0]
+
+
+@allocating_kernel
+def _lattice_features(
+    arcs: Array, lags: Array, frames: Array, spans: Array, farthest: float, features: Array
+) -> None:
+    names, nearest = np.empty(len(arcs), np.int32), np.empty(len(arcs))
+    margin, rivals, beside, lm_cost = range(_OF_SOUND, _OF_SOUND + 4)
+    for word in range(len(spans)):
+        gap = 0.0
+        for probe in _PROBES:
+            frame, count, best = spans[word, 0] + probe * (spans[word, 1] - spans[word, 0]), 0, 0
+            for i in range(len(arcs)):
+                if frames[arcs[i].source] <= frame < frames[arcs[i].target]:
+                    names[count], nearest[count], place = arcs[i].word, lags[i], 0
+                    while names[place] != arcs[i].word:
+                        place += 1
+                    nearest[place], count = min(nearest[place], lags[i]), max(count, place + 1)
+                    best = place if nearest[place] < nearest[best] else best
+                    if lags[i] < 1e-3:
+                        features[word, lm_cost] = arcs[i].graph
+            runner_up = farthest
+            for place in range(count):
+                runner_up = runner_up if place == best else min(runner_up, nearest[place])
+            gap += max(runner_up, 0) / len(_PROBES)
+            features[word, rivals] += np.log(max(count, 1)) / len(_PROBES)
+        features[word, margin] = np.log(0.5 + gap)
+    for word in range(len(spans)):
+        # A word that has no neighbour on one side stands in for it.
+        before = word - (word > 0 and spans[word - 1, 1] == spans[word, 0])
+        after = word + (word + 1 < len(spans) and spans[word + 1, 0] == spans[word, 1])
+        features[word, beside] = (features[before, rivals] + features[after, rivals]) / 2

@@ -1,0 +1,86 @@
+"""The tokens of one search and their history, between calls of the compiled loop."""
+
+import numpy as np
+
+from noisecomp.arrays import Array
+from noisecomp.decoder import history, search
+from noisecomp.decoder.history import FRAME, NO_RECORD, WHAT
+from noisecomp.decoder.search_graph import IMPOSSIBLE, SearchGraph
+from noisecomp.decoder.word_arcs import Ends
+from noisecomp.graph.graph import START
+
+
+class Tokens:
+    def __init__(self, graph: SearchGraph) -> None:
+        self.graph, self.state = graph, search.new_search_state(graph)
+        self.counters = self.state.counters[0]
+
+    @property
+    def live(self) -> Array:
+        return self.state.tokens[: self.counters["tokens"]]
+
+    @property
+    def records(self) -> Array:
+        return self.state.records[: self.counters["records"]]
+
+    @property
+    def best(self) -> Array:
+        """(1,)"""
+        return self.live[[np.argmin(self.live["cost"])]]
+
+    def path_to(self, trace: int) -> Array:
+        return history.trace_back(self.state.records, int(trace))
+
+    def ends(self, tokens: Array) -> Ends:
+        costs = self.counters["total_cost"] + tokens["cost"].astype(np.float64)
+        paid = tokens["paid"].astype(np.float64)
+        return Ends(tokens["trace"].copy(), costs, paid, int(self.counters["frame"]))
+
+    def begin(self) -> None:
+        """One token, at the start of the graph."""
+        self.counters["tokens"], self.counters["records"], self.counters["limit"] = 1, 0, IMPOSSIBLE
+        self.state.tokens[0] = START, START, 0, 0, NO_RECORD, 0, 0, 0
+
+    def begin_with(self, tokens: Array) -> None:
+        """These tokens of another search. Each one's history begins at its node."""
+        self.counters["tokens"] = self.counters["records"] = len(tokens)
+        self.live[:] = tokens
+        self.live["trace"] = np.arange(len(tokens))
+        self.records[:] = NO_RECORD, 0, 0
+        self.records[:, WHAT] = tokens["node"]
+
+    def beyond_last_frame(self) -> Array:
+        """The tokens that reach non-emitting nodes, with no pruning."""
+        self.counters["limit"] = IMPOSSIBLE
+        search.expand(self.graph, self.state)
+        return self.state.non_emitting[: self.counters["non_emitting"]]
+
+    def commit(self, frame: int) -> None:
+        """Give up the paths that leave the best one before this frame."""
+        path = self.path_to(self.best["trace"][0])
+        path = path[self.records[path, FRAME] <= frame]
+        record = int(path[-1]) if len(path) else NO_RECORD
+        kept = self.live[history.go_through(self.records, self.live["trace"].copy(), record)]
+        self.counters["tokens"] = len(kept)
+        self.live[:] = kept
+
+    def last_shared(self) -> int:
+        return history.last_shared(self.records, self.live["trace"].copy())
+
+    def compact(self, root: int, first: int) -> None:
+        traces, beam = self.live["trace"].copy(), float(self.graph.lattice_beam)
+        kept = history.compact(self.records, self.state.details, traces, beam, root, first)
+        self.live["trace"], self.counters["records"] = traces, kept
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.records) + self.graph.records_per_frame >= len(self.state.records)
+
+    def grow_if_half_full(self) -> None:
+        used, spare, details = len(self.records), self.graph.records_per_frame, self.state.details
+        if 2 * used > len(self.state.records) - spare:
+            size = 4 * used + spare
+            self.state = self.state._replace(
+                records=np.resize(self.records, (size, 3)),
+                details=np.resize(details[:used], size) if len(details) else details,
+            )

@@ -1,0 +1,1 @@
+"""Gaussian mixtures: their estimation, their compensation for noise and their adaptation."""

@@ -1,0 +1,182 @@
+"""Sequential Monte Carlo estimation of the noise, with log-add at every frame's estimate."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, f32, zeros
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.search import SearchState, drive
+from noisecomp.decoder.search_graph import SearchGraph
+from noisecomp.features.frames import Frames
+from noisecomp.gmm.compensation.initial_noise import StartsFromNoise, noise_moments
+from noisecomp.gmm.compensation.moving_means import (
+    Block,
+    MovingMeans,
+    compensate,
+    compensate_deltas,
+    new_block,
+    new_moving_means,
+    score_frame,
+)
+from noisecomp.gmm.compensation.noise_bounds import NoiseBounds
+from noisecomp.gmm.compensation.particles import (
+    DRAWS,
+    NOISE_VARIANCE,
+    Cloud,
+    Prior,
+    Swarm,
+    filter_frame,
+)
+from noisecomp.gmm.compensation.speech_chain import speech_chain
+from noisecomp.io.config import within
+from noisecomp.kernels.compiled import kernel
+from noisecomp.kernels.vecmath import copy_into
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParticleFilterConfig:
+    particles: int = within(2, 20000)
+    driving_variance: float = within(0, 100)
+    log_driving_variance: float = within(0, 100)
+    move: bool
+    carry_weights: bool
+    late: bool
+    near_variance: float = within(0, 100)
+    far_variance: float = within(0, 100)
+    far_offset_low: float
+    far_offset_high: float
+    sample_speech: bool
+    max_noise_variance: float = within(1e-3, 100)
+    guidance: float = within(0, 1)
+    jump_probability: float = within(0, 0.5)
+    jump_size: float = within(0, 20)
+    return_probability: float = within(0, 0.5)
+    anchor_rate: float = within(0, 1)
+    anchor_start: float = within(-10, 10)
+    bound_frames: int = within(0, 2000)
+    delta_frames: int = within(0, 2000)
+    delta_margin: float = within(-10, 10)
+    likelihood_scale: float = within(1e-3, 10)
+    posterior_scale: float = within(1e-3, 10)
+    tolerance: float = within(0)
+
+
+class Filter(NamedTuple):
+    moving: MovingMeans
+    prior: Prior
+    swarm: Swarm
+    posterior_scale: float
+    tolerance: float
+    late: bool
+    estimate: Array  # (bands,) the latest
+
+
+class FilterBlock(NamedTuple):
+    scoring: Block
+    logmel: Array  # (T, bands)
+    draws: Array  # (T, 2, particles, DRAWS)
+
+
+@kernel
+def _score(method: Filter, block: FilterBlock, t: int, active: Array, loglikes: Array) -> None:
+    noise = block.scoring.noise[t]
+    copy_into(noise, method.estimate)
+    filter_frame(method.prior, method.swarm, block.logmel[t], block.draws[t], method.estimate)
+    if not method.late:
+        copy_into(noise, method.estimate)
+    compensate(method.moving, noise, method.tolerance)
+    copy_into(noise, method.moving.noise_used)
+    score_frame(method.moving, block.scoring, t, active, loglikes)
+
+
+@kernel
+def _update(method: Filter, block: FilterBlock, t: int, active: Array, posteriors: Array) -> None:
+    total = f32(0)
+    for pdf in range(len(posteriors)):
+        total += posteriors[pdf]
+        method.swarm.posteriors[pdf] = total
+
+
+@kernel
+def _run(
+    graph: SearchGraph, state: SearchState, method: Filter, block: FilterBlock, begin: int, end: int
+) -> int:
+    return drive(graph, state, _score, _update, method, block, method.posterior_scale, begin, end)
+
+
+class ParticleFilter(StartsFromNoise):
+    Config = ParticleFilterConfig
+
+    def start(self, frames: Frames, is_sample: bool) -> None:
+        config, model = self.config, self.model
+        mean, variance = noise_moments(frames, is_sample)
+        prior = Prior(
+            chain=speech_chain(model),
+            speech_means=model.gaussians.logmel_means,
+            speech_variances=model.gaussians.logmel_variances,
+            normals=self.random.standard_normal(1 << 14, np.float32),
+            driving_variance=f32(config.driving_variance),
+            driving_spread=f32(np.sqrt(config.log_driving_variance)),
+            sample_speech=config.sample_speech,
+            guidance=f32(config.guidance),
+            jump_probability=f32(config.jump_probability),
+            jump_size=f32(config.jump_size),
+            return_probability=f32(config.return_probability),
+            anchor_rate=f32(config.anchor_rate),
+            likelihood_scale=f32(config.likelihood_scale),
+            move=config.move,
+            carry_weights=config.carry_weights,
+        )
+        self.block_frames = config.delta_frames or config.bound_frames
+        self._bounds = NoiseBounds(config.bound_frames, len(mean))
+        scale, tolerance = f32(config.posterior_scale), f32(config.tolerance)
+        self.state = Filter(
+            new_moving_means(model, mean),
+            prior,
+            self._first_swarm(mean, variance),
+            scale,
+            tolerance,
+            config.late,
+            dense(mean).copy(),
+        )
+
+    def _first_swarm(self, mean: Array, variance: Array) -> Swarm:
+        """Section 4.1: half close to the first estimate, half scattered above it."""
+        config, random, silent = self.config, self.random, self.model.is_silence
+        count, bands = config.particles, len(mean)
+        cloud, drawn, candidates = (
+            Cloud(
+                np.zeros(count, np.int64), zeros(count * bands), zeros(count * bands), zeros(count)
+            )
+            for _ in range(3)
+        )
+        far = (np.arange(count) % 2)[:, None]
+        offset = far * random.uniform(config.far_offset_low, config.far_offset_high, (count, 1))
+        cloud.spread[:] = np.repeat(np.where(far, config.far_variance, config.near_variance), bands)
+        cloud.noise[:] = random.normal((mean + offset).ravel(), np.sqrt(cloud.spread))
+        cloud.state[:] = random.choice(np.flatnonzero(silent[self.model.tree.pdf]), count)
+        parents, work = np.zeros(count, np.int64), zeros(5, count * bands)
+        work[NOISE_VARIANCE] = np.tile(np.minimum(variance, config.max_noise_variance), count)
+        return Swarm(
+            cloud,
+            drawn,
+            candidates,
+            parents,
+            zeros(count),
+            zeros(2, count),
+            dense(silent.cumsum()),
+            dense(mean + config.anchor_start * np.sqrt(variance)),
+            work,
+        )
+
+    def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        moving, anchor = self.state.moving, self.state.swarm.anchor
+        if self.config.delta_frames:  # for the anchor: a burst is over before the block is
+            compensate_deltas(moving, anchor - f32(self.config.delta_margin))
+        draws = self.random.random((frames.length, 2, self.config.particles, DRAWS), np.float32)
+        block = FilterBlock(new_block(moving, frames.features), dense(frames.logmel), draws)
+        decoder.run(_run, frames.length, self.state, block)
+        self._bounds.lift(anchor, frames.logmel)
+        return block.scoring.noise

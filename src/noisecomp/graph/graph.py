@@ -1,0 +1,59 @@
+"""Graphs of units, and the decoding graphs made from them, whose nodes are HMM states."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from noisecomp.arrays import Array
+from noisecomp.hmm.topology import Topology, unit_label
+
+START = 0  # the node that holds the token before the first frame
+NOT_FINAL = 1e30
+# An arc on its way into a decoding graph. Label and word are 0 for none.
+ARC = np.dtype([*((name, "i4") for name in ("source", "target", "label", "word")), ("cost", "f4")])
+
+
+class UnitGraph(NamedTuple):
+    """A transducer from unit labels to words, which starts at state 0."""
+
+    arcs: Array  # of ARC, in the order of their sources
+    final: Array  # (states,) float32
+
+    def is_sound(self, topology: Topology) -> bool:
+        """Kernels do not check bounds."""
+        arcs, states = self.arcs, len(self.final)
+        limits = {"source": states, "target": states, "label": unit_label(len(topology.units), 0)}
+        return (arcs.dtype, self.final.dtype) == (ARC, np.float32) and all(
+            0 <= arcs[name].min() <= arcs[name].max() < limit for name, limit in limits.items()
+        )
+
+
+class GraphArrays(NamedTuple):
+    """N nodes and A arcs; a node's arcs run from first_arc[node] to first_arc[node + 1]."""
+
+    transition: Array  # (N,) of an emitting node
+    level: Array  # (N,) 0 for an emitting node; any other is above all that lead to it
+    role: Array  # (N,) of a unit's first node
+    final: Array  # (N,)
+    first_arc: Array  # (N + 1,)
+    target: Array  # (A,)
+    cost: Array  # (A,) from the lexicon and the language model
+    word: Array  # (A,) 0 for none
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """It holds no transition probabilities, so it serves every model with the same tree."""
+
+    arrays: GraphArrays
+    words: list[str]
+
+
+def by_source(arcs: Array) -> Array:
+    return arcs[np.argsort(arcs["source"], kind="stable")]
+
+
+def first_arcs(arcs: Array, states: int) -> Array:
+    """(states + 1,): where each state's arcs begin, among arcs in the order of their sources."""
+    return np.searchsorted(np.ascontiguousarray(arcs["source"]), np.arange(states + 1, dtype="i4"))

@@ -1,0 +1,1 @@
+"""The decorators, vector types and small matrices of compiled code."""

@@ -1,1 +1,0 @@
-"""The GMM/HMM: parameters, likelihoods, estimation, adaptation and storage."""

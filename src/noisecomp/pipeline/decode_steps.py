@@ -1,0 +1,87 @@
+"""The decoding steps: their passes, and their options."""
+
+import contextlib
+import itertools
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from noisecomp.gmm.store import is_model, load_model
+from noisecomp.graph.store import load_graph, model_of_graph
+from noisecomp.io.files import locked
+from noisecomp.jobs.runner import Runner
+from noisecomp.pipeline.decode import Decode
+from noisecomp.pipeline.score import score_directory
+from noisecomp.pipeline.task import run_tasks
+from noisecomp.recognition.gaussian import trained_system
+from noisecomp.recognition.methods import method_name, split_system
+from noisecomp.recognition.results import Selection
+
+
+def pass_folders(target: Path) -> list[Path]:
+    """Where the passes of a finished decode are, in order."""
+    folders = (target / f"pass{number}" for number in itertools.count())
+    return [*itertools.takewhile(lambda folder: (folder / ".lock").exists(), folders), target]
+
+
+def run_decodes(decodes: Sequence[Decode], runner: Runner, log: Path) -> int:
+    """Run them in one launch for each pass, and return how many passes were out of date."""
+    passes, done = [task.passes() for task in decodes], 0
+    with contextlib.ExitStack() as locks:
+        for task in decodes:
+            locks.enter_context(locked(task.target))
+            for folder in set(pass_folders(task.target)) - {step.target for step in task.passes()}:
+                shutil.rmtree(folder)  # of an earlier run that made more passes
+        for number in range(max(map(len, passes))):
+            name = log.with_name(f"{log.name}_pass{number}") if number else log
+            tasks = [steps[number] for steps in passes if number < len(steps)]
+            done += run_tasks(tasks, runner, name)
+    return done
+
+
+def _model_dir(graph: Path, target: Path) -> Path:
+    """Kaldi's rule first: the model is where the decode directory is."""
+    beside = is_model(target.parent) or (target.parent / "final.mdl").exists()
+    return target.parent if beside else model_of_graph(graph)
+
+
+def decode(
+    graph: Path,
+    data: Path,
+    target: Path,
+    adaptation: str = "",
+    *,
+    iterations: int | None = None,
+    method: str = "",
+    method_config: Path | None = None,
+    model: Path | None = None,
+    noise_sample: Path | None = None,
+    noise_track: Path | None = None,
+    per_utterance: bool = False,
+    min_confidence: float = 0,
+    nbest: int = 0,
+    write_lattices: bool = False,
+    skip_scoring: bool,
+    runner: Runner,
+    **weights: str,
+) -> None:
+    """With `adaptation`, the system ends in that whether it names it or not."""
+    model = model or _model_dir(graph, target)
+    if adaptation:
+        chain = split_system(method) if method else [*load_model(model).features.method_settings]
+        if not chain or method_name(chain[-1]) != adaptation:
+            chain.append(adaptation)
+        method = "+".join(chain) + ("" if iterations is None else f":iterations={iterations}")
+    method = method or trained_system(load_model(model))
+    inputs = data, graph, model, target, method, method_config, noise_sample, noise_track, weights
+    selection = Selection(min_confidence, nbest)
+    task = Decode(
+        *inputs, per_utterance=per_utterance, selection=selection, write_lattices=write_lattices
+    )
+    load_graph(graph, task.acoustics.hmm)  # fail here, and not in every job
+    run_decodes([task], runner, target / "log" / "decode")
+    if task.source.has("text") and not skip_scoring:
+        passes = task.passes()
+        for number, step in enumerate(passes):
+            label = f" pass {number}" if len(passes) > 1 else ""
+            print(score_directory(data, step.target).wer_line() + label)

@@ -1,0 +1,65 @@
+"""An acoustic model, set up for one system. Passes and streams know models only through this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+from noisecomp.arrays import Array
+from noisecomp.decoder.confidence import Calibration, read_calibration
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.features.frames import Frames
+from noisecomp.io.datadir import DataDir
+from noisecomp.recognition.front_ends import FrontEnds
+from noisecomp.recognition.methods import System
+from noisecomp.recognition.model_dir import CALIBRATION_FILE, ModelDir, folder_of, front_end_model
+from noisecomp.recognition.noise_inputs import NoiseInputs
+from noisecomp.recognition.session import Decoded, Session, Utterances
+from noisecomp.resources import CONF
+
+
+class FrameMaker(Protocol):
+    def feed(self, samples: Array) -> Iterator[Frames]: ...
+    def finish(self) -> Frames: ...
+
+
+class Acoustics(ABC):
+    adaptation: Any = None
+
+    def __init__(self, models: ModelDir, name: str, system: System) -> None:
+        self.system, self.model = system, models.load(name)
+        self.hmm, self.options = self.model.hmm, models.gmm.features.options
+        self.weights_dir = models.path
+        self.front_end_model = front_end_model(system.front_end, self.options, models.path)
+        own = folder_of(models.path, name) / CALIBRATION_FILE
+        self.calibration_file = own if own.exists() else CONF / CALIBRATION_FILE
+
+    @property
+    def calibration(self) -> Calibration:
+        kind = "words" if self.hmm.topology.whole_word else "phones"
+        return read_calibration(self.calibration_file, kind)
+
+    def front_ends(self, noise_sample: Array | None) -> FrontEnds:
+        return FrontEnds(self.system, self.options, self.front_end_model, noise_sample)
+
+    @abstractmethod
+    def frame_maker(self, front_ends: FrontEnds, live: bool) -> FrameMaker:
+        """For one recording or stream."""
+
+    @abstractmethod
+    def corpus(self, data: DataDir, noise: NoiseInputs) -> Callable[[str], Utterances]:
+        """What gives the frames of each speaker."""
+
+    @abstractmethod
+    def session(
+        self,
+        decoder: Decoder,
+        speaker: str,
+        noise_sample: Array | None,
+        transform: Array | None = None,
+        learning: bool = False,
+    ) -> Session:
+        """One pass over a speaker. `learning` says that `statistics` will be given it."""
+
+    def statistics(self, decoded: Decoded, transform: Array | None) -> Array:
+        """With an adaptation: what it estimates the next pass's transform from."""
+        raise NotImplementedError

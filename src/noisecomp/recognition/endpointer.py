@@ -1,0 +1,101 @@
+"""Taking words from a search as the audio goes on, and telling where an utterance ends."""
+
+import numpy as np
+
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.words import Word
+from noisecomp.graph.graph import NOT_FINAL, Graph
+from noisecomp.hmm.topology import WORD_BEGINS
+from noisecomp.recognition.results import Result, Selection
+
+# In seconds. A method may decode only every 0.3 s, so an utterance is out within 0.8 s.
+_WAIT = 0.5  # from its last word's end to the latest audio,
+_LEAST_PAUSE = 0.1  # of which this much has been decoded as a pause
+_LONGEST_WAIT = 2.0  # for the rest of a phrase
+_SETTLE_SECONDS = 5
+
+
+def may_end(graph: Graph, node: int) -> bool:
+    """Whether the grammar can end from here without another word."""
+    arrays, seen, waiting = graph.arrays, {node}, [node]
+    while waiting:
+        if arrays.final[node := waiting.pop()] < NOT_FINAL / 2:
+            return True
+        arcs = slice(*arrays.first_arc[node : node + 2])
+        targets = arrays.target[arcs]
+        onward = targets[(arrays.role[targets] != WORD_BEGINS) & (arrays.word[arcs] == 0)]
+        waiting += (fresh := set(np.unique(onward).tolist()) - seen)
+        seen |= fresh
+    return False
+
+
+class Endpointer:
+    """Follows one search. Only a `live` one is cut into utterances."""
+
+    def __init__(self, decoder: Decoder, selection: Selection, live: bool) -> None:
+        self._decoder, self._selection, self._live = decoder, selection, live
+        self._past = self._open = selection.joined([])  # finished; and settled, but not finished
+        self._finished: list[Result] = []
+        self._guess: list[Word] = []
+        self._guessed_at = self._seen_at = self._settled_at = 0
+
+    @property
+    def words(self) -> tuple[Word, ...]:
+        """The best guess so far."""
+        return self._past.words + self._open.words + self._selection.accepted(self._unsettled())
+
+    def take_finished(self) -> tuple[Result, ...]:
+        finished, self._finished = tuple(self._finished), []
+        return finished
+
+    def follow(self, heard: float) -> None:
+        """Call this at fixed places in the audio, with the seconds so far."""
+        decoder = self._decoder
+        if decoder.frame == self._seen_at:
+            return
+        self._seen_at = decoder.frame
+        if self._live:
+            self._look_for_end(heard)
+        if decoder.frame >= self._settled_at + decoder.hmm.frames(_SETTLE_SECONDS):
+            self._keep(decoder.settled_words(at_once=self._live))
+
+    def finish(self) -> Result:
+        """All the words, once the audio has ended."""
+        self._keep(self._decoder.finish())
+        self._hand_out()
+        return self._past
+
+    def _unsettled(self) -> list[Word]:
+        if self._guessed_at != self._decoder.frame:
+            self._guess, self._guessed_at = self._decoder.partial_words(), self._decoder.frame
+        return self._guess
+
+    def _look_for_end(self, heard: float) -> None:
+        """A rejected word counts as part of the pause, once it is over."""
+        decoder, guess = self._decoder, self._unsettled()
+        if not (spoken := self._open.words + self._selection.accepted(guess)):
+            return
+        shift = decoder.hmm.seconds_per_frame
+        quiet_since, wait = (guess or spoken)[-1].end, heard - spoken[-1].end
+        if wait < _WAIT or decoder.frame * shift - quiet_since < _LEAST_PAUSE:
+            return
+        if may_end(decoder.graph, int(decoder.tokens.best["node"][0])):
+            decoder.commit(round(quiet_since / shift))
+            self._keep(decoder.settled_words())
+        elif wait >= _LONGEST_WAIT:
+            self._keep(decoder.start_over())
+        else:
+            return
+        self._hand_out()
+
+    def _keep(self, words: list[Word]) -> None:
+        decoder, selection = self._decoder, self._selection
+        settled = selection.result(decoder, words, decoder.take_lattices())
+        self._open = selection.joined([self._open, settled])
+        self._settled_at, self._guessed_at = decoder.frame, -1
+
+    def _hand_out(self) -> None:
+        if self._open.words:
+            self._finished.append(self._open)
+        self._past = self._selection.joined([self._past, self._open])
+        self._open = self._selection.joined([])

@@ -1,0 +1,88 @@
+"""A model directory: named acoustic models that share one tree and one graph."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from noisecomp.errors import NoisecompError
+from noisecomp.features.options import FeatureOptions
+from noisecomp.frontends.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
+from noisecomp.gmm.compensation.trajectories import prior_of
+from noisecomp.gmm.model import GmmModel
+from noisecomp.gmm.store import MODEL_FILES, is_model, load_model
+from noisecomp.io.files import write_bytes
+from noisecomp.noise.prior import PRIOR_FILES, SpeechPrior, load_prior
+from noisecomp.recognition.methods import Method
+
+CALIBRATION_FILE = "confidence.yaml"
+# By name, each model's folder and files. The first marks it whole. Every directory has a `gmm`;
+# `noise_mixture` is speaker-adapted where that one is plain, or clean where that one is noisy.
+_GMM_FILES = (*MODEL_FILES, *PRIOR_FILES, CALIBRATION_FILE)
+MODELS = {"gmm": (".", _GMM_FILES), "noise_mixture": ("noise_mixture", _GMM_FILES)}
+
+
+def folder_of(model_dir: Path, name: str) -> Path:
+    return model_dir / MODELS[name][0]
+
+
+def model_files(model_dir: Path) -> list[Path]:
+    """All that recognition may read, apart from the graph and the weights."""
+    own = (model_dir / folder / file for folder, files in MODELS.values() for file in files)
+    return [*own, *(model_dir / file for file in SPEECH_GMM_FILES)]
+
+
+def copy_model(source: Path, target: Path, name: str = "gmm") -> None:
+    """From one model's folder to another."""
+    for file in reversed(MODELS[name][1]):
+        if (source / file).exists():
+            write_bytes(target / file, (source / file).read_bytes())
+
+
+def remove_other_models(model_dir: Path) -> None:
+    """For when `gmm`, and so the tree, is replaced."""
+    for name in MODELS.keys() - {"gmm"}:
+        shutil.rmtree(folder_of(model_dir, name), ignore_errors=True)
+
+
+class ModelDir:
+    def __init__(self, path: Path) -> None:
+        self.path, self.gmm = path, load_model(path)
+        self._loaded: dict[str, Any] = {"gmm": self.gmm}
+
+    def has(self, name: str) -> bool:
+        return (folder_of(self.path, name) / MODELS[name][1][0]).is_file()
+
+    def load(self, name: str) -> GmmModel:
+        if name not in self._loaded:
+            model = load_model(folder := folder_of(self.path, name))
+            same_frames = model.features.options == self.gmm.features.options
+            if not (same_frames and model.tree.digest == self.gmm.tree.digest):
+                raise NoisecompError(f"{folder} belongs to another model; remove it or train again")
+            self._loaded[name] = model
+        return self._loaded[name]
+
+
+def front_end_model(method: Method | None, options: FeatureOptions, folder: Path | None) -> Any:
+    """What this front end is handed, from a model directory or a speech GMM's."""
+    if not (method and (needs := method.implementation.needs)):
+        return folder
+    model = load_speech_gmm(folder) if needs == "speech_gmm" else _speech_prior(folder)
+    try:
+        method.implementation(options, method.config, model)
+    except NoisecompError as error:
+        raise NoisecompError(f"{folder}: {error}") from None
+    return model
+
+
+def _speech_prior(folder: Path | None) -> SpeechPrior:
+    if folder and is_model(own := folder_of(folder, "noise_mixture")):
+        return prior_of(load_model(own))
+    if folder and (prior := load_prior(folder)):
+        return prior
+    if folder and is_model(folder) and (model := load_model(folder)).features.is_linear:
+        return prior_of(model)
+    raise NoisecompError(
+        "noise-mixture needs a prior of clean speech, and "
+        f"{folder or 'no --model was given, so there'} has none; run steps/train_speech_gmm.sh, "
+        "and give its directory as --model"
+    )

@@ -1,0 +1,64 @@
+"""Which system a model directory gets by default, and which of its models a system gets."""
+
+import dataclasses
+from pathlib import Path
+
+from noisecomp.errors import NoisecompError
+from noisecomp.recognition.acoustics import Acoustics
+from noisecomp.recognition.feature_record import read_feature_record
+from noisecomp.recognition.gaussian import GmmAcoustics, LogmelAcoustics, trained_system
+from noisecomp.recognition.methods import System, implementation_of, parse_system
+from noisecomp.recognition.model_dir import ModelDir
+
+DEFAULT_METHOD = "noise-mixture"
+_ACOUSTICS = {"features": GmmAcoustics, "logmel": LogmelAcoustics}
+
+
+def default_system(models: ModelDir) -> str:
+    """The best chain that the directory supports."""
+    model, spec = models.gmm, models.gmm.features
+    if spec.front_end or not spec.is_linear:
+        return trained_system(model)
+    small = model.topology.whole_word and spec.is_plain and not model.alignment_gaussians
+    return DEFAULT_METHOD if small else f"{DEFAULT_METHOD}+fmllr"
+
+
+def acoustics_for(
+    models: ModelDir,
+    text: str,
+    config_file: Path | None = None,
+    *,
+    live: bool = False,
+    data: Path | None = None,
+) -> Acoustics:
+    """A front end that the features of `data` already went through counts as part of the system."""
+    settings, record = models.gmm.features.method_settings, data and read_feature_record(data)
+    if record and record.front_end:
+        settings[record.front_end] = record.front_end_settings
+    system = parse_system(text, config_file, settings, live)
+    if record and record.front_end:
+        if not system.front_end:
+            system = parse_system(f"{record.front_end}+{text}", config_file, settings)
+        asked, done = system.front_end, parse_system(record.front_end, None, settings).front_end
+        if asked and done and (asked.name, asked.config) != (done.name, done.config):
+            raise NoisecompError(
+                f"{data} already went through {done.name}, and not as '{asked.text}' would do it; "
+                "decode the original data, or leave the front end out of --method"
+            )
+    system = _from_pauses_if_asked(system, models)
+    kind, names = _ACOUSTICS[system.scorer.hears], system.scorer.models
+    usable = (name for name in names if models.has(name) and kind.takes(models.load(name)))
+    return kind(models, next(usable, names[-1]), system)
+
+
+def _from_pauses_if_asked(system: System, models: ModelDir) -> System:
+    """Among a few words the decoder finds the pauses surely, so noise-mixture hands over."""
+    method, adaptation = system.compensation, system.adaptation
+    if not (method and method.name == DEFAULT_METHOD):
+        return system
+    chains = not (adaptation and (adaptation.name == "fmllr" or system.adapts_live))
+    small = models.gmm.topology.whole_word and models.gmm.features.is_plain and chains
+    if method.config.learn_from == "pauses" or (method.config.learn_from == "auto" and small):
+        pauses = dataclasses.replace(method, implementation=implementation_of("pause-mixture"))
+        return System(tuple(pauses if m is method else m for m in system.methods))
+    return system

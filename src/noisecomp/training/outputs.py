@@ -1,0 +1,51 @@
+"""What a training step leaves in its model directory."""
+
+from pathlib import Path
+
+import numpy as np
+
+from noisecomp.errors import notice, some_of
+from noisecomp.features.options import FeatureOptions
+from noisecomp.gmm.model import GmmModel
+from noisecomp.gmm.store import save_model
+from noisecomp.io.archive import Table, write_archive
+from noisecomp.io.datadir import DataDir
+from noisecomp.io.files import write_lines
+from noisecomp.noise.prior import save_prior, train_prior
+from noisecomp.pipeline.alignments import clear_alignments, name_aligner
+from noisecomp.recognition.statics import StoredStatics
+
+
+def keep_prior(folder: Path, data: DataDir, options: FeatureOptions) -> None:
+    speakers = map(StoredStatics(data, options).of_speaker, data.speakers)
+    if prior := train_prior(((s.logmel for _, s in own) for own in speakers), options):
+        save_prior(prior, folder)
+
+
+def keep_alignments(folder: Path, alignments: Path | None, transforms: Path | None) -> None:
+    """As in Kaldi, a model directory serves as the alignment directory of its own data."""
+    clear_alignments(folder)
+    tables = [alignments / "ali.scp", alignments / "units.scp"] if alignments else []
+    for scp in filter(None, [*tables, transforms]):
+        table = Table(scp)
+        with write_archive(folder / f"{scp.stem}.1.ark", folder / scp.name) as add:
+            for key in table.locations:
+                add(key, table[key])
+
+
+def keep_model(folder: Path, model: GmmModel, history: list[str], unaligned: list[str]) -> None:
+    topology, tree, options = model.topology, model.tree, model.features.options
+    write_lines(folder / f"{options.kind}.conf", options.lines())
+    save_model(model, folder)
+    name_aligner(folder, folder)
+    write_lines(folder / "log/iterations.txt", (f"{n}: {line}" for n, line in enumerate(history)))
+    write_lines(listed := folder / "unaligned.txt", unaligned)
+    if unaligned:
+        notice(
+            f"too short for their transcripts, so not trained on ({listed}): {some_of(unaligned)}"
+        )
+    frames = np.bincount(topology.unit_of_state[tree.state], model.transition_occupancy)
+    if unseen := [topology.units[unit] for unit in np.flatnonzero(frames == 0)]:
+        notice(f"these units have no training data, and model speech in general: {some_of(unseen)}")
+    leaves = f"{tree.num_pdfs} leaves, " if tree.has_context else ""
+    print(f"{folder}: {leaves}{history[-1]}", flush=True)

@@ -1,0 +1,67 @@
+"""Imports run down the layers of docs/architecture.md."""
+
+import ast
+import graphlib
+
+import pytest
+from helpers import ROOT
+
+LAYERS = [
+    {"__init__", "__main__", "cli", "recipe", "training", "pipeline", "scoring", "jobs"},
+    {"recognition"},
+    {"gmm"},
+    {"frontends", "noise"},
+    {"decoder", "graph", "hmm"},
+    {"features", "simulate", "io"},
+    {"kernels"},
+    {"arrays", "errors", "interface", "resources"},
+]
+DEPTH = {package: depth for depth, layer in enumerate(LAYERS) for package in layer}
+SOURCES = {
+    ".".join(path.relative_to(ROOT / "src").with_suffix("").parts): path.read_text()
+    for path in (ROOT / "src").rglob("*.py")
+}
+
+
+def imported(source):
+    """Every module that it names, inside functions too."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def upward(module, source):
+    own = DEPTH[module.split(".")[1]]
+    return {m for m in imported(source) if m in SOURCES and DEPTH[m.split(".")[1]] < own}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import noisecomp.gmm.tiles",
+        "from noisecomp.gmm import tiles",
+        "def f():\n    from noisecomp.gmm.tiles import Tiles",
+    ],
+)
+def test_an_upward_import_is_seen_in_any_form(line):
+    assert upward("noisecomp.decoder.search", line) == {"noisecomp.gmm.tiles"}
+    assert not upward("noisecomp.recognition.engine", line)
+
+
+def test_no_module_imports_from_a_layer_above():
+    assert not {name: up for name, source in SOURCES.items() if (up := upward(name, source))}
+
+
+def test_the_package_has_no_import_cycle():
+    imports = {name: set(imported(source)) for name, source in SOURCES.items()}
+    assert "noisecomp.kernels.lanes" in imports["noisecomp.gmm.tiles"]
+    graphlib.TopologicalSorter(imports).prepare()
+
+
+@pytest.mark.parametrize(("library", "users"), [("kaldiio", {"noisecomp.io.archive"})])
+def test_a_library_stays_in_its_own_modules(library, users):
+    assert {name for name, source in SOURCES.items() if library in imported(source)} == users
