@@ -46,3 +46,7 @@ phones:
     rivals: -0.533
     rivals_beside: -0.154
     surprise: -0.086
+nnet_words:
+  min_confidence: 0
+nnet_phones:
+  min_confidence: 0

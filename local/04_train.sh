@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Stage 4: train the model that each system needs, and build its graph. A front end's model learns
-# from speech that went through that front end.
+# Stage 4: train the model that each system needs, and build its graph. A front end's Gaussians
+# learn from speech that went through that front end. A network learns from their alignments.
 #
 # Usage: local/04_train.sh [options]
 set -euo pipefail
@@ -42,6 +42,7 @@ train() {
     deltas) call steps/train_deltas.sh --method "$system" "${from[@]}" ;;
     lda) call steps/train_lda_mllt.sh --method "$system" "${from[@]}" ;;
     sat) call steps/train_sat.sh "${from[@]}" ;;
+    nnet) call steps/train_nnet.sh "${jobs[@]}" "$data" "$lang" "$earlier" "$model" ;;
   esac
   if [[ -n $decodes ]]; then call utils/mkgraph.sh "$lang" "$model" "$model/graph"; fi
 }

@@ -5,10 +5,11 @@
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
+method=          # nnet, or none for the Gaussians; default: the network if the model has one
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
 expect_arguments 4 4 "$@"
-run_tool Align "$@"
+run_tool align_si "$@"

@@ -94,4 +94,5 @@ def model_dir(corpus, once):
 
 def pytest_collection_modifyitems(items):
     """The longest files start first, so that no worker is left alone with one at the end."""
-    items.sort(key=lambda item: item.path.name not in ("test_recipes.py", "test_triphones.py"))
+    longest = ("test_nnet.py", "test_recipes.py", "test_triphones.py")
+    items.sort(key=lambda item: item.path.name not in longest)

@@ -9,7 +9,7 @@ from helpers import ROOT
 LAYERS = [
     {"__init__", "__main__", "cli", "recipe", "training", "pipeline", "scoring", "jobs"},
     {"recognition"},
-    {"gmm"},
+    {"gmm", "nnet"},
     {"frontends", "noise"},
     {"decoder", "graph", "hmm"},
     {"features", "simulate", "io"},
@@ -62,6 +62,22 @@ def test_the_package_has_no_import_cycle():
     graphlib.TopologicalSorter(imports).prepare()
 
 
-@pytest.mark.parametrize(("library", "users"), [("kaldiio", {"noisecomp.io.archive"})])
-def test_a_library_stays_in_its_own_modules(library, users):
-    assert {name for name, source in SOURCES.items() if library in imported(source)} == users
+def test_gaussians_and_networks_know_nothing_of_each_other():
+    for own, other in (("gmm", "nnet"), ("nnet", "gmm")):
+        sources = [s for name, s in SOURCES.items() if name.startswith(f"noisecomp.{own}.")]
+        assert sources
+        assert not [m for s in sources for m in imported(s) if m.startswith(f"noisecomp.{other}")]
+
+
+@pytest.mark.parametrize(
+    ("library", "home"),
+    [
+        ("kaldiio", "io.archive"),
+        ("torch", "nnet.trainer."),
+        ("transformers", "nnet.trainer."),
+        ("onnxruntime", "nnet.runtime"),
+    ],
+)
+def test_a_library_stays_in_its_own_modules(library, home):
+    users = [name for name, source in SOURCES.items() if library in imported(source)]
+    assert users and all(name.startswith(f"noisecomp.{home}") for name in users)

@@ -28,7 +28,7 @@ fi
 # shellcheck source=utils/calls.sh
 . "$NOISECOMP_ROOT/utils/calls.sh"
 if ((stage < 2)); then # a mistyped method should not have to wait for a download
-  list_work systems >/dev/null
+  list_work checked
 fi
 mkdir -p "$work_dir"
 exec 9>"$work_dir/.run.lock"

@@ -29,7 +29,8 @@ if want 2; then 02_add_noise.sh "${options[@]}"; fi
 if want 3; then 03_features.sh "${options[@]}"; fi
 
 # Monophones at 16 kHz. tri/ rows go on to 300 tied states, as more overfit 40 minutes of speech,
-# and with fmllr to LDA, MLLT and speaker-adaptive training.
+# and with fmllr to LDA, MLLT and speaker-adaptive training. If --methods has tri/nnet, a network
+# then learns from those alignments; it needs the extra `nnet`.
 if want 4; then 04_train.sh "${options[@]}"; fi
 if want 5; then 05_compensate.sh "${options[@]}"; fi
 if want 6; then 06_decode.sh "${options[@]}"; fi

@@ -30,7 +30,8 @@ if want 1; then 01_prepare_data.sh --work-dir "$work_dir" --corpora "$corpora"; 
 if want 2; then 02_add_noise.sh "${options[@]}"; fi
 if want 3; then 03_features.sh "${options[@]}"; fi
 
-# Whole words at 8 kHz: ten states of up to eight Gaussians, with deltas.
+# Whole words at 8 kHz: ten states of up to eight Gaussians, with deltas. If --methods has nnet,
+# a network then learns from their alignments; it needs the extra `nnet`.
 if want 4; then 04_train.sh "${options[@]}"; fi
 
 # Log-add and the trackers hear four seconds of noise first, as in their papers.

@@ -14,11 +14,12 @@ corpora=       # a directory that already holds the corpora
 work_dir=      # default: this directory
 lexicon=       # default: 20,000 words of CMUdict. It must have <UNK>
 lm=            # an ARPA model; default: a trigram from 100 novels and the training text
+encoder=openai/whisper-tiny # of the network, if --methods has nnet: a name, or a folder
 grid=quick
 split="test"   # or dev
 tuning=full    # or quick: on a sixth of the dev audio, so more by chance
 method_config= # YAML with settings under each method's name
-methods="cms+fmllr noise-mixture+fmllr files/noise-mixture+fmllr" # METHODS.md has the others
+methods="cms+fmllr noise-mixture+fmllr files/noise-mixture+fmllr" # or nnet, and those of METHODS.md
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"
@@ -73,7 +74,7 @@ if want 4; then # monophones, then triphones with deltas, with LDA and MLLT, and
 fi
 
 # From here on, local/systems.sh has the calls for one system.
-if want 5; then for_each systems train_system; fi # its own features, model and graph
+if want 5; then for_each systems train_system; fi # its own features, model or network, and graph
 if want 6; then
   for_each systems tune_system
   for_each systems decode_system

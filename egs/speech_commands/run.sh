@@ -15,7 +15,7 @@ work_dir=      # default: this directory
 grid=quick
 split="test"   # or dev
 method_config= # YAML with settings under each method's name
-methods="none noise-mixture"
+methods="none noise-mixture" # with the extra `nnet`, add nnet
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"
@@ -43,11 +43,17 @@ if want 4; then # as a user would; it hears only the commands
     "${jobs[@]}" "$data/train" "$model"
 fi
 
+if want 5 && [[ $methods == *nnet* ]]; then # the same, with a network on top
+  call noisecomp train --method nnet --mfcc-config conf/mfcc.conf --num-states 16 --num-gauss 12 \
+    --delta-order 2 "${jobs[@]}" "$data/train" "$exp/nnet"
+fi
+
 if want 6; then # every word is kept, with its confidence, so that any threshold can be scored
   for set in "${sets[@]}"; do
     for system in "${systems[@]}"; do
+      if [[ $system == *nnet* ]]; then graph=$exp/nnet/graph; else graph=$model/graph; fi
       call steps/decode.sh --method "$system" --per-utterance true "${settings[@]}" \
-        "$model/graph" "$data/$set" "$exp/decode_${system//:/_}/$set"
+        "$graph" "$data/$set" "$exp/decode_${system//:/_}/$set"
     done
     "$NOISECOMP_PYTHON" local/sphinx.py "$data/train/text" "$data/$set" "$exp/decode_pocketsphinx/$set"
   done

@@ -19,7 +19,7 @@ class Pluggable:
     takes_noise_track: ClassVar[bool] = False  # whether it can use each frame's noise, if given
     # Of a scorer: the acoustic models that it can use, best first, and what it is given.
     models: ClassVar[tuple[str, ...]] = ("gmm",)
-    hears: ClassVar[Literal["features", "logmel"]] = "features"
+    hears: ClassVar[Literal["features", "logmel", "samples"]] = "features"
 
     @classmethod
     def is_oracle(cls, config: Any) -> bool:

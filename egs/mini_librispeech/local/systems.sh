@@ -12,6 +12,7 @@ set_of() { if [[ $2 == clean ]]; then echo "$data/$1"; else echo "$data/$1_$2"; 
 model_of() {
   local features=$5 last=$6
   case $last,$features in
+    nnet,*) echo "$exp/nnet_$(basename "$encoder")" ;;
     lda,cms) echo "$exp/tri2" ;;
     sat,cms) echo "$exp/tri3" ;;
     lda,*) echo "$exp/tri2_$features" ;;
@@ -37,6 +38,10 @@ mix_dev_sets() {
 train_system() {
   local system=$1 front_end=$3 gmm_size=$4 train=$data/train model
   model=$(model_of "$@")
+  if [[ $6 == nnet ]]; then
+    train_network "$model" "$gmm_size"
+    return
+  fi
   if [[ -n $gmm_size ]]; then
     call steps/train_speech_gmm.sh --num-gauss "$gmm_size" "${jobs[@]}" "$train" "$exp/speech_gmm_$gmm_size"
   fi
@@ -52,6 +57,16 @@ train_system() {
   esac
   if [[ ${model##*/} == tri3_* ]]; then
     call steps/train_sat.sh "${settings[@]}" 2500 15000 "$train" "$lang" "$reduced" "$model"
+  fi
+  call utils/mkgraph.sh "${lang}_test" "$model" "$model/graph"
+}
+
+# One network, from tri3's alignments, serves every front end.
+train_network() {
+  local model=$1 gmm_size=$2
+  call steps/train_nnet.sh --encoder "$encoder" "${jobs[@]}" "$data/train" "$lang" "$exp/tri3" "$model"
+  if [[ -n $gmm_size ]]; then
+    call steps/train_speech_gmm.sh --num-gauss "$gmm_size" "${jobs[@]}" "$data/train" "$model"
   fi
   call utils/mkgraph.sh "${lang}_test" "$model" "$model/graph"
 }
@@ -85,8 +100,10 @@ list_decodes() {
 
 # report_systems DESCRIPTION FOLDER MARKDOWN
 report_systems() {
-  local command
+  local command other_encoder=${encoder#openai/whisper-tiny}
+  other_encoder=${other_encoder:+$encoder}
   command=$(quoted ./run.sh --stop-stage "$stop_stage" --split "$split" --tuning "$tuning" --methods "$methods" \
+    ${other_encoder:+--encoder "$other_encoder"} \
     ${lexicon:+--lexicon "${lexicon##*/}"} ${lm:+--lm "${lm##*/}"})
   mkdir -p "$2"
   for_each systems list_decodes >"$2/decodes.tsv"

@@ -32,7 +32,9 @@ def _parser() -> argparse.ArgumentParser:
     option = train.add_argument
     option("data", type=_absolute, help="directory with wav.scp and text")
     option("model", type=_absolute, help="directory for the model")
-    option("--method", metavar="SYSTEM", help="train what this system needs, as in cms+fmllr")
+    option(
+        "--method", metavar="SYSTEM", help="train what this system needs, as in cms+fmllr or nnet"
+    )
     option("--method-config", type=_absolute, metavar="FILE", help=method_config)
     option(
         "--lexicon", type=_absolute, help="lexicon or Kaldi dict directory (default: whole words)"
@@ -59,6 +61,10 @@ def _parser() -> argparse.ArgumentParser:
         help="keep the default search weights, and hold no speaker out",
     )
     option("--delta-order", type=int, help="default: 1 for whole words, 2 for phones")
+    option("--encoder", metavar="NAME|DIR", help="for nnet (default: openai/whisper-tiny)")
+    option("--noise", type=_absolute, metavar="FILE|DIR", help="for nnet: noise to train in too")
+    option("--num-copies", type=int, help="for nnet: corrupted copies (default: by the data)")
+    option("--num-epochs", type=float, help="for nnet (default: by the data)")
     option("--nj", type=int, help="parallel jobs (default: 1)")
     option("--cmd", help="job launcher (default: run_local.sh)")
 
@@ -69,7 +75,7 @@ def _parser() -> argparse.ArgumentParser:
     option(
         "--method",
         metavar="SYSTEM",
-        help="default: noise-mixture, with fmllr unless the model is of whole words",
+        help="default: nnet if the model has one; else noise-mixture, with fmllr for phones",
     )
     option("--method-config", type=Path, metavar="FILE", help=method_config)
     option("--noise-sample", type=Path, metavar="WAV", help="a few seconds of the noise alone")

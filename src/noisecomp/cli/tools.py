@@ -20,7 +20,7 @@ from noisecomp.jobs.runner import LOCAL, Runner
 _TOOLS = {
     "pipeline.add_noise": ["AddNoise"],
     "pipeline.add_reverb": ["AddReverb"],
-    "pipeline.align": ["Align", "align_fmllr"],
+    "pipeline.align": ["align_si", "align_fmllr"],
     "pipeline.cmvn": ["compute_cmvn_stats"],
     "pipeline.compensate": ["compensate_feats"],
     "pipeline.data_fix": ["validate_data_dir", "fix_data_dir"],
@@ -31,6 +31,7 @@ _TOOLS = {
     "pipeline.rescore": ["lmrescore", "sweep_weights"],
     "pipeline.score": ["score", "compare"],
     "pipeline.speech_gmm": ["train_gmm"],
+    "training.nnet": ["train_nnet"],
     "training.noise_adaptive": ["train_noise_adaptive"],
     "training.steps": ["train_mono", "train_deltas", "train_sat"],
     "training.tuning": ["tune_weights"],

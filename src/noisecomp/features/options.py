@@ -3,8 +3,11 @@
 import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
+
+from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
 from noisecomp.io.config import fill, read_options, within
 
@@ -69,6 +72,21 @@ class FeatureOptions:
 
     def frames(self, seconds: float) -> int:
         return max(round(seconds / self.seconds_per_frame), 1)
+
+    def frames_in(self, samples: int) -> int:
+        shift = self.shift_samples
+        if not self.snip_edges:
+            return (samples + shift // 2) // shift
+        return max((samples - self.window_samples) // shift + 1, 0)
+
+    def centre_of(self, frame: Any) -> Any:
+        """In seconds, for a frame's number or an array of them."""
+        span = self.window_samples if self.snip_edges else self.shift_samples
+        return frame * self.seconds_per_frame + span / 2 / self.sample_frequency
+
+    def frame_at(self, seconds: Any) -> Array:
+        """The number of the frame whose centre is nearest."""
+        return np.rint((seconds - self.centre_of(0)) / self.seconds_per_frame).astype(int)
 
     @property
     def fft_size(self) -> int:

@@ -1,7 +1,7 @@
 """Aligning known transcripts, for its own sake and for training."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from noisecomp.decoder.aligner import align
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.words import Word, ctm_lines
 from noisecomp.errors import NoisecompError, notice, some_of
+from noisecomp.features.frames import Frames, joined
 from noisecomp.gmm.adaptation.base import Adapted
 from noisecomp.gmm.adaptation.fmllr import Fmllr, FmllrConfig
 from noisecomp.gmm.store import MODEL_FILES, load_model
@@ -17,6 +18,7 @@ from noisecomp.gmm.tiles import decode_frames, new_tiles
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.lang import LANG_FILES, Lang, lang_for
 from noisecomp.graph.transcript import transcript_graph
+from noisecomp.hmm.model import Hmm
 from noisecomp.io.archive import write_archive
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove, write_lines
@@ -30,11 +32,16 @@ from noisecomp.pipeline.alignments import (
     name_aligner,
     write_alignments,
 )
-from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_archives
+from noisecomp.pipeline.task import Files, Task, audio_inputs, feature_inputs, merge_archives
+from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.freshness import check_features_are_current
+from noisecomp.recognition.gaussian import trained_system
 from noisecomp.recognition.methods import parse_system
+from noisecomp.recognition.model_dir import ModelDir, model_files
+from noisecomp.recognition.noise_inputs import NoiseInputs
 from noisecomp.recognition.observations import Observations
 from noisecomp.recognition.statics import StoredStatics
+from noisecomp.recognition.systems import acoustics_for, trained_for
 
 _LEAST_KNOWN = 0.2  # of the words spoken
 
@@ -69,25 +76,54 @@ def merge_ctm(pieces: list[Path], target: Path) -> Path:
     return target
 
 
-class _Transcripts:
-    """A data directory's utterances, aligned a speaker at a time."""
+Aligned = Iterator[tuple[str, Decoder | None, list[Word]]]
 
-    def __init__(self, data: DataDir, lang_dir: Path, model_dir: Path) -> None:
-        self.model = model = load_model(model_dir)
-        self._lang, spec = lang_for(lang_dir, model.topology, model_dir), model.features
+
+class _Transcripts:
+    """The graph of each utterance's words."""
+
+    def __init__(self, data: DataDir, lang_dir: Path, hmm: Hmm, model_dir: Path) -> None:
+        self._hmm, self._lang = hmm, lang_for(lang_dir, hmm.topology, model_dir)
         self._text = known_transcripts(data, self._lang)
-        self._expand = Expander(model.topology, model.tree)
-        statics = StoredStatics(data, spec.options)
-        self._observations = Observations(data, spec, statics, model.background)
+        self._expand = Expander(hmm.topology, hmm.tree)
 
     def align(
-        self, speaker: str, adapted: Adapted
-    ) -> Iterator[tuple[str, Decoder | None, list[Word]]]:
-        tiles, lang = new_tiles(adapted.model.gaussians), self._lang
+        self, key: str, advance: Callable[[Decoder], object]
+    ) -> tuple[Decoder | None, list[Word]]:
+        graph = self._expand(transcript_graph(self._lang, self._text[key]), self._lang.words)
+        return align(graph, self._hmm, advance)
+
+
+class _ByNetwork:
+    def __init__(self, data: DataDir, lang_dir: Path, acoustics: Acoustics) -> None:
+        self._acoustics = acoustics
+        self._transcripts = _Transcripts(data, lang_dir, acoustics.hmm, acoustics.weights_dir)
+        self._corpus = acoustics.corpus(data, NoiseInputs(data, acoustics.options, None, None))
+
+    def align(self, speaker: str) -> Aligned:
+        for key, blocks in self._corpus(speaker):
+            yield (
+                key,
+                *self._transcripts.align(key, functools.partial(self._advance, joined(blocks))),
+            )
+
+    def _advance(self, frames: Frames, decoder: Decoder) -> None:
+        self._acoustics.session(decoder, "", None).feed(frames, last=True)
+
+
+class _ByGaussians:
+    def __init__(self, data: DataDir, lang_dir: Path, model_dir: Path) -> None:
+        self.model = model = load_model(model_dir)
+        self._transcripts = _Transcripts(data, lang_dir, model.hmm, model_dir)
+        statics = StoredStatics(data, model.features.options)
+        self._observations = Observations(data, model.features, statics, model.background)
+
+    def align(self, speaker: str, adapted: Adapted | None = None) -> Aligned:
+        adapted = adapted or Adapted(self.model.speaker_independent)
+        tiles = new_tiles(adapted.model.gaussians)
         for key, frames in self._observations.of_speaker(speaker):
-            graph = self._expand(transcript_graph(lang, self._text[key]), lang.words)
             advance = functools.partial(decode_frames, tiles, adapted.observe(frames).features)
-            yield key, *align(graph, self.model.hmm, advance)
+            yield key, *self._transcripts.align(key, advance)
 
     def transform(self, speaker: str, fmllr: Fmllr) -> Array:
         """From the alignment model's own. Each round shares its frames among Gaussians better."""
@@ -109,41 +145,56 @@ class Align(Task):
     model: Path
     target: Path
     fmllr: FmllrConfig | None = None  # to align each speaker again, through a transform
+    network: str = ""  # a system that ends in nnet, to align with in place of the Gaussians
+
+    @functools.cached_property
+    def _acoustics(self) -> Acoustics:
+        return acoustics_for(ModelDir(self.model), self.network, data=self.data)
 
     def inputs(self) -> Files:
+        text = [self.data / "text", *(self.lang / name for name in LANG_FILES)]
+        if self.network:
+            _ = self._acoustics  # fail here, and not in every job
+            return [*audio_inputs(self.source), *text, *model_files(self.model)]
         if not self.source.has_features:
             raise NoisecompError(f"{self.data} has no feats.scp; run steps/make_mfcc.sh first")
         check_features_are_current(self.source)
         model = [self.model / name for name in MODEL_FILES]
-        lang = [self.lang / name for name in LANG_FILES]
-        return [*feature_inputs(self.source, cmvn=True), self.data / "text", *model, *lang]
+        return [*feature_inputs(self.source, cmvn=True), *text, *model]
 
     def clear(self) -> None:
         clear_alignments(self.target)
         remove(self.target, "ctm")
 
     def run_part(self, part: Part) -> None:
-        transcripts = _Transcripts(self.source, self.lang, self.model)
-        model = transcripts.model
-        ctm: list[str] = []
-        fmllr = Fmllr(model, self.fmllr) if self.fmllr else None
+        tree, ctm = load_model(self.model).tree, list[str]()
         with (
             write_alignments(self.target, part.number) as add,
             write_archive(self.target / f"trans.{part.number}.ark") as add_transform,
         ):
-            for speaker in self.speakers(part):
-                adapted = Adapted(model.speaker_independent)
-                if fmllr:
-                    add_transform(speaker, transform := transcripts.transform(speaker, fmllr))
-                    adapted = fmllr.apply(transform)
-                for key, search, words in transcripts.align(speaker, adapted):
-                    if search is None:
-                        notice(
-                            f"'{key}' is too short for its transcript, so its alignment is empty"
-                        )
-                    add(key, Alignment.of(search, model.tree))
-                    ctm.extend(ctm_lines(key, words))
+            for key, search, words in self._aligned(self.speakers(part), add_transform):
+                if search is None:
+                    notice(f"'{key}' is too short for its transcript, so its alignment is empty")
+                add(key, Alignment.of(search, tree))
+                ctm.extend(ctm_lines(key, words))
         write_lines(self.target / f"ctm.{part.number}", ctm)
+
+    def _aligned(
+        self, speakers: Iterator[str], add_transform: Callable[[str, Array], None]
+    ) -> Aligned:
+        if self.network:
+            network = _ByNetwork(self.source, self.lang, self._acoustics)
+            for speaker in speakers:
+                yield from network.align(speaker)
+            return
+        gaussians = _ByGaussians(self.source, self.lang, self.model)
+        fmllr = Fmllr(gaussians.model, self.fmllr) if self.fmllr else None
+        for speaker in speakers:
+            adapted = None
+            if fmllr:
+                add_transform(speaker, transform := gaussians.transform(speaker, fmllr))
+                adapted = fmllr.apply(transform)
+            yield from gaussians.align(speaker, adapted)
 
     def merge(self, parts: int) -> Files:
         transforms = merge_archives(self.target, "trans", parts)
@@ -155,6 +206,16 @@ class Align(Task):
             *merge_alignments(self.target, parts),
             name_aligner(self.target, self.model),
         ]
+
+
+def align_si(data: Path, lang: Path, model: Path, target: Path, *, method: str = "") -> Task:
+    models = ModelDir(model)
+    system, own = parse_system(method or trained_for(models)), trained_system(models.gmm)
+    if method and not system.network and system.name not in ("none", own):
+        raise NoisecompError(
+            f"alignment cannot use '{method}'; give --method nnet, or none for the Gaussians"
+        )
+    return Align(data, lang, model, target, network=system.text if system.network else "")
 
 
 def align_fmllr(

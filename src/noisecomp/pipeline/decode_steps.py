@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
+from noisecomp.errors import notice
 from noisecomp.gmm.store import is_model, load_model
 from noisecomp.graph.store import load_graph, model_of_graph
 from noisecomp.io.files import locked
@@ -13,9 +14,10 @@ from noisecomp.jobs.runner import Runner
 from noisecomp.pipeline.decode import Decode
 from noisecomp.pipeline.score import score_directory
 from noisecomp.pipeline.task import run_tasks
-from noisecomp.recognition.gaussian import trained_system
-from noisecomp.recognition.methods import method_name, split_system
+from noisecomp.recognition.methods import method_name, parse_system, split_system
+from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.recognition.results import Selection
+from noisecomp.recognition.systems import trained_for
 
 
 def pass_folders(target: Path) -> list[Path]:
@@ -67,12 +69,16 @@ def decode(
 ) -> None:
     """With `adaptation`, the system ends in that whether it names it or not."""
     model = model or _model_dir(graph, target)
-    if adaptation:
+    system = method or trained_for(ModelDir(model))
+    if adaptation and parse_system(system, method_config).network:
+        notice(f"the network needs no {adaptation}, so it decodes in one pass")
+        method = system
+    elif adaptation:
         chain = split_system(method) if method else [*load_model(model).features.method_settings]
         if not chain or method_name(chain[-1]) != adaptation:
             chain.append(adaptation)
         method = "+".join(chain) + ("" if iterations is None else f":iterations={iterations}")
-    method = method or trained_system(load_model(model))
+    method = method or system
     inputs = data, graph, model, target, method, method_config, noise_sample, noise_track, weights
     selection = Selection(min_confidence, nbest)
     task = Decode(

@@ -11,6 +11,7 @@ from noisecomp.errors import NoisecompError
 from noisecomp.io.files import write_bytes, write_lines
 from noisecomp.recipe.layout import read_recipe
 from noisecomp.recipe.report import read_listing
+from noisecomp.recognition.methods import method_name, split_system
 from noisecomp.resources import CONF
 from noisecomp.scoring import plots
 from noisecomp.scoring.detection import (
@@ -74,9 +75,10 @@ def report_commands(
     intervals = [["system", "missed", "accepted"]]
     for system, threshold in chosen.items():
         own = {cell.condition: cell for cell in cells if cell.system == system}
+        kind = "nnet_words" if "nnet" in map(method_name, split_system(system)) else "words"
         points = {
             "no rejection": 0.0,
-            "default": read_calibration(CONF / "confidence.yaml", "words").min_confidence,
+            "default": read_calibration(CONF / "confidence.yaml", kind).min_confidence,
         }
         is_ours = (own[conditions[0]].folder / "ali.scp").exists()
         for name, value in ((points if is_ours else {}) | {"chosen on dev": threshold}).items():

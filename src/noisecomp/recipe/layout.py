@@ -154,7 +154,18 @@ class Row:
 
     @property
     def stages(self) -> list[str]:
-        return training_stages(self.system, True) if "tri" in self.prefixes else ["mono"]
+        stages = (
+            training_stages(self.gaussians.system, True) if "tri" in self.prefixes else ["mono"]
+        )
+        return [*stages, "nnet"] if self.system.network else stages
+
+    @property
+    def gaussians(self) -> "Row":
+        """The row whose Gaussians it trains. A network learns from speech as it was recorded."""
+        if not self.system.network:
+            return self
+        system = parse_system("cms+fmllr" if "tri" in self.prefixes else "none")
+        return Row(self.label, system, self.prefixes)
 
     @property
     def gets_sample(self) -> bool:
@@ -201,7 +212,8 @@ class Layout:
 
     def model(self, row: Row, stage: str = "") -> Path:
         name = (stage or row.stages[-1]).replace("deltas", "tri")
-        return self.exp / "_".join(filter(None, [name, row.features_name]))
+        name = "tri_nnet" if name == "nnet" and "tri" in row.prefixes else name
+        return self.exp / "_".join(filter(None, [name, row.gaussians.features_name]))
 
     def decode(self, row: Row, condition: str) -> Path:
         return self.model(row) / f"decode_{tag(row.label)}" / self.set_name(condition)

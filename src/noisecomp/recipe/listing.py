@@ -4,15 +4,16 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError
-from noisecomp.gmm.store import MODEL_FILES
 from noisecomp.graph.store import GRAPH_FILES
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import write_lines
+from noisecomp.nnet.runtime import check_can_train
 from noisecomp.pipeline.add_noise import NO_NOISE
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import feature_inputs
 from noisecomp.recipe.grid import STUDY, Decoding, Experiment, needs, read_experiment
 from noisecomp.recipe.layout import CLEAN, Row, parse_condition, read_studies, tag
+from noisecomp.recognition.model_dir import model_files
 from noisecomp.simulate.noises import GENERATED
 from noisecomp.training.plan import training_stages
 
@@ -88,7 +89,7 @@ def _enhancing(experiment: Experiment, row: Row, name: str, front_end: str) -> t
 
 
 def enhanced_training_sets(experiment: Experiment) -> Rows:
-    rows = (row for row in experiment.rows if row.front_end)
+    rows = (row for row in experiment.rows if row.gaussians.front_end)
     return (_enhancing(experiment, row, row.train_set, row.train_front_end) for row in rows)
 
 
@@ -103,17 +104,18 @@ def models(experiment: Experiment) -> Rows:
     layout, size = experiment.layout, experiment.recipe.triphones
     decoding, listed = {layout.model(row) for row in experiment.rows}, set()
     for row in experiment.rows:
-        if len(row.stages) > 1 and size.keys() != {"leaves", "gaussians"}:
+        if "tri" in row.prefixes and size.keys() != {"leaves", "gaussians"}:
             raise NoisecompError(
                 "tri/ needs `triphones: {leaves: N, gaussians: N}` in conf/recipe.yaml; add it"
             )
-        data, earlier = layout.data(row.train_set, row.train_front_end), None
+        own = row.gaussians
+        data, earlier = layout.data(row.train_set, own.train_front_end), None
         for stage in row.stages:
             if (model := layout.model(row, stage)) not in listed:
                 listed.add(model)
                 numbers = size.get("leaves"), size.get("gaussians")
                 decodes = model in decoding
-                yield stage, row.system.text, needs(data), earlier, model, *numbers, decodes
+                yield stage, own.system.text, needs(data), earlier, model, *numbers, decodes
             earlier = model
 
 
@@ -139,7 +141,7 @@ def decodes(experiment: Experiment) -> Rows:
 
 def _asked_for(task: Decoding) -> Stamp:
     """What stage 6 asked of a decode, whichever step then made it."""
-    inputs = [*feature_inputs(DataDir(needs(task.data))), *(task.model / n for n in MODEL_FILES)]
+    inputs = [*feature_inputs(DataDir(needs(task.data))), *model_files(task.model)]
     inputs += [task.model / "graph" / name for name in GRAPH_FILES]
     return Stamp(task.target, "stage", [task.row.system.settings, task.weights], inputs)
 
@@ -167,10 +169,18 @@ def systems(experiment: Experiment) -> Rows:
     its features, its last training stage, whether it gets a noise sample, and its `files/` prefix.
     """
     for row in experiment.rows:
-        flags = training_stages(row.system, True)[-1], row.gets_sample
+        last = "nnet" if row.system.network else training_stages(row.system, True)[-1]
+        flags = last, row.gets_sample
         front_end = row.train_front_end, row.speech_gmm_size or ""
         alone = "files/" if "files" in row.prefixes else ""
         yield row.system.text, tag(row.label), *front_end, row.features_name, *flags, alone
+
+
+def checked(experiment: Experiment) -> Rows:
+    """No rows, but an error if the systems cannot be trained here."""
+    if any(row.system.network for row in experiment.rows):
+        check_can_train()
+    return iter(())
 
 
 def studies(experiment: Experiment) -> Rows:
@@ -181,7 +191,7 @@ _LISTS: dict[str, Callable[[Experiment], Rows]] = {
     function.__name__: function
     for function in (
         *(rooms, mixtures, sets, speech_gmms, enhanced_training_sets, models, noisy_models),
-        *(enhanced_test_sets, decodes, results, systems, studies),
+        *(enhanced_test_sets, decodes, results, systems, checked, studies),
     )
 }
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, Protocol
 
 from noisecomp.arrays import Array
@@ -24,19 +25,24 @@ class FrameMaker(Protocol):
 
 class Acoustics(ABC):
     adaptation: Any = None
+    defaults = ""  # what its entries in conf/decode.yaml and conf/confidence.yaml begin with
 
-    def __init__(self, models: ModelDir, name: str, system: System) -> None:
+    def __init__(
+        self, models: ModelDir, name: str, system: System, front_end_dir: Path | None = None
+    ) -> None:
         self.system, self.model = system, models.load(name)
         self.hmm, self.options = self.model.hmm, models.gmm.features.options
-        self.weights_dir = models.path
-        self.front_end_model = front_end_model(system.front_end, self.options, models.path)
+        # The Gaussian models share one file of weights, in which each system has an entry.
+        self.weights_dir = folder_of(models.path, name if self.defaults else "gmm")
+        folder = front_end_dir or models.path
+        self.front_end_model = front_end_model(system.front_end, self.options, folder)
         own = folder_of(models.path, name) / CALIBRATION_FILE
         self.calibration_file = own if own.exists() else CONF / CALIBRATION_FILE
 
     @property
     def calibration(self) -> Calibration:
         kind = "words" if self.hmm.topology.whole_word else "phones"
-        return read_calibration(self.calibration_file, kind)
+        return read_calibration(self.calibration_file, self.defaults + kind)
 
     def front_ends(self, noise_sample: Array | None) -> FrontEnds:
         return FrontEnds(self.system, self.options, self.front_end_model, noise_sample)

@@ -15,6 +15,8 @@ from noisecomp.recognition.statics import AudioStatics, StoredStatics
 
 
 def uses_stored_features(data: DataDir, system: System) -> bool:
+    if system.network:
+        return False
     record = read_feature_record(data.path)
     enhanced = data.has_features and record and record.front_end
     if enhanced and all(method.implied for method in system.audio_filters):

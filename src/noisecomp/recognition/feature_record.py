@@ -95,3 +95,11 @@ def logmel_table(data: DataDir, features: Table) -> Table:
     locations = read_table(own) if own.exists() else {}
     entries = ((key, _entry(location)) for key, location in features.locations.items())
     return Table(own, locations | {key: by_entry[at] for key, at in entries if at in by_entry})
+
+
+def audio_is_enhanced(data: DataDir) -> bool:
+    """Whether a front end wrote wav.scp's audio as well as the features, beside their archives."""
+    if not (data.has_audio and (record := read_feature_record(data.path)) and record.front_end):
+        return False
+    homes = {path.parent.parent / "wav" for path in Table(data.path / "feats.scp").files()}
+    return all(Path(source).parent in homes for source in data.recordings.values())

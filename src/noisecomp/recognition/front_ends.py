@@ -13,9 +13,11 @@ from noisecomp.features.stream import (
     FeatureStream,
     FilterChain,
     GainListener,
+    SampleFilter,
     compute_power,
 )
 from noisecomp.frontends.base import AudioFilter, FrontEnd
+from noisecomp.frontends.resynthesis import Resynthesiser
 from noisecomp.recognition.methods import System
 
 LIVE_SECONDS = 0.1  # a stream's audio always goes on in blocks this long, so chunking cannot matter
@@ -73,3 +75,23 @@ class FrontEnds:
     ) -> FeatureStream:
         audio = FilterChain([link.for_utterance() for link in self._audio]) if self._audio else None
         return FeatureStream(self._options, self.spectral, block_frames, listener, audio)
+
+    def as_audio(self, block_frames: int) -> SampleFilter:
+        """One utterance through them, for a model that hears samples."""
+        if not self.spectral:
+            return FilterChain([link.for_utterance() for link in self._audio])
+        audio = Resynthesiser(self._options)
+        return _Resynthesised(self.for_utterance(block_frames, audio), audio)
+
+
+class _Resynthesised:
+    def __init__(self, stream: FeatureStream, audio: Resynthesiser) -> None:
+        self._stream, self._audio = stream, audio
+
+    def feed(self, samples: Array) -> Array:
+        list(self._stream.feed(samples))  # for the gains that it gives on the way
+        return self._audio.take()
+
+    def finish(self) -> Array:
+        list(self._stream.finish())
+        return self._audio.take(last=True)

@@ -32,10 +32,16 @@ BUILT_IN = {
     "vts": "noisecomp.gmm.compensation.pause_mixture:Vts",
     "pause-mixture": "noisecomp.gmm.compensation.pause_mixture:PauseMixture",
     "noise-mixture": "noisecomp.gmm.compensation.noise_mixture:NoiseMixture",
+    "nnet": "noisecomp.nnet.scorer:Nnet",
     "mllr": "noisecomp.gmm.adaptation.mllr:Mllr",
     "fmllr": "noisecomp.gmm.adaptation.fmllr:Fmllr",
 }
-KINDS = ("audio_filter", "front_end", "cms", "compensation", "adaptation")  # as they apply
+KINDS = ("audio_filter", "front_end", "cms", "compensation", "network", "adaptation")  # in order
+_NOT_WITH_NETWORK = {
+    "cms": "takes the mean off cepstra",
+    "compensation": "moves Gaussians to meet the noise",
+    "adaptation": "fits Gaussians to a speaker",
+}
 
 
 @dataclass(frozen=True)
@@ -85,13 +91,18 @@ class System:
         return self._of_kind("compensation")
 
     @property
+    def network(self) -> Method | None:
+        return self._of_kind("network")
+
+    @property
     def adaptation(self) -> Method | None:
         return self._of_kind("adaptation")
 
     @property
     def scorer(self) -> Any:
         """The class that gives the search its log-likelihoods."""
-        return self.compensation.implementation if self.compensation else implementation_of("none")
+        method = self.compensation or self.network
+        return method.implementation if method else implementation_of("none")
 
     @property
     def adapts_training(self) -> bool:
@@ -265,10 +276,17 @@ def _check_link(text: str, chain: list[Method], method: Method) -> None:
     alike = [m for m in chain if m.implementation.kind == kind]
     if alike := [m for m in alike if kind != "audio_filter" or m.name == method.name]:
         reason = f"{alike[0].name} and {method.name} do the same job; choose one"
+    elif "network" in (*earlier, kind) and (
+        clashing := [m for m in (*chain, method) if m.implementation.kind in _NOT_WITH_NETWORK]
+    ):
+        name, does = clashing[0].name, _NOT_WITH_NETWORK[clashing[0].implementation.kind]
+        reason = f"{name} {does}, and the network has none; drop it, or use a front end"
     elif {"cms", "compensation"} <= {*earlier, kind}:
         reason = "the mismatch function needs absolute C0, which cms removes; drop cms"
     elif any(KINDS.index(its) > KINDS.index(kind) for its in earlier):
-        reason = "front ends come first, then cms or a compensation, then adaptation; reorder them"
+        reason = (
+            "front ends come first, then cms, a compensation or nnet, then adaptation; reorder them"
+        )
     else:
         return
     raise NoisecompError(f"the system '{text}' makes no sense: {reason}")

@@ -11,23 +11,29 @@ from noisecomp.gmm.compensation.trajectories import prior_of
 from noisecomp.gmm.model import GmmModel
 from noisecomp.gmm.store import MODEL_FILES, is_model, load_model
 from noisecomp.io.files import write_bytes
+from noisecomp.nnet.model import NNET_FILES, load_nnet
 from noisecomp.noise.prior import PRIOR_FILES, SpeechPrior, load_prior
 from noisecomp.recognition.methods import Method
 
-CALIBRATION_FILE = "confidence.yaml"
+CALIBRATION_FILE, WEIGHTS_FILE = "confidence.yaml", "weights.json"
 # By name, each model's folder and files. The first marks it whole. Every directory has a `gmm`;
 # `noise_mixture` is speaker-adapted where that one is plain, or clean where that one is noisy.
 _GMM_FILES = (*MODEL_FILES, *PRIOR_FILES, CALIBRATION_FILE)
-MODELS = {"gmm": (".", _GMM_FILES), "noise_mixture": ("noise_mixture", _GMM_FILES)}
+MODELS = {
+    "gmm": (".", _GMM_FILES),
+    "noise_mixture": ("noise_mixture", _GMM_FILES),
+    "nnet": ("nnet", (*NNET_FILES, CALIBRATION_FILE)),
+}
 
 
 def folder_of(model_dir: Path, name: str) -> Path:
     return model_dir / MODELS[name][0]
 
 
-def model_files(model_dir: Path) -> list[Path]:
-    """All that recognition may read, apart from the graph and the weights."""
-    own = (model_dir / folder / file for folder, files in MODELS.values() for file in files)
+def model_files(model_dir: Path, without: str = "") -> list[Path]:
+    """All that recognition may read, apart from the graph, the weights and the model `without`."""
+    models = (model for name, model in MODELS.items() if name != without)
+    own = (model_dir / folder / file for folder, files in models for file in files)
     return [*own, *(model_dir / file for file in SPEECH_GMM_FILES)]
 
 
@@ -36,6 +42,17 @@ def copy_model(source: Path, target: Path, name: str = "gmm") -> None:
     for file in reversed(MODELS[name][1]):
         if (source / file).exists():
             write_bytes(target / file, (source / file).read_bytes())
+
+
+def copy_gaussians(source: Path, target: Path) -> None:
+    """Give one model directory all that another has, but for the network and the graph."""
+    (target / MODEL_FILES[0]).unlink(missing_ok=True)
+    settings = [source / name for name in (WEIGHTS_FILE, "mfcc.conf", "fbank.conf")]
+    for path in reversed([*model_files(source, without="nnet"), *settings]):
+        if path.exists():
+            write_bytes(target / path.relative_to(source), path.read_bytes())
+        else:
+            (target / path.relative_to(source)).unlink(missing_ok=True)
 
 
 def remove_other_models(model_dir: Path) -> None:
@@ -52,14 +69,21 @@ class ModelDir:
     def has(self, name: str) -> bool:
         return (folder_of(self.path, name) / MODELS[name][1][0]).is_file()
 
-    def load(self, name: str) -> GmmModel:
+    def load(self, name: str) -> Any:
         if name not in self._loaded:
-            model = load_model(folder := folder_of(self.path, name))
-            same_frames = model.features.options == self.gmm.features.options
-            if not (same_frames and model.tree.digest == self.gmm.tree.digest):
-                raise NoisecompError(f"{folder} belongs to another model; remove it or train again")
-            self._loaded[name] = model
+            folder = folder_of(self.path, name)
+            is_network = name == "nnet"
+            self._loaded[name] = (
+                load_nnet(folder, self.gmm.hmm) if is_network else self._gmm(folder)
+            )
         return self._loaded[name]
+
+    def _gmm(self, folder: Path) -> GmmModel:
+        model = load_model(folder)
+        same_frames = model.features.options == self.gmm.features.options
+        if not (same_frames and model.tree.digest == self.gmm.tree.digest):
+            raise NoisecompError(f"{folder} belongs to another model; remove it or train again")
+        return model
 
 
 def front_end_model(method: Method | None, options: FeatureOptions, folder: Path | None) -> Any:

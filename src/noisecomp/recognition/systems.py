@@ -3,20 +3,41 @@
 import dataclasses
 from pathlib import Path
 
-from noisecomp.errors import NoisecompError
+from noisecomp.errors import NoisecompError, notice
+from noisecomp.nnet.runtime import TO_RECOGNISE, can_recognise
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.feature_record import read_feature_record
 from noisecomp.recognition.gaussian import GmmAcoustics, LogmelAcoustics, trained_system
 from noisecomp.recognition.methods import System, implementation_of, parse_system
 from noisecomp.recognition.model_dir import ModelDir
+from noisecomp.recognition.neural import NnetAcoustics
 
 DEFAULT_METHOD = "noise-mixture"
 _ACOUSTICS = {"features": GmmAcoustics, "logmel": LogmelAcoustics}
 
 
+def _network_system(models: ModelDir) -> str:
+    """Empty if the directory has no network, or this installation cannot run it."""
+    if models.has("nnet") and not can_recognise():
+        notice(
+            f"the network in {models.path} needs ONNX Runtime, so its Gaussians are used, and make "
+            f"more errors; run {TO_RECOGNISE}"
+        )
+    elif models.has("nnet"):
+        return "+".join(filter(None, [models.gmm.features.front_end, "nnet"]))
+    return ""
+
+
+def trained_for(models: ModelDir) -> str:
+    """The system that steps use unless told: the last that the directory was trained for."""
+    return _network_system(models) or trained_system(models.gmm)
+
+
 def default_system(models: ModelDir) -> str:
     """The best chain that the directory supports."""
     model, spec = models.gmm, models.gmm.features
+    if network := _network_system(models):
+        return network
     if spec.front_end or not spec.is_linear:
         return trained_system(model)
     small = model.topology.whole_word and spec.is_plain and not model.alignment_gaussians
@@ -45,6 +66,8 @@ def acoustics_for(
                 f"{data} already went through {done.name}, and not as '{asked.text}' would do it; "
                 "decode the original data, or leave the front end out of --method"
             )
+    if system.network:
+        return NnetAcoustics(models, "nnet", system, record.front_end_model if record else None)
     system = _from_pauses_if_asked(system, models)
     kind, names = _ACOUSTICS[system.scorer.hears], system.scorer.models
     usable = (name for name in names if models.has(name) and kind.takes(models.load(name)))

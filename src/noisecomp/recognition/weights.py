@@ -10,9 +10,9 @@ from noisecomp.errors import NoisecompError, notice
 from noisecomp.io.config import convert, fill, mapping, read_yaml
 from noisecomp.io.header import read_header, write_header
 from noisecomp.recognition.acoustics import Acoustics
+from noisecomp.recognition.model_dir import WEIGHTS_FILE
 from noisecomp.resources import CONF
 
-WEIGHTS_FILE = "weights.json"
 ANY_SYSTEM = "default"
 _KALDI_BEAMS = 50  # are all below this
 _KALDI_LATTICE_BEAMS, _KALDI_SCALE = 16, 12
@@ -42,7 +42,7 @@ def search_options(
     kind = "words" if hmm.topology.whole_word else "phones"
     values: dict[str, Any] = {}
     for table in (
-        read_yaml(path)["triphones" if hmm.tree.has_context else kind],
+        read_yaml(path)[acoustics.defaults + ("triphones" if hmm.tree.has_context else kind)],
         stored_weights(acoustics.weights_dir) if tuned else {},
     ):
         for name in (ANY_SYSTEM, system.name, system.with_presets):

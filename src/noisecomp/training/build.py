@@ -15,7 +15,7 @@ from noisecomp.graph.lang import Lang, LangOptions, load_lang, make_lang, read_d
 from noisecomp.graph.lexicon import read_lexicon, whole_word_lexicon
 from noisecomp.io.config import from_script, script_defaults
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
-from noisecomp.io.files import locked, remove, write_bytes
+from noisecomp.io.files import locked, remove, replace_folder, write_bytes
 from noisecomp.jobs.runner import LOCAL, Runner
 from noisecomp.pipeline.align import Align, known_transcripts
 from noisecomp.pipeline.compensate import CompensateFeatures
@@ -26,11 +26,18 @@ from noisecomp.pipeline.tables import read_tables, select, write_tables
 from noisecomp.pipeline.task import run_tasks
 from noisecomp.recognition.gaussian import trained_system
 from noisecomp.recognition.methods import System, parse_system
-from noisecomp.recognition.model_dir import ModelDir, copy_model, folder_of
+from noisecomp.recognition.model_dir import (
+    WEIGHTS_FILE,
+    ModelDir,
+    copy_gaussians,
+    copy_model,
+    folder_of,
+)
 from noisecomp.recognition.systems import DEFAULT_METHOD, default_system
-from noisecomp.recognition.weights import WEIGHTS_FILE, store_weights, stored_weights
+from noisecomp.recognition.weights import store_weights, stored_weights
 from noisecomp.training import plan
 from noisecomp.training.loop import Training
+from noisecomp.training.nnet import NnetOptions, NnetTraining
 from noisecomp.training.noise_adaptive import is_noisy, train_through_noise
 from noisecomp.training.steps import (
     FromAlignments,
@@ -41,6 +48,7 @@ from noisecomp.training.steps import (
 from noisecomp.training.tuning import tune_weights
 
 _WORD_STATES = 10
+_WEIGHTS = ["lm_weight", "word_penalty", "transition_weight"]
 _FIRST_GAUSSIANS = 1000  # of monophones that only serve to align
 
 
@@ -134,6 +142,10 @@ def train(
     num_states: int | None = None,
     num_leaves: int | None = None,
     tune: bool = True,
+    encoder: str | None = None,
+    noise: Path | None = None,
+    num_copies: int | None = None,
+    num_epochs: float | None = None,
     nj: int = 1,
     cmd: str = LOCAL,
     **given: int,
@@ -143,6 +155,15 @@ def train(
     if not source.has_audio:
         raise NoisecompError(
             f"{data} has no wav.scp; add it, or train on features with steps/train_mono.sh"
+        )
+    network = None
+    if system.network:
+        encoder = encoder or script_defaults("steps/train_nnet.sh")["encoder"]
+        network = NnetOptions.checked(encoder, noise, num_copies, num_epochs)
+        system = System(system.methods[:-1])  # for the Gaussians that align its speech
+    elif (encoder, noise, num_copies, num_epochs) != (None,) * 4:
+        raise NoisecompError(
+            "--encoder, --noise, --num-copies and --num-epochs are for a network; add --method nnet"
         )
     units = _asked_units(units, num_leaves, lexicon)
     lang = _lang(source, None if units == "words" else lexicon, oov, num_states)
@@ -168,23 +189,72 @@ def train(
         spec = feature_spec(features, system, schedule.delta_order, None)
         stages = _Stages(lang_dir, spec, system, schedule, num_leaves, runner)
         kept, held_out = plan.hold_out(features) if tune else (features.keys, [])
-        if held_out:
+        if held_out and not network:
             trial = scratch / "trial"
             stages.run(_subset(features, kept, scratch / "kept"), scratch, trial)
             weights = _tune(trial, stages, _subset(features, held_out, scratch / "held_out"))
             # The weights are chosen, so the last model learns from the held-out speech too.
             stages.run(features, scratch, model, trial)
             store_weights(model, weights)
-            for trials in trial.glob("tuning/*/trials.txt"):
-                write_bytes(model / "log" / f"tuning_{trials.parent.name}.txt", trials.read_bytes())
+            _keep_trials(trial, model)
         else:
-            reason = ": too few words to tune" if tune else ""
-            print(f"== The search weights stay at their defaults{reason}")
+            if not held_out:
+                reason = ": too few words to tune" if tune else ""
+                print(f"== The search weights stay at their defaults{reason}")
             stages.run(features, scratch, model)
             remove(model, WEIGHTS_FILE)
         print("== Building the graph", flush=True)
         make_graph(lang_dir, model, model / "graph")
+        if network:
+            aligner = scratch / "sat" if stages.keeps_both else model
+            _train_network(
+                DataDir(scratch / "audio"), aligner, model, network, kept, held_out, runner
+            )
         shutil.rmtree(scratch)
+
+
+def _train_network(
+    data: DataDir,
+    aligner: Path,
+    model: Path,
+    options: NnetOptions,
+    kept: list[str],
+    tuning: list[str],
+    runner: Runner,
+) -> None:
+    """The Gaussians have heard all the speech, but they give the network only its labels."""
+    print("== Training the network", flush=True)
+    scratch, own, lang = model / ".scratch", folder_of(model, "nnet"), model / "lang"
+    held_out = sorted(set(data.keys) - set(kept))
+    inputs = data, lang, aligner, options, scratch / "nnet", model / "log", runner, held_out
+    training = NnetTraining(*inputs)
+    training.encode()
+    trained, weights = training.fit(), {}
+    if tuning:
+        print(f"== Choosing the search weights on {len(tuning)} held-out utterances", flush=True)
+        copy_gaussians(model, trial := scratch / "trial")
+        copy_model(trained, folder_of(trial, "nnet"), "nnet")
+        speech = _subset(data, tuning, scratch / "held_out").path
+        names = _WEIGHTS[1:2] if _follow_freely(lang) else _WEIGHTS
+        how: dict[str, Any] = {"weights": names, "noise_samples": False, "for_all": True}
+        tune_weights(model / "graph", trial, speech, runner=runner, **how)
+        _keep_trials(trial, model)
+        print("== Training the network on the held-out speech too", flush=True)
+        trained, weights = training.fit_held_out(), stored_weights(folder_of(trial, "nnet"))
+    copy_model(trained, whole := scratch / "whole", "nnet")
+    if weights:
+        store_weights(whole, weights)
+    replace_folder(whole, own)
+
+
+def _keep_trials(trial: Path, model: Path) -> None:
+    for trials in trial.glob("tuning/*/trials.txt"):
+        write_bytes(model / "log" / f"tuning_{trials.parent.name}.txt", trials.read_bytes())
+
+
+def _follow_freely(lang: Path) -> bool:
+    """Among a few words that do, the grammar's weight is only a word penalty."""
+    return load_lang(lang).topology.whole_word and not (lang / "G.fst").exists()
 
 
 def _asked_units(
@@ -201,18 +271,15 @@ def _asked_units(
 def _tune(trial: Path, stages: _Stages, data: DataDir) -> dict[str, Any]:
     print(f"== Choosing the search weights on {len(data.keys)} held-out utterances", flush=True)
     make_graph(stages.lang, trial, trial / "graph")
-    whole_word, runner = load_lang(stages.lang).topology.whole_word, stages.runner
-    # Among a few words, which follow each other freely, the grammar's weight is a word penalty.
-    free = whole_word and not (stages.lang / "G.fst").exists()
+    free, runner = _follow_freely(stages.lang), stages.runner
     tuning = functools.partial(
         tune_weights, trial / "graph", trial, data.path, noise_samples=False, runner=runner
     )
-    names = ["lm_weight", "word_penalty", "transition_weight"]
-    tuning(weights=names[1:2] if free else names, for_all=not free)
+    tuning(weights=_WEIGHTS[1:2] if free else _WEIGHTS, for_all=not free)
     # A compensation flattens the likelihoods, so the system that will be used needs its own.
     models = ModelDir(trial)
     if not free and (default := default_system(models)) != trained_system(models.gmm):
-        tuning(method=default, weights=names[:2], for_all=False)
+        tuning(method=default, weights=_WEIGHTS[:2], for_all=False)
     return stored_weights(trial)
 
 

@@ -31,8 +31,7 @@ from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import Files, feature_inputs, merge_archives
 from noisecomp.recognition.feature_record import read_feature_record
 from noisecomp.recognition.freshness import check_features_are_current
-from noisecomp.recognition.model_dir import remove_other_models
-from noisecomp.recognition.weights import WEIGHTS_FILE
+from noisecomp.recognition.model_dir import WEIGHTS_FILE, remove_other_models
 from noisecomp.training.outputs import keep_alignments, keep_model, keep_prior
 from noisecomp.training.passes import Accumulate, EstimateTransforms, Pass
 

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError
-from noisecomp.gmm.store import load_model
 from noisecomp.graph.store import GRAPH_FILES, load_graph
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import file_name, locked, write_lines
@@ -17,11 +16,11 @@ from noisecomp.pipeline.decode_steps import run_decodes
 from noisecomp.pipeline.score import score_directory
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import run_tasks
-from noisecomp.recognition.gaussian import trained_system
+from noisecomp.recognition.model_dir import WEIGHTS_FILE, ModelDir
 from noisecomp.recognition.noise_inputs import NOISE_SAMPLES
+from noisecomp.recognition.systems import trained_for
 from noisecomp.recognition.weights import (
     ANY_SYSTEM,
-    WEIGHTS_FILE,
     search_options,
     store_weights,
     stored_weights,
@@ -99,9 +98,9 @@ def tune_weights(
 ) -> None:
     if unknown := [name for name in weights if name.replace("-", "_") not in _STEPS]:
         raise NoisecompError(f"--weights cannot hold {unknown[0]}; choose from {' '.join(_STEPS)}")
-    names, acoustic = [name.replace("-", "_") for name in weights], load_model(model)
-    load_graph(graph, acoustic.hmm)  # fail here, and not in every job
-    method = method or trained_system(acoustic)
+    names, models = [name.replace("-", "_") for name in weights], ModelDir(model)
+    load_graph(graph, models.gmm.hmm)  # fail here, and not in every job
+    method = method or trained_for(models)
     work, tasks = model / "tuning" / file_name(method.replace(":", "_")), []
     for number, folder in enumerate(data, 1):
         _ = DataDir(folder).text

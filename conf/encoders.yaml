@@ -1,0 +1,4 @@
+# The commit at which each of these is downloaded. Any other name is taken at its `main`, or at
+# the revision after an @. A model records the commit that it was trained with.
+openai/whisper-tiny: 169d4a4341b33bc18d8881c4b69c2e104e1cc0af
+openai/whisper-base: e37978b90ca9030d5170a5c07aadb050351a65bb

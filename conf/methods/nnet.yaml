@@ -1,0 +1,9 @@
+default:
+  step: 14    # seconds of audio that the encoder scores at a time,
+  before: 1   # and how much more it hears before them
+  after: 1    # and after them
+live:         # for streams: a word is heard at most step + after late
+  step: 0.4
+  before: 2.4
+  after: 0.3
+paper:        # none of the five papers has this method

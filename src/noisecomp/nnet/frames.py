@@ -1,0 +1,92 @@
+"""The network's frames for audio that comes in pieces, at the times of the HMM's frames."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, zeros
+from noisecomp.features.frames import NOTHING, Frames
+from noisecomp.features.options import FeatureOptions
+from noisecomp.features.stream import SampleFilter
+from noisecomp.io.resample import Resampler
+from noisecomp.nnet.model import NnetModel
+from noisecomp.nnet.scorer import Windows
+from noisecomp.nnet.spectra import FRAME_SAMPLES, FRAME_SECONDS, RATE, WINDOW
+
+
+class NnetFrames:
+    """Windows lie at fixed places, so it does not matter how the audio is cut.
+
+    The samples are at the rate of `options`, and first go through `enhancer`.
+    """
+
+    def __init__(
+        self, model: NnetModel, options: FeatureOptions, windows: Windows, enhancer: SampleFilter
+    ) -> None:
+        self._model, self._options, self._enhancer = model, options, enhancer
+        self._resampler = Resampler(options.rate, RATE) if options.rate != RATE else None
+        self._step, self._before, self._after = (
+            FRAME_SAMPLES * round(seconds / FRAME_SECONDS)
+            for seconds in (windows.step, windows.before, windows.after)
+        )
+        self._received = self._frames_done = 0
+        # At the encoder's rate: the audio that is held, and where it, and the next step, begin.
+        self._pieces: list[Array] = [zeros(0)]
+        self._first = self._next = self._end = 0
+
+    def feed(self, samples: Array) -> Iterator[Frames]:
+        self._hold(self._enhancer.feed(samples))
+        return self._whole_steps()
+
+    def finish(self) -> Frames:
+        self._hold(self._enhancer.finish(), last=True)
+        frames = NOTHING
+        for more in self._whole_steps():
+            frames = frames.followed_by(more)
+        return frames.followed_by(self._encode(self._options.frames_in(self._received)))
+
+    def _hold(self, samples: Array, last: bool = False) -> None:
+        self._received += len(samples)
+        if resampler := self._resampler:
+            samples = resampler.feed(samples)
+            samples = np.concatenate([samples, resampler.finish()]) if last else samples
+        self._pieces.append(samples)
+        self._end += len(samples)
+
+    def _whole_steps(self) -> Iterator[Frames]:
+        while self._end > self._next + self._step + self._after:
+            yield self._encode(int(self._options.frame_at((self._next + self._step) / RATE)))
+            self._next += self._step
+            first = max(self._next - self._before, 0)
+            self._pieces, self._first = [self._held()[first - self._first :]], first
+
+    def _held(self) -> Array:
+        if len(self._pieces) > 1:
+            self._pieces = [np.concatenate(self._pieces)]
+        return self._pieces[0]
+
+    def _encode(self, until: int) -> Frames:
+        """The HMM's frames from the last one given up to this one."""
+        if until <= self._frames_done:
+            return NOTHING
+        window = self._held()[: self._next + self._step + self._after - self._first]
+        numbers, self._frames_done = np.arange(self._frames_done, until), until
+        times = self._options.centre_of(numbers) - self._first / RATE
+        features = _interpolated(self._model.frames(window), times / FRAME_SECONDS)
+        return Frames(features, _levels(window, times), zeros(len(times), 0))
+
+
+def _interpolated(rows: Array, places: Array) -> Array:
+    """Log posteriors are linear in these rows, so this interpolates them too."""
+    places = np.clip(places, 0, len(rows) - 1)
+    before = places.astype(int)
+    after, share = np.minimum(before + 1, len(rows) - 1), dense(places - before)[:, None]
+    return rows[before] + share * (rows[after] - rows[before])
+
+
+def _levels(samples: Array, times: Array) -> Array:
+    """(T, 1) the log power around each time, which confidences take in place of mel bands."""
+    energy = np.append(0, np.cumsum(np.diff(samples, prepend=samples[:1]) ** 2, dtype=np.float64))
+    centres = np.rint(times * RATE).astype(int)
+    begin, end = (np.clip(centres + side, 0, len(samples)) for side in (-WINDOW // 2, WINDOW // 2))
+    return dense(np.log1p((energy[end] - energy[begin]) / WINDOW))[:, None]

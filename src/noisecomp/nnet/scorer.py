@@ -1,0 +1,40 @@
+"""The method `nnet`: a log posterior less its log prior stands for a log-likelihood."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.scorer import Scorer
+from noisecomp.errors import NoisecompError
+from noisecomp.features.frames import Frames
+from noisecomp.interface import Pluggable
+from noisecomp.io.config import within
+from noisecomp.nnet.model import NnetModel
+
+_LONGEST_WINDOW = 29.9  # the encoder has position embeddings for 30 s
+
+
+@dataclass(frozen=True)
+class Windows:
+    """In seconds. The encoder hears each `step` of audio, with some before it and some after."""
+
+    step: float = within(0.1)
+    before: float = within(0)
+    after: float = within(0.04)
+
+    def __post_init__(self) -> None:
+        if self.before + self.step + self.after > _LONGEST_WINDOW:
+            raise NoisecompError("before, step and after must add up to under 30 s; lower them")
+
+
+class Nnet(Scorer, Pluggable):
+    kind: ClassVar[str] = "network"
+    Config = Windows
+    models = ("nnet",)
+    hears = "samples"
+
+    def __init__(self, model: NnetModel) -> None:
+        self._model = model
+
+    def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> None:
+        decoder.accept(self._model.loglikes(frames.features))

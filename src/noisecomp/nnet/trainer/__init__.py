@@ -1,0 +1,1 @@
+"""The part of nnet/ that needs PyTorch. It is imported only inside training jobs."""

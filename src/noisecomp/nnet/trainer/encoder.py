@@ -1,0 +1,89 @@
+"""Whisper's encoder, made to hear audio at its own length, and exported."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from noisecomp.arrays import Array
+from noisecomp.errors import NoisecompError
+from noisecomp.nnet.trainer.export import in_eight_bits, quietly, to_onnx
+
+_RANGE_DECADES = 8  # of mel energy, below the window's highest
+_WIDEST_RANGE = 150  # of an input, over its typical size; beyond that eight bits are too few
+
+
+class Encoder(nn.Module):
+    """Power spectra (2·T, bins) to frames (T, width), by the publisher's layers and weights.
+
+    The published code pads all audio to 30 s. This takes only the positions that it needs.
+    """
+
+    def __init__(self, published: Any, mel_filters: Array) -> None:
+        super().__init__()
+        self.published = published
+        # As a convolution, so that it is not quantised: power has far too wide a range.
+        self.mel_filters = nn.Buffer(torch.tensor(mel_filters.T[:, :, None], dtype=torch.float32))
+
+    def forward(self, power: Tensor) -> Tensor:
+        published = self.published
+        logmel = functional.conv1d(power.T[None], self.mel_filters).clamp(min=1e-10).log10()
+        logmel = (torch.maximum(logmel, logmel.max() - _RANGE_DECADES) + 4) / 4
+        hidden = functional.gelu(published.conv2(functional.gelu(published.conv1(logmel))))
+        hidden = hidden.transpose(1, 2) + published.embed_positions.weight[: hidden.shape[2]]
+        for layer in published.layers:
+            hidden = layer(hidden, None)
+        # The last norm's scale and shift would change nothing: the network normalises its input.
+        return functional.layer_norm(hidden[0], hidden.shape[2:])
+
+
+def load_encoder(folder: Path) -> Encoder:
+    import transformers
+
+    transformers.logging.disable_progress_bar()
+    try:
+        with quietly():
+            whisper, report = transformers.WhisperModel.from_pretrained(
+                folder, use_safetensors=True, dtype=torch.float32, output_loading_info=True
+            )
+        if missing := [name for name in report["missing_keys"] if name.startswith("encoder.")]:
+            raise ValueError(f"it lacks {min(missing)}")
+    except Exception as error:  # of many kinds, from transformers and safetensors
+        reason = (str(error).strip() or type(error).__name__).splitlines()[0]
+        raise NoisecompError(
+            f"cannot load the encoder in {folder} ({reason}); remove it and download it again"
+        ) from None
+    features = transformers.WhisperFeatureExtractor(feature_size=whisper.config.num_mel_bins)
+    return Encoder(whisper.encoder, features.mel_filters).eval()
+
+
+def export_encoder(encoder: Encoder, spectra: Iterable[Array]) -> bytes:
+    """`spectra` are of some speech. They show which layers must keep their precision."""
+    examples = [torch.from_numpy(power) for power in spectra]
+    spared = _with_outliers(encoder, examples)
+    longest = encoder.published.embed_positions.num_embeddings
+    rows = 2 * torch.export.Dim("frames", min=1, max=longest)
+    graph = to_onnx(encoder, torch.ones(100, examples[0].shape[1]), rows)
+    return in_eight_bits(graph, spared).SerializeToString()
+
+
+def _with_outliers(encoder: Encoder, examples: list[Tensor]) -> list[Tensor]:
+    """The weights of the linear layers that are given a few values far larger than the rest."""
+    found: dict[nn.Linear, Tensor] = {}
+
+    def look(layer: nn.Linear, inputs: tuple[Tensor, ...]) -> None:
+        typical = inputs[0].square().mean(dim=-1).sqrt().median()
+        if inputs[0].max() - inputs[0].min() > _WIDEST_RANGE * typical:
+            found[layer] = layer.weight
+
+    layers = (layer for layer in encoder.modules() if isinstance(layer, nn.Linear))
+    hooks = [layer.register_forward_pre_hook(look) for layer in layers]
+    with torch.no_grad():
+        for power in examples:
+            encoder(power)
+    for hook in hooks:
+        hook.remove()
+    return list(found.values())

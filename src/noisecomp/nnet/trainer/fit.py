@@ -1,0 +1,122 @@
+"""Training the network by cross-entropy, in rounds that each end with a checkpoint."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from noisecomp.arrays import Array, dense
+from noisecomp.hmm.model import Hmm
+from noisecomp.io.files import read_arrays, write_arrays
+from noisecomp.nnet.examples import Examples
+from noisecomp.nnet.model import NnetModel
+from noisecomp.nnet.runtime import OnnxModel
+from noisecomp.nnet.schedule import CHUNK_FRAMES, Schedule
+from noisecomp.nnet.trainer.export import to_onnx
+from noisecomp.nnet.trainer.network import Network, UpToBottleneck
+
+_SURVEYED_CHUNKS = 2000
+_MOMENTS = ("step", "exp_avg", "exp_avg_sq")
+_TYPICAL_PRIOR_FRAMES = 20
+
+
+class Fitter:
+    def __init__(self, examples: Examples, pdfs: int) -> None:
+        self._examples, self._pdfs = examples, pdfs
+        self.device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+        torch.manual_seed(0)
+        self.network = Network(examples.width, pdfs).to(self.device)
+        self._optimiser = torch.optim.AdamW(
+            self.network.parameters(), betas=(0.9, 0.98), weight_decay=0.05, fused=True
+        )
+        self._counts = np.zeros(pdfs)  # of the labels so far
+
+    def initialise(self) -> None:
+        """Normalise the input, and start from each pdf's prior."""
+        sums, counts = torch.zeros(2, self._examples.width, device=self.device), np.ones(self._pdfs)
+        for start in (starts := self._surveyed()):
+            frames, pdfs = self._batch([start])
+            sums += torch.stack([frames[0].mean(dim=0), frames[0].square().mean(dim=0)])
+            counts += np.bincount(pdfs.cpu().ravel(), minlength=self._pdfs)
+        mean, square = sums / len(starts)
+        self.network.mean.copy_(mean)
+        self.network.scale.copy_((square - mean**2).clamp(min=1e-6).rsqrt())
+        self.network.output.bias.data.copy_(torch.from_numpy(np.log(counts / counts.sum())))
+
+    def train(self, schedule: Schedule, begin: int, end: int) -> float:
+        """Take these steps, and return their mean cross-entropy."""
+        self.network.train()
+        torch.manual_seed(begin)
+        total, device = torch.zeros((), device=self.device), self.device.type
+        for step in range(begin, end):
+            frames, pdfs = self._batch(schedule.chunk_starts(step, len(self._examples)))
+            self._counts += np.bincount(pdfs.cpu().ravel(), minlength=self._pdfs)
+            with torch.autocast(device, torch.bfloat16, enabled=_has_bfloat16(device)):
+                logits = self.network(frames)
+            loss = -logits.float().log_softmax(dim=-1).gather(-1, pdfs).mean()
+            self._optimiser.zero_grad()
+            loss.backward()
+            self._optimiser.param_groups[0]["lr"] = schedule.rate(step)
+            self._optimiser.step()
+            total += loss.detach()
+        return float(total) / (end - begin)
+
+    def save(self, path: Path, **notes: float) -> None:
+        tensors = dict(self.network.state_dict())
+        for name, weight in self.network.named_parameters():
+            tensors |= {f"{name}.{kind}": self._optimiser.state[weight][kind] for kind in _MOMENTS}
+        arrays = {name: tensor.cpu().numpy() for name, tensor in tensors.items()}
+        write_arrays(path, arrays | {"counts": self._counts} | notes)
+
+    def load(self, path: Path) -> None:
+        arrays = read_arrays(path)
+        tensors = {name: torch.tensor(array, device=self.device) for name, array in arrays.items()}
+        self.network.load_state_dict({name: tensors[name] for name in self.network.state_dict()})
+        for name, weight in self.network.named_parameters():
+            self._optimiser.state[weight] = {kind: tensors[f"{name}.{kind}"] for kind in _MOMENTS}
+        self._counts = arrays["counts"]
+
+    def model(self, hmm: Hmm, encoder: OnnxModel) -> NnetModel:
+        log_prior = np.log((self._counts + 1) / (self._counts + 1).sum())
+        typical, network = self._typical_loglikes(log_prior), self.network.cpu()
+        example = torch.zeros(20, self._examples.width)
+        graph = to_onnx(UpToBottleneck(network), example, torch.export.Dim("frames", min=1))
+        weight, bias = (part.detach().numpy() for part in network.output.parameters())
+        output = dense(np.vstack([weight.T, -np.ones(self._pdfs)]))
+        exported = OnnxModel(graph.SerializeToString())
+        return NnetModel(hmm, encoder, exported, output, dense(bias - log_prior), typical)
+
+    def _typical_loglikes(self, log_prior: Array) -> Array:
+        sums, counts = np.zeros((2, self._pdfs))
+        self.network.eval()
+        for starts in np.array_split(self._surveyed(), 50):
+            if len(starts):
+                frames, pdfs = self._batch(starts.tolist())
+                with torch.no_grad():
+                    own = self.network(frames).log_softmax(dim=-1).gather(-1, pdfs)
+                labels = pdfs.cpu().numpy().ravel()
+                sums += np.bincount(
+                    labels, own.cpu().numpy().ravel() - log_prior[labels], self._pdfs
+                )
+                counts += np.bincount(labels, minlength=self._pdfs)
+        shared = _TYPICAL_PRIOR_FRAMES * sums.sum() / counts.sum()
+        return dense((sums + shared) / (counts + _TYPICAL_PRIOR_FRAMES))
+
+    def _surveyed(self) -> Array:
+        """The starts of chunks from all over the examples."""
+        frames = len(self._examples)
+        return np.arange(0, frames, max(frames // _SURVEYED_CHUNKS, CHUNK_FRAMES))
+
+    def _batch(self, starts: list[int]) -> tuple[Tensor, Tensor]:
+        """Frames (chunks, T, width) and their pdfs (chunks, T, 2)."""
+        chunks = np.stack([self._examples.read(start, CHUNK_FRAMES) for start in starts])
+        frames, pdfs = (torch.from_numpy(chunks[name].copy()) for name in ("frame", "pdfs"))
+        return frames.to(self.device).float(), pdfs.to(self.device).long()
+
+
+def _has_bfloat16(device: str) -> bool:
+    """In its hardware. Where it is emulated, it is slower than float32."""
+    if device == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return bool(torch.cpu.get_capabilities().get("avx512_bf16"))

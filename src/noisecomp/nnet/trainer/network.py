@@ -1,0 +1,60 @@
+"""The network: a few residual blocks over neighbouring frames, and a softmax over the pdfs."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+_WIDTH, _NARROW, _BOTTLENECK = 384, 112, 128
+_DISTANCES = (1, 1, 2)  # at which each block joins a frame with one on each side
+_DROPOUT = 0.1
+
+
+class _Block(nn.Module):
+    def __init__(self, distance: int) -> None:
+        super().__init__()
+        self.distance, self.norm = distance, nn.LayerNorm(_WIDTH)
+        self.down, self.up = nn.Linear(_WIDTH, _NARROW), nn.Linear(3 * _NARROW, _WIDTH)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        narrow, distance = self.down(self.norm(hidden)), self.distance
+        padded = functional.pad(narrow, (0, 0, distance, distance))
+        spliced = [padded[..., : -2 * distance, :], narrow, padded[..., 2 * distance :, :]]
+        return hidden + self.up(torch.cat(spliced, dim=-1)).relu()
+
+
+class Network(nn.Module):
+    """The encoder's frames (..., T, width) to logits (..., T, pdfs)."""
+
+    def __init__(self, width: int, pdfs: int) -> None:
+        super().__init__()
+        self.mean, self.scale = nn.Buffer(torch.zeros(width)), nn.Buffer(torch.ones(width))
+        self.layers = nn.Sequential(
+            nn.Dropout(_DROPOUT),
+            nn.Linear(width, _WIDTH),
+            *map(_Block, _DISTANCES),
+            nn.LayerNorm(_WIDTH),
+            nn.Linear(_WIDTH, _BOTTLENECK),
+        )
+        self.output = nn.Linear(_BOTTLENECK, pdfs)
+
+    def bottleneck(self, frames: Tensor) -> Tensor:
+        return self.layers((frames - self.mean) * self.scale)
+
+    def forward(self, frames: Tensor) -> Tensor:
+        return self.output(self.bottleneck(frames))
+
+
+class UpToBottleneck(nn.Module):
+    """What NnetModel runs: the bottleneck, with the softmax's log normaliser as a last column."""
+
+    def __init__(self, network: Network) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, frames: Tensor) -> Tensor:
+        bottleneck = self.network.bottleneck(frames)
+        logits = self.network.output(bottleneck)
+        peak = logits.amax(dim=1, keepdim=True)
+        # The likeliest pdf's posterior gives it too, and softmax is far quicker than logsumexp.
+        normaliser = peak - logits.softmax(dim=1).amax(dim=1, keepdim=True).log()
+        return torch.cat([bottleneck, normaliser], dim=1)

@@ -1,0 +1,20 @@
+#!/usr/bin/env bash
+# Train a network on a pretrained encoder, from corrupted copies of the audio of <data>. <model-dir>
+# gets it and the Gaussians behind <ali-dir>, so their graph serves both. Needs the extra `nnet`.
+#
+# Usage: steps/train_nnet.sh [options] <data> <lang> <ali-dir> <model-dir>
+# shellcheck disable=SC2034  # run_tool passes the options on
+set -euo pipefail
+
+encoder=openai/whisper-tiny # a Whisper model: its name on Hugging Face, or a folder
+noise=           # a recording, or a directory of them, to mix in beside the made-up noises
+num_copies=      # default: as many as make 16 hours, from 1 to 8
+num_epochs=      # over all the copies; default: 3, or more for little speech
+no_pipes=false   # refuse commands in wav.scp
+nj=1             # parallel jobs to encode with, at most one for each speaker
+cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
+
+# shellcheck source=utils/step.sh
+. "$(dirname "$(readlink -f "$0")")/../utils/step.sh"
+expect_arguments 4 4 "$@"
+run_tool train_nnet "$@"
