@@ -65,7 +65,7 @@ class Observer:
 
     def without_commands(self, samples: Array) -> Trial:
         """As one recording, since a stream would also judge words that are not yet settled."""
-        stream = self.recognizer._stream(self.recognizer._whole, RATE, live=False)
+        stream = self.recognizer._stream(self.recognizer._whole, RATE)
         stream._hear_whole([samples])
         return self._trial([], stream.finish())
 

@@ -12,7 +12,7 @@ from noisecomp.io.datadir import DataDir, write_data_dir
 
 
 def write_clipped(path: Path, samples: Array, rate: int) -> None:
-    """`write_audio` alone would keep a peak above full scale, by writing floats."""
+    """`write_audio` alone would lower the level of audio that clips."""
     write_audio(path, np.clip(samples, -FULL_SCALE, FULL_SCALE - 1), rate)
 
 

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Rescore lattices with another language model, which may be too large for a graph. <old-lang> is
-# the lang that the graph was made from. Prints the WER if <data> has text.
+# the lang that the graph was made from, and <new-lm> an ARPA file or another lang directory.
+# Prints the WER if <data> has text.
 #
-# Usage: steps/lmrescore.sh [options] <old-lang> <arpa> <data> <decode-dir> <new-decode-dir>
+# Usage: steps/lmrescore.sh [options] <old-lang> <new-lm> <data> <decode-dir> <new-decode-dir>
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 

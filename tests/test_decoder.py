@@ -13,7 +13,7 @@ from noisecomp.decoder.search import find_posteriors
 from noisecomp.decoder.search_graph import OPEN_BEAM, SearchOptions
 from noisecomp.gmm.clustering import grow_tree
 from noisecomp.graph.arpa import read_arpa, write_arpa
-from noisecomp.graph.compose import compose_units, read_grammar, write_grammar
+from noisecomp.graph.compose import compile_grammar, compose_units, read_grammar
 from noisecomp.graph.lang import make_lang
 from noisecomp.graph.ngrams import NgramModel
 from noisecomp.graph.transcript import even_alignment, transcript_graph
@@ -102,7 +102,7 @@ def test_an_open_beam_equals_exhaustive_search(order, tied, tmp_path):
     lang = make_lang(LEXICON, lang_options(1, 2))
     write_arpa(tmp_path / "lm", NgramModel(SENTENCES, order).arpa_lines())
     ngrams, model = read_arpa(tmp_path / "lm"), toy_model(lang, tree=tied and random_tree(lang))
-    write_grammar(lang, ngrams, tmp_path / "G.fst")
+    (tmp_path / "G.fst").write_bytes(compile_grammar(lang, ngrams))
     graph = graph_of(compose_units(lang, read_grammar(tmp_path / "G.fst")), lang, model)
     decoder = Decoder(graph, model.hmm, SearchOptions(beam=OPEN_BEAM, lm_weight=2, word_penalty=-3))
 

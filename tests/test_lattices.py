@@ -14,7 +14,13 @@ from noisecomp.decoder.lattice import joined
 from noisecomp.decoder.rescoring import ArpaModel, GrammarModel, rescored
 from noisecomp.decoder.search_graph import OPEN_BEAM, SearchOptions
 from noisecomp.graph.arpa import read_arpa, write_arpa
-from noisecomp.graph.compose import as_arrays, compose_units, read_grammar, word_loop, write_grammar
+from noisecomp.graph.compose import (
+    as_arrays,
+    compile_grammar,
+    compose_units,
+    read_grammar,
+    word_loop,
+)
 from noisecomp.graph.lang import make_lang
 from noisecomp.graph.ngrams import NgramModel
 from noisecomp.io.text import read_transcripts
@@ -96,7 +102,7 @@ def decoded(tmp_path):
     for order in (2, 3):
         write_arpa(tmp_path / "lm", NgramModel(SENTENCES[order - 2 :], order).arpa_lines())
         ngrams[order] = read_arpa(tmp_path / "lm")
-    write_grammar(lang, ngrams[2], tmp_path / "G.fst")
+    (tmp_path / "G.fst").write_bytes(compile_grammar(lang, ngrams[2]))
     old = GrammarModel(as_arrays(read_grammar(tmp_path / "G.fst")), lang.word_ids["#0"])
     graph = graph_of(compose_units(lang, read_grammar(tmp_path / "G.fst")), lang, model)
     decoder = Decoder(graph, model.hmm, SearchOptions(beam=OPEN_BEAM, lm_weight=2, lattice_beam=15))

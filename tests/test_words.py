@@ -10,7 +10,7 @@ from helpers import lang_options, write_files
 
 from noisecomp import NoisecompError
 from noisecomp.graph.arpa import read_arpa
-from noisecomp.graph.compose import write_grammar
+from noisecomp.graph.compose import compile_grammar
 from noisecomp.graph.lang import load_lang, make_lang, save_lang
 from noisecomp.graph.lexicon import read_lexicon, whole_word_lexicon
 from noisecomp.io.datadir import DataDir
@@ -88,7 +88,7 @@ def test_variants_are_reported_within_and_between_all_three_inputs(pair, shown, 
         known_transcripts(DataDir(said), lang)
     write_files(tmp_path, lm=arpa("two", pair[1]), text=f"k {pair[0]}\n")
     for work in (
-        lambda: write_grammar(lang, read_arpa(tmp_path / "lm"), tmp_path / "G.fst"),
+        lambda: compile_grammar(lang, read_arpa(tmp_path / "lm")),
         lambda: score_directory(said, tmp_path),
     ):
         caplog.clear()
@@ -106,5 +106,5 @@ def test_a_word_that_the_model_lacks_is_named_and_a_no_break_space_is_kept(tmp_p
     ngrams = read_arpa(write_files(tmp_path, lm=arpa("a", "10\xa0000")) / "lm")
     assert ("10\xa0000",) in ngrams[0]
     lang = make_lang(whole_word_lexicon({"a", "nine"}), lang_options())
-    write_grammar(lang, ngrams, tmp_path / "G.fst")
+    (tmp_path / "G.fst").write_bytes(compile_grammar(lang, ngrams))
     assert "never recognised: nine" in caplog.text

@@ -6,7 +6,8 @@
 # One warm interpreter serves all the steps of a run; see noisecomp/cli/server.py.
 if [[ -z ${NOISECOMP_SERVER:-} ]] && NOISECOMP_SERVER=$(mktemp -d); then
   export NOISECOMP_SERVER
-  "$NOISECOMP_PYTHON" -m noisecomp serve "$NOISECOMP_SERVER" </dev/null >/dev/null 2>&1 &
+  "$NOISECOMP_PYTHON" -m noisecomp serve "$NOISECOMP_SERVER" $$ </dev/null >/dev/null 2>&1 &
+  _server=$!
 fi
 
 here=${work_dir%/}/ && here=${here#"$PWD"/} # the work directory, as short as it can be typed
@@ -53,7 +54,16 @@ finish_calls() {
     _running=("${_running[@]:1}")
   done
 }
-trap 'if ((${#_running[@]})); then kill "${_running[@]}" 2>/dev/null || true; wait "${_running[@]}" || true; fi' EXIT
+
+_stop_all() {
+  local all=(${_running[@]+"${_running[@]}"} ${_server:+"$_server"})
+  if ((${#all[@]})); then
+    kill "${all[@]}" 2>/dev/null || true
+    wait "${all[@]}" 2>/dev/null || true
+  fi
+  if [[ -n ${_server:-} ]]; then rm -rf "$NOISECOMP_SERVER"; fi
+}
+trap _stop_all EXIT
 
 # ask TOOL [ARGUMENT]: run a tool of noisecomp/recipe on the grid that the options describe.
 ask() {

@@ -73,11 +73,11 @@ while (($#)); do
       _name=${_name//-/_}
       _takes=value
       if _is_option "$_name"; then
-        if [[ ${!_name:-} =~ ^(true|false)$ ]]; then _takes=switch; fi
+        if [[ ${!_name:-} =~ ^(true|false|auto)$ ]]; then _takes=switch; fi
       elif [[ $_name != config ]]; then
         _find_kaldi_option "$_name" || die "unknown option $1; see $0 --help"
       fi
-      if [[ $_takes == switch && ! ${2:-} =~ ^(true|false)$ ]]; then
+      if [[ $_takes == switch && ! ${2:-} =~ ^(true|false|auto)$ ]]; then
         _given+=("$1" true)
       else
         (($# > 1)) || die "$1 needs a value; see $0 --help"

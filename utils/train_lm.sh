@@ -8,7 +8,7 @@ set -euo pipefail
 order=2
 smoothing=kneser-ney # modified and interpolated; or witten-bell
 prune=0              # drop n-grams that raise perplexity by less than this share, as in 1e-7
-keys=true            # each line starts with a key; false for plain sentences
+keys=auto            # true if each line starts with a key, false for plain sentences
 lexicon=             # also give this lexicon's unseen words some probability
 oov=                 # count the words that the lexicon lacks as this word
 

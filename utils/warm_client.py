@@ -11,13 +11,27 @@ import struct
 import sys
 
 
+def limits() -> tuple[object, ...]:
+    files = []
+    for name in ("limits", "cgroup"):
+        with open(f"/proc/self/{name}", "rb") as stream:
+            files.append(stream.read())
+    return files, os.nice(0), os.sched_getaffinity(0), os.getuid(), os.getgid()
+
+
 def through_server(arguments: list[str]) -> int | None:
     """The exit status, or None if the server did not take the step."""
-    server = _socket.socket(_socket.AF_UNIX)
-    request = marshal.dumps((arguments, os.getcwd(), dict(os.environ)))
-    streams = [(_socket.SOL_SOCKET, _socket.SCM_RIGHTS, struct.pack("3i", 0, 1, 2))]
     try:
+        listed = [int(name) for name in os.listdir("/proc/self/fd")]
+        numbers = [number for number in listed if os.path.lexists(f"/proc/self/fd/{number}")]
+        os.umask(umask := os.umask(0))
+        request = marshal.dumps(
+            (arguments, os.getcwd(), dict(os.environ), numbers, umask, limits())
+        )
+        packed = struct.pack(f"{len(numbers)}i", *numbers)
+        server = _socket.socket(_socket.AF_UNIX)
         server.connect(os.path.join(os.environ["NOISECOMP_SERVER"], "socket"))
+        streams = [(_socket.SOL_SOCKET, _socket.SCM_RIGHTS, packed)]
         server.sendmsg([len(request).to_bytes(8, "little")], streams)
         server.sendall(request)
         if not server.recv(1):

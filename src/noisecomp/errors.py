@@ -1,13 +1,16 @@
 """How the toolkit speaks to its user: one error type, and notices."""
 
+import contextlib
 import difflib
 import errno
 import logging
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 log = logging.getLogger("noisecomp")
+Flaw = tuple[str, str, str, str]  # the arguments of `flaw`
 _said: set[str] = set()
+_flaws: list[Flaw] | None = None
 
 
 class NoisecompError(Exception):
@@ -19,6 +22,51 @@ def notice(message: str) -> None:
     if message not in _said:
         _said.add(message)
         log.warning(message)
+
+
+def flaw(name: str, problem: str, detail: str = "", advice: str = "") -> None:
+    """A notice that many recordings may get. `problem` follows the name, as in "is truncated"."""
+    if _flaws is None:
+        notice(_about(name, problem, detail, advice))
+    else:
+        _flaws.append((name, problem, detail, advice))
+
+
+def _about(name: str, problem: str, detail: str, advice: str) -> str:
+    return f"{name} {problem}{detail and ': '}{detail}{advice and '; '}{advice}"
+
+
+@contextlib.contextmanager
+def collected_flaws() -> Iterator[list[Flaw]]:
+    """Gather them, and tell the user nothing."""
+    global _flaws
+    before, _flaws = _flaws, []
+    try:
+        yield _flaws
+    finally:
+        _flaws = before
+
+
+@contextlib.contextmanager
+def counted_flaws() -> Iterator[None]:
+    """At the end, give one notice for each kind of flaw, with a count and examples."""
+    found: list[Flaw] = []
+    try:
+        with collected_flaws() as found:
+            yield
+    finally:
+        kinds: dict[tuple[str, str], list[Flaw]] = {}
+        for one in dict.fromkeys(found):
+            if _flaws is not None:
+                _flaws.append(one)
+            elif _about(*one) not in _said:
+                kinds.setdefault((one[1], one[3]), []).append(one)
+        for (problem, advice), same in kinds.items():
+            if len(names := sorted({name for name, *_ in same})) > 1:
+                notice(_about(f"each of {len(names)} recordings", problem, some_of(names), advice))
+            else:
+                flaw(*same[0])
+            _said.update(_about(*one) for one in same)
 
 
 def forget_notices() -> None:

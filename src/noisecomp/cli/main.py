@@ -130,10 +130,10 @@ def _dispatch(arguments: list[str]) -> None:
             from noisecomp.cli.tools import run_tool
 
             return run_tool(name, rest)
-        case ["serve", folder]:
+        case ["serve", folder, *parent]:
             from noisecomp.cli.server import serve
 
-            return serve(Path(folder), main)
+            return serve(Path(folder), main, *map(int, parent))
         case ["job", plan, number] if number.isdecimal():
             from noisecomp.jobs.runner import run_job
 

@@ -2,7 +2,7 @@
 
 A step takes a second to load its libraries and kernels, and a recipe calls hundreds. So a run
 starts this server, which loads them once, and forks for each step that utils/warm_client.py
-passes to it. The fork takes over the client's streams, directory and environment.
+passes to it. The fork takes over the client's open files, directory, umask and environment.
 """
 
 import contextlib
@@ -26,6 +26,7 @@ _MODULES = ("cli.tools", "pipeline.decode_steps", "recipe.listing", "training.st
 # A step that has other values for these needs an interpreter of its own.
 _FIXED_AT_START = ("PYTHON", "NUMBA_", "NOISECOMP_PYTHON", "NOISECOMP_ROOT", "LC_", "LANG")
 ACCEPTED = b"+"
+_MOST_DESCRIPTORS = 64
 
 
 def _fixed(environment: dict[str, str]) -> dict[str, str]:
@@ -33,9 +34,18 @@ def _fixed(environment: dict[str, str]) -> dict[str, str]:
     return {name: environment[name] for name in names if name not in THREAD_VARIABLES}
 
 
-def serve(folder: Path, main: Callable[[list[str]], int]) -> None:
-    """On a socket in `folder`, which only this user can enter, until the parent process ends."""
-    parent = os.getppid()
+def _limits() -> tuple[object, ...]:
+    """What a process cannot simply take over from another. utils/warm_client.py sends the same."""
+    files = [Path("/proc/self", name).read_bytes() for name in ("limits", "cgroup")]
+    return files, os.nice(0), os.sched_getaffinity(0), os.getuid(), os.getgid()
+
+
+def serve(folder: Path, main: Callable[[list[str]], int], parent: int | None = None) -> None:
+    """On a socket in `folder`, which only this user can enter, until the parent process ends.
+
+    It may have ended before this process began to run, so it names itself.
+    """
+    parent = parent or os.getppid()
     try:
         with socket.socket(socket.AF_UNIX) as listener:
             if sys.platform != "linux":  # macOS's system libraries do not survive a fork
@@ -67,17 +77,31 @@ def _warm_up() -> Callable[[], None]:
     return load_compiled
 
 
+def _take_descriptors(
+    client: socket.socket, received: list[int], numbers: list[int]
+) -> socket.socket:
+    """Give each the number that it has in the client. The socket moves out of their way."""
+    ours = [*received, client.detach()]
+    *moved, own = (fcntl.fcntl(old, fcntl.F_DUPFD_CLOEXEC, max(numbers) + 1) for old in ours)
+    for old in ours:
+        os.close(old)
+    for old, number in zip(moved, numbers, strict=True):
+        os.dup2(old, number)
+        os.close(old)
+    return socket.socket(fileno=own)
+
+
 def _run_step(client: socket.socket, main: Callable[[list[str]], int]) -> NoReturn:
     status = 1
     try:
-        size, streams, _, _ = socket.recv_fds(client, 8, 3)
+        size, received, _, _ = socket.recv_fds(client, 8, _MOST_DESCRIPTORS)
         request = client.recv(int.from_bytes(size, "little"), socket.MSG_WAITALL)
-        arguments, directory, environment = marshal.loads(request)
-        if _fixed(environment) != _fixed(dict(os.environ)):
+        arguments, directory, environment, numbers, umask, limits = marshal.loads(request)
+        same = _fixed(environment) == _fixed(dict(os.environ)) and limits == _limits()
+        if not same or len(received) != len(numbers):
             os._exit(0)
-        for number, stream in enumerate(streams):
-            os.dup2(stream, number)
-            os.close(stream)
+        client = _take_descriptors(client, received, numbers)
+        os.umask(umask)
         os.chdir(directory)
         threads = {name: os.environ[name] for name in THREAD_VARIABLES}
         os.environ.clear()

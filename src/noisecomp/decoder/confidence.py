@@ -7,7 +7,6 @@ other speech give poor words in a row. The other says whether it is then the rig
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -58,9 +57,19 @@ def read_calibration(path: Path, kind: str) -> Calibration:
 
 
 @dataclass
+class Fit:
+    """How far the log-likelihoods of some words fall short of those in training."""
+
+    frames: float = 0
+    shortfall: float = 0
+
+    def add(self, features: Array) -> None:
+        lengths = np.exp(features[:, FEATURES.index("length")])
+        self.frames += float(lengths.sum())
+        self.shortfall += float(lengths @ np.expm1(features[:, FEATURES.index("strangeness")]))
+
+
+@dataclass
 class Confidences:
     features: ConfidenceFeatures
     calibration: Callable[[Array], list[float]]
-
-    def __call__(self, *best_path: Any) -> list[float]:
-        return self.calibration(self.features(*best_path))

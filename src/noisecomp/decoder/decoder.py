@@ -8,7 +8,7 @@ import numpy as np
 
 from noisecomp.arrays import Array, dense, f32
 from noisecomp.decoder import search
-from noisecomp.decoder.confidence import Confidences
+from noisecomp.decoder.confidence import Confidences, Fit
 from noisecomp.decoder.history import FRAME, NO_RECORD, PREVIOUS
 from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.path import RECENT_FRAMES, SettledPath
@@ -61,6 +61,7 @@ class Decoder:
         self.tokens.state.counters.fill(0)
         self._lattices: list[Lattice] = []
         self._words: list[Word] = []
+        self.fit = Fit()
         self._path = SettledPath(self.graph, self.hmm, keep_alignment)
         self.reached_end, self.cost = False, 0.0  # of the path that `finish` chooses
         self._begin()
@@ -186,7 +187,10 @@ class Decoder:
     def _rate(self, path: Array, ends: Ends, lattice: Lattice | None) -> list[float]:
         if not (self._builder and self._confidences):
             return []
-        return self._confidences(self.tokens.state, path, ends, lattice)
+        features = self._confidences.features(self.tokens.state, path, ends, lattice)
+        if lattice:  # these words are settled
+            self.fit.add(features)
+        return self._confidences.calibration(features)
 
     def _extend(self, trace: int) -> Array:
         """Add the path that ends here to what is settled, and return its records' indices."""

@@ -27,9 +27,13 @@ def add_deltas(statics: Array, order: int) -> Array:
     return out.reshape(len(statics), (order + 1) * statics.shape[1])
 
 
+def splice_shifts(reach: int) -> Array:
+    return np.array(sorted(range(-reach, reach + 1), key=abs))
+
+
 def splice_frames(statics: Array, reach: int) -> Array:
     """(T, K) to (T, K·(2·reach + 1)): each frame, then those before and after it."""
-    shifts = np.array(sorted(range(-reach, reach + 1), key=abs))
+    shifts = splice_shifts(reach)
     rows = np.clip(np.arange(len(statics))[:, None] + shifts, 0, len(statics) - 1)
     return dense(statics[rows].reshape(len(statics), len(shifts) * statics.shape[1]))
 

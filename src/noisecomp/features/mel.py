@@ -60,6 +60,11 @@ class Analyser:
             values[:, 0] *= np.sqrt(2)
         return np.roll(values, -1, axis=1) if options.htk_compat else values
 
+    @property
+    def centres(self) -> Array:
+        """(B,) in hertz."""
+        return self.filters.argmax(axis=0) * self.options.sample_frequency / self.options.fft_size
+
     @functools.cached_property
     def white_logmel(self) -> Array:
         """The log-mel spectrum (B,) of white noise with an RMS of one."""

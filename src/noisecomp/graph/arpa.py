@@ -3,37 +3,47 @@
 import contextlib
 import gzip
 import io
+import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from noisecomp.errors import NoisecompError
-from noisecomp.io.files import atomic_write
+from noisecomp.errors import NoisecompError, notice
+from noisecomp.io.files import named_output
 from noisecomp.io.text import read_lines
 
 Gram = tuple[str, ...]
 # For each order from 1: n-gram → (log10 probability, log10 back-off weight).
 Ngrams = list[dict[Gram, tuple[float, float]]]
-_NEVER = -99.0
+_NEVER, _ROUNDING = -99.0, 1e-4
 _SPACES = re.compile(r"[ \t]+")  # other tools leave a no-break space inside its word
 
 
 def read_arpa(path: Path) -> Ngrams:
     """Any order, plain or compressed. Whatever precedes the \\data\\ line is skipped."""
     lines = read_lines(path)
-    if not any(line == "\\data\\" for _, line in lines):
-        raise NoisecompError(f"{path} has no \\data\\ line; give a language model in ARPA format")
+    opening = [line for _, line in itertools.takewhile(lambda pair: pair[1] != "\\data\\", lines)]
+    if opening[:1] in (["iARPA"], ["qARPA"]):
+        notice(
+            f"{path} is IRSTLM's {opening[0]} form, whose numbers are not ARPA's probabilities; "
+            "convert it with `compile-lm --text=yes`"
+        )
     ngrams: Ngrams = []
+    claimed, found, number, is_sound = dict[int, int](), Counter[int](), 0, True
     for number, line in lines:
         if line == "\\end\\":
             if not ngrams or ("</s>",) not in ngrams[0] or ("<s>",) not in ngrams[0]:
                 raise NoisecompError(f"{path} lacks the unigram <s> or </s>; add both")
+            _check_counts(path, claimed, found)
             return ngrams
         if line == f"\\{len(ngrams) + 1}-grams:":
             ngrams.append({})
-        elif ngrams or not re.fullmatch(r"ngram\s+\d+\s*=\s*\d+", line):
+        elif not ngrams and (count := re.fullmatch(r"ngram\s+(\d{1,18})\s*=\s*(\d{1,18})", line)):
+            claimed[int(count[1])] = int(count[2])
+        else:
             fields, order = _SPACES.split(line), len(ngrams)
             try:
                 numbers = [float(text) for text in (fields[0], *fields[order + 1 :])]
@@ -47,7 +57,23 @@ def read_arpa(path: Path) -> Ngrams:
                 )
             probability, backoff = (max(value, _NEVER) for value in (*numbers, 0.0)[:2])
             ngrams[-1][tuple(fields[1 : order + 1])] = probability, backoff
+            found[order] += 1
+            if probability > _ROUNDING and is_sound:
+                is_sound = False
+                notice(f"{path}:{number}: a log probability is above 0, so the model is unsound")
+    if not number:
+        raise NoisecompError(f"{path} has no \\data\\ line; give a language model in ARPA format")
     raise NoisecompError(f"{path} is truncated: it has no \\end\\ line; copy it again")
+
+
+def _check_counts(path: Path, claimed: dict[int, int], found: Counter[int]) -> None:
+    for order in sorted({*claimed, *found}):
+        count = claimed.get(order, 0)
+        differs = f"{path} has {found[order]} {order}-grams, and its header counts {count}"
+        if found[order] < count:
+            raise NoisecompError(f"{differs}; copy it again, or correct the header")
+        if found[order] > count:
+            notice(f"{differs}; all are used")
 
 
 def arpa_lines(ngrams: Ngrams) -> Iterator[str]:
@@ -64,7 +90,7 @@ def arpa_lines(ngrams: Ngrams) -> Iterator[str]:
 def write_arpa(path: Path, lines: Iterable[str]) -> None:
     """Gzipped if the name ends in .gz."""
     with contextlib.ExitStack() as stack:
-        stream: Any = stack.enter_context(atomic_write(path))
+        stream: Any = stack.enter_context(named_output(path))
         if path.suffix == ".gz":
             stream = stack.enter_context(gzip.GzipFile("", "wb", 4, stream, mtime=0))
         text = io.TextIOWrapper(stream, "utf-8", newline="")

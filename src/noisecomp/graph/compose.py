@@ -19,7 +19,8 @@ from noisecomp.graph.graph import ARC, NOT_FINAL, UnitGraph, by_source
 from noisecomp.graph.lang import Lang
 from noisecomp.graph.transcript import spoken_labels
 from noisecomp.hmm.topology import PAUSE_BEGINS, unit_label
-from noisecomp.io.files import write_bytes, write_lines
+from noisecomp.io.files import write_lines
+from noisecomp.io.signals import stoppable
 from noisecomp.io.spelling import near_misses
 
 _FST_MAGIC = (2125659606).to_bytes(4, "little")
@@ -32,7 +33,7 @@ _ARPA_TO_FST = (
 )
 
 
-def write_grammar(lang: Lang, ngrams: Ngrams, path: Path) -> None:
+def compile_grammar(lang: Lang, ngrams: Ngrams) -> bytes:
     """G.fst for the n-grams whose words the lexicon has."""
     known = {*lang.lexicon, "<s>", "</s>"}
     missing = sorted(word for (word,) in ngrams[0] if word not in known)
@@ -55,7 +56,7 @@ def write_grammar(lang: Lang, ngrams: Ngrams, path: Path) -> None:
         result = subprocess.run(command, capture_output=True, text=True, errors="replace")
         if result.returncode:
             raise NoisecompError(f"kaldilm refused the language model: {result.stderr[-500:]}")
-        write_bytes(path, fst.read_bytes())
+        return fst.read_bytes()
 
 
 def read_grammar(path: Path) -> Any:
@@ -119,11 +120,13 @@ def compose_units(lang: Lang, grammar: Any) -> UnitGraph:
     lexicon = _lexicon_fst(lang, first_marker)
     kaldifst.arcsort(lexicon, "olabel")
     kaldifst.arcsort(grammar, "ilabel")
-    composed = kaldifst.StdVectorFst(kaldifst.compose(lexicon, grammar))
+    with stoppable():
+        composed = kaldifst.StdVectorFst(kaldifst.compose(lexicon, grammar))
     if not composed.num_states:
         raise NoisecompError("the grammar accepts nothing in the lexicon; rerun utils/format_lm.sh")
-    kaldifst.determinize_star(composed)
-    kaldifst.minimize_encoded(composed)
+    with stoppable():
+        kaldifst.determinize_star(composed)
+        kaldifst.minimize_encoded(composed)
     graph = as_arrays(composed)
     graph.arcs["label"][graph.arcs["label"] >= first_marker] = 0
     return graph

@@ -34,7 +34,7 @@ class ContextExpander:
         distinct, which = np.unique(triples[spoken], return_inverse=True)
         rows = self._hmms(*np.unravel_index(distinct, (count,) * 3))
         table, row_of = np.unique(rows, axis=0, return_inverse=True)
-        arcs["label"][spoken] = 1 + row_of[which]
+        arcs["label"][spoken] = 1 + row_of.ravel()[which]
         empty = np.full((1, table.shape[1]), NO_STATE, np.int32)
         return UnitGraph(arcs, final), np.concatenate([empty, table])
 

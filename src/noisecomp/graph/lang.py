@@ -106,6 +106,10 @@ def read_dict_dir(folder: Path, oov: str, options: LangOptions) -> Lang:
     return make_lang(lexicon, options, oov, tuple(dict.fromkeys(silences)))
 
 
+def write_symbols(path: Path, symbols: list[str]) -> None:
+    write_lines(path, (f"{symbol} {index}" for index, symbol in enumerate(symbols)))
+
+
 def save_lang(lang: Lang, folder: Path) -> None:
     write_lines(
         folder / "lexiconp.txt",
@@ -115,8 +119,8 @@ def save_lang(lang: Lang, folder: Path) -> None:
             for phones, probability in sorted(lang.lexicon[word].items())
         ),
     )
-    for name, symbols in (("words", lang.words), ("phones", ["<eps>", *lang.topology.units])):
-        write_lines(folder / f"{name}.txt", (f"{s} {index}" for index, s in enumerate(symbols)))
+    write_symbols(folder / "words.txt", lang.words)
+    write_symbols(folder / "phones.txt", ["<eps>", *lang.topology.units])
     settings = {name: getattr(lang, name) for name in ("silence", "pause", "sil_prob", "oov")}
     write_header(folder / "lang.json", topology=dataclasses.asdict(lang.topology), **settings)
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from noisecomp.errors import NoisecompError, some_of
 from noisecomp.io.config import convert
-from noisecomp.io.spelling import report_variants
+from noisecomp.io.spelling import report_unspaced, report_variants
 from noisecomp.io.text import read_lines
 
 RESERVED_WORDS = ("<eps>", "#0", "<s>", "</s>")
 Lexicon = dict[str, dict[tuple[str, ...], float]]  # word → pronunciation → probability
 Entry = tuple[int, str, list[str]]  # line number, word, and the fields after it
 
-_DECIMAL = re.compile(r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=e))(e[-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _VARIANT = re.compile(r"(.+)\([0-9]+\)")
 
 
@@ -22,9 +22,10 @@ def read_lexicon(path: Path, with_probabilities: bool = False) -> Lexicon:
     """A user's lexicon. Probabilities are read if they are there, and needed if so stated."""
     entries = _entries(path)
     words = {word for _, word, _ in entries}
-    # Some phone sets have a phone 1, so that is a probability only if every line has one.
+    # Some phone sets have a phone 1. There, it is a probability only if every line has one.
+    has_digits = any(field.isdecimal() for _, _, f in entries for field in _from_first_phone(f))
     numbered = with_probabilities or all(
-        len(fields) > 1 and (fields[0] == "1" or _DECIMAL.fullmatch(fields[0]))
+        len(fields) > 1 and (fields[0] == "1" or _is_number(fields[0], has_digits))
         for _, _, fields in entries
     )
     lexicon: Lexicon = {}
@@ -33,7 +34,9 @@ def read_lexicon(path: Path, with_probabilities: bool = False) -> Lexicon:
         word = variant[1] if variant and variant[1] in words else word
         if len(fields) > 1 and fields[0][0] + fields[0][-1] == "[]":  # HTK's output symbol
             fields = fields[1:]
-        numbers = numbered + len(list(itertools.takewhile(_DECIMAL.fullmatch, fields[numbered:])))
+        numbers = int(numbered)
+        while numbers < len(fields) and _is_number(fields[numbers], has_digits):
+            numbers += 1
         if numbers not in (0, 1, 4):  # the other three are about silence
             raise NoisecompError(
                 f"{path}:{number}: '{word}' has {numbers} numbers before its phones; give one "
@@ -51,15 +54,54 @@ def read_lexicon(path: Path, with_probabilities: bool = False) -> Lexicon:
     return lexicon
 
 
+def _is_number(field: str, digits_are_phones: bool) -> bool:
+    return bool(_NUMBER.fullmatch(field)) and not (digits_are_phones and field.isdecimal())
+
+
+def _from_first_phone(fields: list[str]) -> list[str]:
+    """The fields that cannot be probabilities."""
+    return [*itertools.dropwhile(_NUMBER.fullmatch, fields)] or fields[-1:]
+
+
 def _entries(path: Path) -> list[Entry]:
     """Without comments. `#` alone is a word only if phones that others use follow it."""
-    entries = []
+    entries, comments, spaced = [], [], set()
     for number, line in read_lines(path):
         word, *fields = line.split()
         if not word.startswith(";;;"):
-            entries.append((number, word, [*itertools.takewhile(lambda f: f[0] != "#", fields)]))
+            kept = [*itertools.takewhile(lambda field: field[0] != "#", fields)]
+            entries.append((number, word, kept))
+            if "\t" in line and " " in line.partition("\t")[0].strip():
+                spaced.add(number)
+            if word.strip("#") and fields[len(kept) + 1 :]:
+                comments.append((number, word, fields[len(kept) + 1 :]))
     phones = {field for _, word, fields in entries if word.strip("#") for field in fields}
-    return [(n, w, f) for n, w, f in entries if w.strip("#") or (f and phones.issuperset(f))]
+    entries = [(n, w, f) for n, w, f in entries if w.strip("#") or (f and phones.issuperset(f))]
+    for number, word, rest in comments:
+        are_short = len(rest) > 1 and all(len(field) <= 2 + field.isupper() for field in rest)
+        if are_short or phones.issuperset(rest):
+            raise NoisecompError(
+                f"{path}:{number}: '#' begins a comment, but '{word}' seems to have phones after "
+                "it; remove the '#', or the comment"
+            )
+    _check_single_words(path, entries, spaced)
+    return entries
+
+
+def _check_single_words(path: Path, entries: list[Entry], spaced: set[int]) -> None:
+    """As in `one more W AH N M AO R`. The lines that are `spaced` have a space before a tab."""
+    rests = [field for _, _, fields in entries for field in _from_first_phone(fields)[1:]]
+    inner = {*rests, *(fields[-1] for _, _, fields in entries if fields)}
+    in_capitals = sum(map(str.isupper, rests)) > 0.7 * len(rests)
+    for number, word, fields in entries:
+        if len(fields) < 2 or not fields[0].replace("'", "").isalpha():
+            continue
+        is_spelt = in_capitals and fields[0].islower() and len(fields[0]) > 3
+        if fields[0] not in inner and (is_spelt or (number in spaced and len(fields[0]) > 1)):
+            raise NoisecompError(
+                f"{path}:{number}: '{word} {fields[0]}' seems to be two words, and the second "
+                f"would become a phone; write {word}_{fields[0]}"
+            )
 
 
 def read_stored_lexicon(path: Path) -> Lexicon:
@@ -86,4 +128,5 @@ def whole_word_lexicon(words: set[str], where: object = "the text") -> Lexicon:
     if reserved := sorted(words & set(RESERVED_WORDS)):
         raise NoisecompError(f"{where} holds {some_of(reserved)}, which is reserved; remove it")
     report_variants(words, where)
+    report_unspaced(words, where)
     return {word: {(f"w_{word}",): 1.0} for word in sorted(words)}

@@ -8,6 +8,7 @@ import dataclasses
 import itertools
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -23,11 +24,12 @@ from noisecomp.io.spelling import near_misses
 
 # ("word", text), ("all", parts), ("any", parts) or ("again", part).
 Pattern = tuple[str, Any]
+Arc = tuple[int, int, int, float]  # source, target, word and cost
 _TOKEN = re.compile(r"[()\[\]|]|(?<=[)\]])\+|[^\s()\[\]|]+")
 _DEFINITION = re.compile(r"(\$[^\s=]+)\s*=(.*)")
 _CLOSERS = {"(": ")", "[": "]"}
 _NOTHING: Pattern = ("all", ())
-_DEEPEST, _MOST_ARCS = 50, 200_000
+_DEEPEST, _MOST_ARCS, _MOST_WORK = 50, 200_000, 1_000_000
 _WORD_COST = math.log(4)  # the same on every path, so that any grammar can be determinised
 
 
@@ -94,9 +96,10 @@ def read_phrases(lines: Iterable[tuple[int, str]], name: str) -> tuple[Pattern, 
     return ("any", phrases), parser.first_use
 
 
-def _acceptor(phrases: Pattern, word_ids: dict[str, int], name: str) -> Any:
-    """Any number of the phrases, one after another."""
-    arcs, states, waiting = [], itertools.count(1), [(phrases, 0, 0)]
+def _arcs(phrases: Pattern, word_ids: dict[str, int], name: str, marker: int) -> list[Arc]:
+    """Any number of the phrases, one after another. A `marker` follows each, unless it is 0."""
+    arcs: list[Arc] = [(1, 0, marker, 0)] if marker else []
+    states, waiting = itertools.count(1 + bool(marker)), [(phrases, 0, int(bool(marker)))]
     while waiting:
         (kind, content), source, target = waiting.pop()
         if kind == "word":
@@ -114,8 +117,43 @@ def _acceptor(phrases: Pattern, word_ids: dict[str, int], name: str) -> Any:
             arcs.append((source, target, 0, 0))
         if len(arcs) > _MOST_ARCS:
             raise NoisecompError(f"{name} is too large for a grammar; use a language model")
-    lines = (f"{a} {b} {word} {word} {cost}\n" for a, b, word, cost in sorted(arcs))
-    return kaldifst.compile("".join(lines) + "0\n")
+    return arcs
+
+
+def _determinises(arcs: list[Arc]) -> bool:
+    """Whether the sets of states that some words can lead to are few. They may double with each."""
+    leaving = defaultdict(list)
+    for source, target, word, _ in arcs:
+        leaving[source].append((word, target))
+    seen, waiting, work = {frozenset([0])}, [[0]], 0
+    while waiting:
+        states, onward = waiting.pop(), defaultdict[int, set[int]](set)
+        reached = set(states)
+        for state in states:  # which grows by what arcs without a word lead to
+            for word, target in leaving[state]:
+                if word:
+                    onward[word].add(target)
+                elif target not in reached:
+                    reached.add(target)
+                    states.append(target)
+            if (work := work + len(leaving[state])) > _MOST_WORK:
+                return False
+        fresh = set(map(frozenset, onward.values())) - seen
+        seen |= fresh
+        waiting += map(list, fresh)
+    return True
+
+
+def _acceptor(phrases: Pattern, word_ids: dict[str, int], name: str) -> Any:
+    # Marking where each phrase ends helps if the words alone leave that open for long.
+    for marker in (0, word_ids["#0"]):
+        if _determinises(arcs := _arcs(phrases, word_ids, name, marker)):
+            lines = (f"{a} {b} {w} {w * (w != marker)} {cost}\n" for a, b, w, cost in sorted(arcs))
+            return kaldifst.compile("".join(lines) + "0\n")
+    raise NoisecompError(
+        f"{name} can match the same words in too many ways; shorten what follows a part that "
+        "repeats, or use a language model"
+    )
 
 
 def phrase_graph(lines: Iterable[tuple[int, str]], name: str, lang: Lang, tree: Tree) -> Graph:

@@ -163,3 +163,8 @@ def write_archive(ark: Path, scp: Path | None = None) -> Iterator[Callable[[str,
 
         yield append
     write_table(scp or ark.with_suffix(".scp"), locations)
+
+
+def write_matrix(path: Path, matrix: Array) -> None:
+    with atomic_write(path) as stream:
+        kaldiio.save_mat(stream, matrix)

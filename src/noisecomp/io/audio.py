@@ -11,14 +11,15 @@ import numpy as np
 import soundfile
 
 from noisecomp.arrays import Array
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.errors import NoisecompError, flaw
 from noisecomp.io import wav
 from noisecomp.io.audio_sources import is_pipe, open_bytes, pipes_are_banned
-from noisecomp.io.converter import FULL_SCALE, Converter
+from noisecomp.io.converter import FULL_SCALE, Converter, in_blocks
 from noisecomp.io.decoding import BLOCK, MAX_SECONDS, decodable, open_sound
 from noisecomp.io.files import atomic_write
 
 MAX_OVERSHOOT_SECONDS = 0.5  # how far past its recording a segment may end
+_LARGEST, _HARMLESS_CLIPPING = FULL_SCALE - 1, 1e-4  # a sample; and a share of the energy
 # A recording's segments share one run of its command or its decoder.
 _last_decoded: dict[object, IO[bytes]] = {}
 
@@ -62,7 +63,7 @@ def _segment(
     while position < last:
         block = sound.read(min(BLOCK, last - position), dtype="float32", always_2d=True)
         if not len(block):
-            notice(f"{name} is truncated: it ends after {position / sound.samplerate:.2f} s")
+            flaw(name, "is truncated", f"it ends after {position / sound.samplerate:.2f} s")
             break
         wanted, position = block[max(first - position, 0) :], position + len(block)
         yield converter.feed(wanted if channel is None else wanted[:, channel])
@@ -78,6 +79,11 @@ def read_audio(
 def sample_rate(source: str, pipes: bool = False) -> int:
     with _open(source, pipes) as sound:
         return int(sound.samplerate)
+
+
+def duration(source: str, pipes: bool = False) -> float:
+    with _open(source, pipes) as sound:
+        return float(sound.frames / sound.samplerate)
 
 
 @contextlib.contextmanager
@@ -117,44 +123,44 @@ def _forget_decoded() -> None:
 os.register_at_fork(after_in_child=_forget_decoded)
 
 
-def write_audio(path: Path, samples: Array, rate: int) -> None:
-    """16-bit WAV, or 32-bit float with a notice where 16 bits would clip."""
-    blocks = (samples[first : first + BLOCK] for first in range(0, len(samples), BLOCK))
-    _write_wav(path, blocks, rate, len(samples), _clips(samples))
+def write_audio(path: Path, samples: Array, rate: int, gain: float | None = None) -> None:
+    """As 16-bit WAV, the one form that Kaldi reads."""
+    blocks = in_blocks(samples)
+    _write_wav(path, blocks, rate, len(samples), gain or fitting_gain(blocks))
 
 
 @contextlib.contextmanager
-def audio_writer(path: Path, rate: int) -> Iterator[Callable[[Array], None]]:
+def audio_writer(path: Path, rate: int) -> Iterator[Callable[[Array], object]]:
     """`write_audio` for audio that comes in pieces. They wait on disk until their peak is known."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    count, clips = 0, False
     with tempfile.SpooledTemporaryFile(1 << 24, dir=str(path.parent)) as spool:
 
-        def write(samples: Array) -> None:
-            nonlocal count, clips
-            count, clips = count + len(samples), clips or _clips(samples)
-            spool.write(samples.astype(np.float32).tobytes())
+        def blocks() -> Iterator[Array]:
+            spool.seek(0)
+            while piece := spool.read(4 * BLOCK):
+                yield np.frombuffer(piece, np.float32)
 
-        yield write
-        spool.seek(0)
-        pieces = iter(lambda: spool.read(4 * BLOCK), b"")
-        _write_wav(path, (np.frombuffer(p, np.float32) for p in pieces), rate, count, clips)
-
-
-def _clips(samples: Array) -> bool:
-    return bool(len(samples) and (samples.max() > FULL_SCALE - 1 or samples.min() < -FULL_SCALE))
+        yield lambda samples: spool.write(samples.astype(np.float32).tobytes())
+        count = spool.tell() // 4
+        _write_wav(path, blocks(), rate, count, gain=fitting_gain(blocks()))
 
 
-def _write_wav(path: Path, blocks: Iterable[Array], rate: int, count: int, clips: bool) -> None:
-    dtype: np.dtype
-    if clips:
-        notice(f"audio that would clip in 16 bits is written as 32-bit float in {path.parent}")
-        encoding, dtype, scale = wav.IEEE_FLOAT, np.dtype("<f4"), 1 / FULL_SCALE
-    else:
-        encoding, dtype, scale = wav.INTEGER_PCM, np.dtype("<i2"), 1
+def fitting_gain(blocks: Iterable[Array]) -> float:
+    """1 if clipping would take next to nothing off the audio, and otherwise what avoids it."""
+    peak = energy = lost = 0.0
+    for block in blocks:
+        sizes = np.abs(block, dtype=np.float64)
+        peak, energy = max(peak, sizes.max(initial=0)), energy + sizes @ sizes
+        lost += np.sum((sizes[sizes > _LARGEST] - _LARGEST) ** 2)
+    return 1.0 if lost <= _HARMLESS_CLIPPING * energy else _LARGEST / peak
+
+
+def _write_wav(path: Path, blocks: Iterable[Array], rate: int, count: int, gain: float) -> None:
+    if gain < 1:
+        flaw(str(path), "is made quieter, to fit in 16 bits", f"by {-20 * np.log10(gain):.1f} dB")
     # Written here and not by libsndfile, which would not tell us of a full disk.
     with atomic_write(path) as stream:
-        stream.write(wav.header(encoding, dtype.itemsize, rate, count))
+        stream.write(wav.header(rate, count))
         for samples in blocks:
-            block = samples * scale
-            stream.write((np.rint(block) if dtype.kind == "i" else block).astype(dtype).tobytes())
+            rounded = np.clip(np.rint(samples * gain), -FULL_SCALE, _LARGEST)
+            stream.write(rounded.astype("<i2").tobytes())

@@ -54,8 +54,9 @@ def open_bytes(source: str, pipes: bool) -> IO[bytes]:
 
 def _advice(path: str, pipes: bool) -> str:
     words = path.split()
-    if pipes and len(words) > 1 and shutil.which(words[0]):
-        return "if that is a command, add ` |` at its end"
+    has_option = any(re.fullmatch(r"--?\w.*|\|", word) for word in words[1:]) or words[-1:] == ["-"]
+    if pipes and len(words) > 1 and (has_option or shutil.which(words[0])):
+        return "if that is a command, its `|` is missing: add ` |` at its end"
     if pipes and not os.path.isabs(path):
         return f"check the path, which starts from the current directory, {Path.cwd()}"
     return "check the path"
@@ -84,7 +85,11 @@ def _run_pipe(source: str) -> IO[bytes]:
     path = source[:-1].strip()
     if os.path.isfile(path) and not (os.access(path, os.X_OK) and _is_program(path)):
         raise NoisecompError(f"{path} is a file and not a command; drop the `|` after it")
-    return output_of(["bash", "-o", "pipefail", "-c", source[:-1]], f"`{source}`")
+    output, status, said = output_of(["bash", "-o", "pipefail", "-c", source[:-1]], f"`{source}`")
+    if status:
+        output.close()
+        raise NoisecompError(f"`{source}` failed with status {status}: {said[-2000:]}")
+    return output
 
 
 def _is_program(path: str) -> bool:
@@ -93,7 +98,10 @@ def _is_program(path: str) -> bool:
         return not identify(stream.read(MPEG_OPENING_BYTES))
 
 
-def output_of(command: list[str], name: str, descriptors: tuple[int, ...] = ()) -> IO[bytes]:
+def output_of(
+    command: list[str], name: str, descriptors: tuple[int, ...] = ()
+) -> tuple[IO[bytes], int, str]:
+    """Its standard output as a file, its exit status, and the end of its standard error."""
     output, quiet = tempfile.TemporaryFile(), subprocess.DEVNULL
     with tempfile.TemporaryFile() as errors:
         with subprocess.Popen(
@@ -104,10 +112,7 @@ def output_of(command: list[str], name: str, descriptors: tuple[int, ...] = ()) 
                 if output.write(piece) and output.tell() > MAX_PIPE_BYTES:
                     process.kill()
                     raise NoisecompError(f"{name} wrote over 16 GiB, the limit; split it")
-        if process.returncode:
-            output.close()
-            errors.seek(max(errors.tell() - 2000, 0))
-            said = errors.read().decode(errors="replace").strip()
-            raise NoisecompError(f"{name} failed with status {process.returncode}: {said}")
+        errors.seek(max(errors.tell() - _PIECE, 0))
+        said = errors.read().decode(errors="replace").strip()
     output.flush()
-    return output
+    return output, process.returncode, said

@@ -1,16 +1,61 @@
 """Bringing pieces of audio to one channel, one rate and the 16-bit scale."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from noisecomp.arrays import Array, dense, zeros
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.errors import NoisecompError, flaw, notice
 from noisecomp.io.resample import Resampler
 
 FULL_SCALE = 32768.0
 MAX_CHANNELS = 64
 _MAX_FLOAT_SAMPLE = 100.0
-_INVERTED = -0.5  # a channel's correlation with the first, below which it is turned over
+_BLOCK = 1 << 17
+_INVERTED = -0.5  # a channel's correlation with the leading one, below which it is turned over
+_DEAD = 0.01  # a channel with this share of the strongest one's variance cannot lead
+_STEP = 64  # samples that keep one choice of signs
 _SURE_SAMPLES = 1000  # in the first few, that may be chance and is not worth a notice
+_CLIPPED_SHARE, _LEAST_CLIPPED, _LOWEST_CEILING = 0.02, 100, 1000
+
+
+def in_blocks(samples: Array) -> list[Array]:
+    return [samples[first : first + _BLOCK] for first in range(0, len(samples) or 1, _BLOCK)]
+
+
+class _Mixer:
+    """The mean of the channels. Signs follow from earlier steps, so chunking cannot matter."""
+
+    def __init__(self, channels: int, name: str) -> None:
+        self.channels, self._name = channels, name
+        self._sums = np.zeros((channels + 1, channels + 1))  # of products, with a channel of ones
+        self._begun = zeros(0, channels)  # the part of this step that has gone out already
+
+    def __call__(self, samples: Array) -> Array:
+        given, samples = len(self._begun), np.concatenate([self._begun, samples])
+        whole = len(samples) // _STEP * _STEP
+        steps = np.ones((whole // _STEP, _STEP, self.channels + 1))
+        steps[:, :, :-1] = samples[:whole].reshape(-1, _STEP, self.channels)
+        sums = np.concatenate([self._sums[None], steps.transpose(0, 2, 1) @ steps]).cumsum(axis=0)
+        self._sums, self._begun = sums[-1], samples[whole:]
+        inverted = np.repeat(self._inverted(sums), _STEP, axis=0)[: len(samples)]
+        return np.where(inverted, -samples, samples)[given:].mean(axis=1)
+
+    def _inverted(self, sums: Array) -> Array:
+        """(steps, channels). By covariance, as an offset would hide or feign a correlation."""
+        counts, totals = np.maximum(sums[:, -1, -1], 1), sums[:, -1, :-1]
+        covariances = (
+            sums[:, :-1, :-1] - totals[:, None] * totals[:, :, None] / counts[:, None, None]
+        )
+        variances = np.maximum(np.einsum("nii->ni", covariances), 1e-3)
+        alive = variances > _DEAD * variances.max(axis=1, keepdims=True)
+        leader = np.arange(len(sums)), alive.argmax(axis=1)
+        inverted = covariances[leader] < _INVERTED * np.sqrt(variances * variances[leader][:, None])
+        if inverted[counts > _SURE_SAMPLES].any():
+            flaw(
+                self._name, "has a channel that is inverted, so it is turned over before averaging"
+            )
+        return inverted
 
 
 class Converter:
@@ -21,7 +66,8 @@ class Converter:
                 "in hertz, or resample"
             )
         self._name, self._heard = name, 0
-        self._sums: Array | None = None  # (2, channels): energies, and products with the first
+        self._mixer: _Mixer | None = None
+        self._peak, self._at_peak = 0.0, 0
         self._resampler = None
         if source_rate != target_rate:
             loss = "; the upper bands will be empty" if source_rate < target_rate else ""
@@ -35,28 +81,40 @@ class Converter:
                 f"{self._name}: audio has shape {audio.shape}; give (samples,) or "
                 f"(samples, channels) with at most {MAX_CHANNELS} channels, as in audio.T"
             )
+        return np.concatenate([self._convert(block) for block in in_blocks(audio)])
+
+    def finish(self) -> Array:
+        self.report_clipping()
+        return self._resampler.finish() if self._resampler else zeros(0)
+
+    def convert(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        """All of a recording."""
+        yield from map(self.feed, blocks)
+        yield self.finish()
+
+    def report_clipping(self) -> None:
+        many = max(_CLIPPED_SHARE * self._heard, _LEAST_CLIPPED)
+        if self._at_peak >= many and self._peak > _LOWEST_CEILING:
+            problem = "is clipped, as its level was too high"
+            flaw(self._name, problem, advice="expect errors, and record it more quietly")
+
+    def _convert(self, audio: Array) -> Array:
         samples = self._scaled(audio)
+        sizes = np.abs(samples)
+        if (peak := float(sizes.max(initial=0))) > self._peak + 1:
+            self._peak, self._at_peak = peak, 0
+        self._at_peak += int(np.count_nonzero(sizes >= self._peak - 1))
+        self._heard += samples.size
         if samples.ndim == 2:
             samples = self._mixed(samples) if samples.shape[1] > 1 else samples[:, 0]
         return self._resampler.feed(samples) if self._resampler else samples
 
-    def finish(self) -> Array:
-        return self._resampler.finish() if self._resampler else zeros(0)
-
     def _mixed(self, samples: Array) -> Array:
-        """The mean. Each sample's sign follows from those before it, so chunking cannot matter."""
         channels = samples.shape[1]
         notice(f"averaging the {channels} channels of multi-channel audio")
-        if self._sums is None or self._sums.shape[1] != channels:
-            self._sums = np.zeros((2, channels))
-        terms = np.stack([samples * samples, samples * samples[:, :1]], axis=1)
-        sums = np.concatenate([self._sums[None], terms]).cumsum(axis=0)
-        self._sums, energies, products = sums[-1], sums[1:, 0], sums[1:, 1]
-        inverted = products < _INVERTED * np.sqrt(energies * energies[:, :1])
-        if inverted[max(_SURE_SAMPLES - self._heard, 0) :].any():
-            notice(f"{self._name}: a channel is inverted, so it is turned over before averaging")
-        self._heard += len(samples)
-        return np.where(inverted, -samples, samples).mean(axis=1)
+        if not (self._mixer and self._mixer.channels == channels):
+            self._mixer = _Mixer(channels, self._name)
+        return self._mixer(samples)
 
     def _scaled(self, audio: Array) -> Array:
         if audio.dtype == np.uint8:

@@ -3,6 +3,7 @@
 import contextlib
 import heapq
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -128,9 +129,24 @@ class DataDir:
     def audio(self, key: str, rate: int) -> Array:
         return np.concatenate(list(self.audio_blocks(key, rate)))
 
+    def drop_unreadable(self, speaker: str, rate: int) -> list[NoisecompError]:
+        """Forget those of the speaker's utterances whose audio is bad, and say why each is."""
+        errors = {}
+        for key in self.speakers[speaker] if self.has_audio else ():
+            try:
+                deque(self.audio_blocks(key, rate), maxlen=0)
+            except NoisecompError as error:
+                errors[key] = error
+        self.speakers[speaker] = [key for key in self.speakers[speaker] if key not in errors]
+        return list(errors.values())
+
     def sample_rate(self, key: str) -> int:
         with self._naming(key):
             return audio.sample_rate(self.recordings[self.segments[key].recording], pipes=True)
+
+    def recording_seconds(self, key: str) -> float:
+        with self._naming(key):
+            return audio.duration(self.recordings[self.segments[key].recording], pipes=True)
 
     @contextlib.contextmanager
     def _naming(self, key: str) -> Iterator[None]:

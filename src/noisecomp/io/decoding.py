@@ -1,31 +1,33 @@
 """From a recording's bytes to a file that libsndfile reads whole, and whose length is true."""
 
 import io
+import itertools
 import os
+import re
 import shlex
-import shutil
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import IO, Any
 
+import numpy as np
 import soundfile
 
 from noisecomp.arrays import Array
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.errors import NoisecompError, flaw
 from noisecomp.io import wav
-from noisecomp.io.audio_sources import output_of
-from noisecomp.io.containers import MPEG_OPENING_BYTES, identify
+from noisecomp.io.containers import MPEG_OPENING_BYTES, id3_bytes, identify
+from noisecomp.io.converter import FULL_SCALE, Converter
+from noisecomp.io.ffmpeg import ONLY_BY_FFMPEG, report_tracks, through_ffmpeg
+from noisecomp.io.joins import layout_of
 
 MAX_SECONDS = 12 * 3600
 BLOCK = 1 << 17
 _SAMPLE_BYTES = {"PCM_S8": 1, "PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3}
 _SAMPLE_BYTES |= {"PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
-_MOST_HEADER_BYTES = 8192
+_MOST_HEADER_BYTES, _SLACK, _PIECE = 8192, 64, 1 << 20
 _FLAC_LENGTH = 21  # the 36 bits that count the samples begin half way through this byte
-# Playlists and the like could make ffmpeg open other files or addresses.
-_FFMPEG_FORMATS = "mov,matroska,mp3,aac,amr,asf,flv,wv,ogg,wav,w64,flac,aiff,caf,au"
 
 
 class _Sequential(soundfile.SoundFile):
@@ -50,12 +52,17 @@ def decodable(stream: IO[bytes], name: str) -> IO[bytes]:
             f"{name} is shorten-compressed SPHERE; in wav.scp write "
             f"`<key> sph2pipe -f wav {name} |`"
         )
-    kind = identify(opening)
+    layout = layout_of(stream, kind := identify(opening))
+    if len(layout.starts) > 1:
+        return _joined(stream, layout.starts, name)
+    if layout.is_cut_short:
+        flaw(name, "is truncated", "its last part is missing")
+    report_tracks(name, layout.tracks)
     try:
-        if kind == "WAV" and opening[8:12] != b"AVI ":
+        if kind == "WAV":
             return _with_true_length(stream, name)
-        if kind in ("MP4", "WebM", "AAC"):
-            return _through_ffmpeg(stream, name, kind)
+        if kind in ONLY_BY_FFMPEG:
+            return through_ffmpeg(stream, name, kind, MAX_SECONDS)
         with open_sound(stream) as sound:
             if sound.format == "MP3":
                 return _whole_mp3(stream, name)
@@ -65,7 +72,7 @@ def decodable(stream: IO[bytes], name: str) -> IO[bytes]:
         return stream
     except soundfile.LibsndfileError as error:
         if kind:
-            return _through_ffmpeg(stream, name, kind)
+            return through_ffmpeg(stream, name, kind, MAX_SECONDS)
         raise NoisecompError(
             f"{name} is damaged, or not WAV, FLAC, Ogg, MP3 or other audio that we know "
             f"({error.error_string}). If it is raw 16-bit samples, give `noisecomp recognize` "
@@ -74,14 +81,43 @@ def decodable(stream: IO[bytes], name: str) -> IO[bytes]:
         ) from None
 
 
+def _joined(stream: IO[bytes], starts: list[int], name: str) -> IO[bytes]:
+    """One recording after the other, at the rate and with the channels of the first."""
+    flaw(name, "holds several recordings end to end, which are read as one")
+
+    def sounds() -> Iterator[Any]:
+        for begin, end in itertools.pairwise([*starts, os.fstat(stream.fileno()).st_size]):
+            with _copied(stream, begin, end) as part, decodable(part, name) as decoded:
+                yield (sound := open_sound(decoded))
+                sound.close()
+
+    first = next(each := sounds())
+    rate, channels = first.samplerate, first.channels
+
+    def blocks() -> Iterator[Array]:
+        for sound in itertools.chain([first], each):
+            if (sound.samplerate, sound.channels) == (rate, channels):
+                yield from _blocks(sound)
+                continue
+            converter = Converter(sound.samplerate, rate, name)
+            for mono in converter.convert(_blocks(sound)):
+                yield np.repeat(mono[:, None] / FULL_SCALE, channels, axis=1)
+
+    return _spooled(blocks(), rate, channels, name)
+
+
 def _check_size(stream: IO[bytes], sound: Any, name: str) -> None:
     if width := _SAMPLE_BYTES.get(sound.subtype):
         spare = os.fstat(stream.fileno()).st_size - sound.frames * sound.channels * width
         if spare > _MOST_HEADER_BYTES:
-            notice(
-                f"{name} has {spare} bytes beyond the samples that its header counts, which are "
-                "not read; if they are audio, convert it to WAV"
-            )
+            problem = "has bytes beyond the samples that its header counts, which are not read"
+            flaw(name, problem, f"{spare} bytes", "if they are audio, convert it to WAV")
+    # libsndfile corrects a length that the file does not bear out, and only logs that.
+    sizes = re.findall(r"(\d+) \(should be (\d+)\)", sound.extra_info)
+    counts = re.findall(rb"sample_count -i (\d+)", os.pread(stream.fileno(), 1024, 0))
+    for claimed, present in [*sizes, *((count, sound.frames) for count in counts)]:
+        if int(present) + _SLACK < int(claimed) < wav.UNKNOWN_LENGTH:
+            return flaw(name, "is truncated", "it is shorter than its header says")
 
 
 def _with_true_length(stream: IO[bytes], name: str) -> IO[bytes]:
@@ -102,12 +138,16 @@ def _with_true_length(stream: IO[bytes], name: str) -> IO[bytes]:
     return decodable(_patched(stream, start - 4, length), name) if present < 2**32 else stream
 
 
-def _patched(stream: IO[bytes], position: int, content: bytes) -> IO[bytes]:
+def _copied(stream: IO[bytes], begin: int, end: int) -> IO[bytes]:
     copy = tempfile.TemporaryFile()
-    os.lseek(stream.fileno(), 0, os.SEEK_SET)
-    while piece := os.read(stream.fileno(), 1 << 20):
-        copy.write(piece)
+    for position in range(begin, end, _PIECE):
+        copy.write(os.pread(stream.fileno(), min(_PIECE, end - position), position))
     copy.flush()
+    return copy
+
+
+def _patched(stream: IO[bytes], position: int, content: bytes) -> IO[bytes]:
+    copy = _copied(stream, 0, os.fstat(stream.fileno()).st_size)
     os.pwrite(copy.fileno(), content, position)
     return copy
 
@@ -123,7 +163,11 @@ def _whole_flac(stream: IO[bytes], claimed: int, name: str) -> IO[bytes]:
                     return stream
             except soundfile.LibsndfileError:
                 pass
-        notice(f"{name} does not hold as many samples as its header says; reading all that it has")
+        flaw(
+            name,
+            "does not hold as many samples as its header says",
+            advice="reading all that it has",
+        )
     with _Sequential(_Overlay(stream, _FLAC_LENGTH, unknown)) as sound:
         return _spooled(_blocks(sound), sound.samplerate, sound.channels, name)
 
@@ -150,7 +194,7 @@ def _whole_mp3(stream: IO[bytes], name: str) -> IO[bytes]:
 
     def supply() -> None:
         with suppress(BrokenPipeError), open(writer, "wb") as pipe:
-            position = _after_id3(os.pread(stream.fileno(), 10, 0))
+            position = id3_bytes(os.pread(stream.fileno(), 10, 0))
             while piece := os.pread(stream.fileno(), 1 << 16, position):
                 position += pipe.write(piece)
 
@@ -160,11 +204,6 @@ def _whole_mp3(stream: IO[bytes], name: str) -> IO[bytes]:
             return _spooled(_blocks(sound), sound.samplerate, sound.channels, name)
     finally:
         thread.join()
-
-
-def _after_id3(opening: bytes) -> int:
-    size = sum(byte << 7 * place for place, byte in enumerate(reversed(opening[6:10])))
-    return 10 + size if opening.startswith(b"ID3") else 0
 
 
 def _blocks(sound: Any) -> Iterator[Array]:
@@ -181,16 +220,3 @@ def _spooled(blocks: Iterable[Array], rate: int, channels: int, name: str) -> IO
             if sound.frames > MAX_SECONDS * rate:
                 raise NoisecompError(f"{name} lasts over 12 hours, the limit; split it")
     return spool
-
-
-def _through_ffmpeg(stream: IO[bytes], name: str, kind: str) -> IO[bytes]:
-    if not shutil.which("ffmpeg"):
-        raise NoisecompError(
-            f"{name} is {kind} audio that is damaged or needs ffmpeg; put ffmpeg on PATH, or "
-            f"convert it where there is one: `ffmpeg -i {shlex.quote(name)} out.wav`"
-        )
-    os.lseek(stream.fileno(), 0, os.SEEK_SET)
-    command = ["ffmpeg", "-nostdin", "-v", "error", "-format_whitelist", _FFMPEG_FORMATS]
-    command += ["-protocol_whitelist", "file", "-i", f"file:/dev/fd/{stream.fileno()}"]
-    command += ["-vn", "-c:a", "pcm_f32le", "-f", "wav", "-"]
-    return output_of(command, f"{name} is damaged {kind} audio: ffmpeg", (stream.fileno(),))

@@ -7,17 +7,20 @@ import json
 import os
 import shutil
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 from urllib.parse import quote
 
 from noisecomp.errors import NoisecompError
+from noisecomp.io.signals import uninterrupted
 
 if TYPE_CHECKING:
     from noisecomp.arrays import Array
 
 MAX_ARRAY_FILE_BYTES = 16 << 30
+Held = dict[Path, Path]  # for each output, the temporary file that is to become it
+_held: Held | None = None
 _locked: set[Path] = set()
 
 
@@ -29,22 +32,77 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     try:
         with open(partial, "wb") as stream:
             yield stream
-        os.replace(partial, path)
-    except OSError as error:
-        error.filename = error.filename or str(path)
+        if _held is None:
+            os.replace(partial, path)
+        else:
+            _held[path.absolute()] = partial.absolute()
+    except BaseException as error:
+        partial.unlink(missing_ok=True)
+        if isinstance(error, OSError) and error.filename in (None, str(partial)):
+            error.filename = str(path)
+        raise
+
+
+@contextlib.contextmanager
+def held_back() -> Iterator[Held]:
+    """What is written in the block keeps its temporary name, for `release` or `discard`."""
+    global _held
+    before, _held = _held, {}
+    try:
+        yield _held
+    except BaseException:
+        discard(_held)
         raise
     finally:
+        _held = before
+
+
+def release(held: Held) -> None:
+    for path, partial in held.items():
+        os.replace(partial, path)
+
+
+def discard(held: Held) -> None:
+    for partial in held.values():
         partial.unlink(missing_ok=True)
 
 
-def replace_folder(new: Path, target: Path) -> None:
-    """Move a whole folder into the place of another, on the same file system."""
-    old = new.with_name(f"{new.name}.old")
-    shutil.rmtree(old, ignore_errors=True)
-    if target.exists():
-        os.rename(target, old)
-    os.rename(new, target)
-    shutil.rmtree(old, ignore_errors=True)
+@contextlib.contextmanager
+def together(clear: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """The block's files appear all at once or not at all. `clear` first removes the old result.
+
+    Inside another such block, that one's `clear` must do this.
+    """
+    if _held is not None:
+        yield
+        return
+    with held_back() as held:
+        yield
+    with uninterrupted():
+        clear()
+        release(held)
+
+
+@contextlib.contextmanager
+def named_output(path: Path) -> Iterator[BinaryIO]:
+    """A file that the user named. It may be a link, a device or a pipe, which must stay so."""
+    is_descriptor = os.path.abspath(path).startswith(("/dev/fd/", "/dev/std", "/proc/"))
+    if is_descriptor or (path.exists() and not path.is_file()):
+        with open(path, "ab") as stream:
+            yield stream
+    else:
+        with atomic_write(Path(os.path.realpath(path))) as stream:
+            yield stream
+
+
+def move_into(source: Path, target: Path) -> None:
+    """Move all the files of one folder over those of another, on the same file system."""
+    files = [path for path in source.rglob("*") if path.is_file() and path.name != ".lock"]
+    for path in sorted(files, key=lambda path: path.suffix == ".json"):  # headers go last
+        if path.suffix == ".scp":
+            write_bytes(path, path.read_bytes().replace(bytes(source), bytes(target)))
+        (moved := target / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(path, moved)
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -55,7 +113,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 def write_lines(path: Path, lines: Iterable[str]) -> None:
     """Leave a file that already says this untouched, so that nothing downstream is redone."""
     content = "".join(f"{line}\n" for line in lines).encode()
-    if not (path.is_file() and path.read_bytes() == content):
+    if _held is not None or not (path.is_file() and path.read_bytes() == content):
         write_bytes(path, content)
 
 
@@ -68,6 +126,8 @@ def read_json(path: Path) -> dict[str, Any]:
         value = json.loads(path.read_bytes())
     except (ValueError, RecursionError):
         value = None
+    except OSError as error:
+        raise _unreadable(path, error) from None
     if not isinstance(value, dict):
         raise NoisecompError(f"{path} is truncated or damaged; copy or make it again")
     return value
@@ -97,6 +157,12 @@ def read_arrays(path: Path, names: Iterable[str] | None = None) -> "dict[str, Ar
         raise NoisecompError(
             f"{path} is truncated or damaged ({error}); copy or make it again"
         ) from None
+    except OSError as error:
+        raise _unreadable(path, error) from None
+
+
+def _unreadable(path: Path, error: OSError) -> NoisecompError:
+    return NoisecompError(f"cannot read {path}: {error.strerror or error}; copy or make it again")
 
 
 def file_name(key: str) -> str:

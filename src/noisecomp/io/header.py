@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from noisecomp.errors import NoisecompError
-from noisecomp.io.files import read_json, write_arrays, write_json
+from noisecomp.io.files import read_json, together, write_arrays, write_json
 
 FORMAT_VERSION = 2  # of models and graphs
 
@@ -28,6 +28,6 @@ def read_header(path: Path) -> dict[str, Any]:
 
 def write_stored(header: Path, arrays: Mapping[str, Any], version: int = 1, **content: Any) -> None:
     """A header and the .npz file beside it. The header goes last, and marks the pair whole."""
-    header.unlink(missing_ok=True)
-    write_arrays(header.with_suffix(".npz"), arrays)
-    write_header(header, version, **content)
+    with together(lambda: header.unlink(missing_ok=True)):
+        write_arrays(header.with_suffix(".npz"), arrays)
+        write_header(header, version, **content)

@@ -2,13 +2,16 @@
 
 import functools
 import math
+from fractions import Fraction
 
 import numpy as np
 
 from noisecomp.arrays import Array, dense, zeros
 
+_MOST_PHASES = 16000
 
-@functools.cache
+
+@functools.lru_cache(maxsize=8)
 def _low_pass(widest: int) -> Array:
     """Longer than scipy's default filter, whose slope would dull the top mel bands."""
     from scipy import signal
@@ -22,9 +25,11 @@ class Resampler:
     def __init__(self, source_rate: int, target_rate: int) -> None:
         from scipy import signal  # slow to import, and most audio needs no conversion
 
-        divisor = math.gcd(source_rate, target_rate)
-        self._up, self._down = target_rate // divisor, source_rate // divisor
-        self._filter = _low_pass(max(self._up, self._down))
+        # The filter grows with the ratio's terms, so an odd one is rounded, by 1 in 32,000 at most.
+        ratio = Fraction(*sorted([source_rate, target_rate])).limit_denominator(_MOST_PHASES)
+        ratio = ratio if target_rate < source_rate else 1 / ratio
+        self._up, self._down = ratio.as_integer_ratio()
+        self._filter = _low_pass(max(self._up, self._down, 2))
         half_length = len(self._filter) // 2
         self._resample_poly = signal.resample_poly
         # Context is a whole number of periods, so that output samples keep their phase.

@@ -1,12 +1,17 @@
 """Words that only look alike. Only the user knows which is meant, so we report them."""
 
+import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from noisecomp.errors import notice, some_of
 
 DIFFERENCES = "only in case, punctuation, Unicode form or invisible characters"
+# More than a word usually has: of Thai, Lao, Myanmar and Khmer, or of kana and Han.
+_UNSPACED = re.compile(
+    "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]{12}|[\u3040-\u30ff\u3400-\u9fff]{4}"
+)
 _PLAIN = str.maketrans(dict.fromkeys("‘’ʼ`´", "'") | dict.fromkeys("‐‑‒–—", "-"))
 
 
@@ -35,6 +40,16 @@ def report_variants(words: Iterable[str], where: object) -> None:
         notice(
             f"{where} has words that differ {DIFFERENCES}, and they count as different words: "
             f"{some_of(variants)}"
+        )
+
+
+def report_unspaced(words: Collection[str], where: object) -> None:
+    """In Chinese, Japanese, Thai and their like, a whole sentence would count as one word."""
+    runs = sorted(word for word in words if _UNSPACED.search(word))
+    if len(runs) > len(words) / 2:
+        notice(
+            f"{where} seems to be in a script without spaces, so each of these counts as one word: "
+            f"{some_of(runs, 3)}. Put spaces between its words or characters"
         )
 
 

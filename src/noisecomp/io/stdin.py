@@ -34,6 +34,7 @@ class Arriving(NamedTuple):
     rate: int
     chunks: Iterator[Array]
     is_live: bool  # as opposed to a recording, whose length is known beforehand
+    is_raw: bool
 
 
 def hear(source: Any, name: str, rate: int | None, model_rate: int) -> Arriving | IO[bytes]:
@@ -51,7 +52,7 @@ def hear(source: Any, name: str, rate: int | None, model_rate: int) -> Arriving 
     if kind in ("WAV", "") and pcm.subtype:
         replay.given = None
         is_live = not (pcm.has_length or source.seekable())
-        return Arriving(pcm.rate, wav.read_samples(stream, pcm, name), is_live)
+        return Arriving(pcm.rate, wav.read_samples(stream, pcm, name), is_live, not kind)
     spool = tempfile.TemporaryFile()
     spool.write(b"".join(replay.given or ()))
     replay.given = None

@@ -28,6 +28,16 @@ _LINE_END = re.compile(r"\r{0,8}\n|\r")
 def read_text(path: Path) -> str:
     """UTF-8, UTF-16 or UTF-32, plain or compressed, with any line ending turned into \\n."""
     try:
+        return _read_text(path)
+    except MemoryError:
+        pass  # and the text is let go
+    raise NoisecompError(
+        f"{path} holds more text than fits in memory, and the limit is 2 GiB; split or prune it"
+    )
+
+
+def _read_text(path: Path) -> str:
+    try:
         with open(path, "rb") as stream:
             source, content = _unpacked(stream, path), bytearray()
             while len(content) <= MAX_TEXT_BYTES and (piece := source.read(1 << 20)):

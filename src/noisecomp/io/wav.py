@@ -1,5 +1,6 @@
 """WAV headers, and WAV from a pipe, where the header's length cannot be trusted."""
 
+import dataclasses
 import io
 import re
 import struct
@@ -10,13 +11,13 @@ from typing import IO
 import soundfile
 
 from noisecomp.arrays import Array
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.errors import NoisecompError, flaw
 
 _SUBTYPES = {(1, 8): "PCM_U8", (1, 16): "PCM_16", (1, 24): "PCM_24", (1, 32): "PCM_32"}
 _SUBTYPES |= {(3, 32): "FLOAT", (3, 64): "DOUBLE", (6, 8): "ALAW", (7, 8): "ULAW"}
-INTEGER_PCM, IEEE_FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_INTEGER_PCM, _EXTENSIBLE = 1, 0xFFFE
 CHUNK_HEADER_BYTES = 8
-_UNKNOWN_LENGTH = 0x7FFF0000  # and above: what programs claim when they write to a pipe
+UNKNOWN_LENGTH = 0x7FFF0000  # and above: what programs claim when they write to a pipe
 _MAX_HEADER_BYTES = 1 << 24
 
 
@@ -30,21 +31,25 @@ class PcmFormat:
 
     @property
     def has_length(self) -> bool:
-        return 0 < self.claimed_bytes < _UNKNOWN_LENGTH
+        return 0 < self.claimed_bytes < UNKNOWN_LENGTH
 
 
-def header(encoding: int, width: int, rate: int, length: int) -> bytes:
-    """For `length` mono samples of `width` bytes."""
-    size = width * length
+def header(rate: int, length: int) -> bytes:
+    """For `length` mono samples of 16 bits."""
+    size = 2 * length
     if size >= 2**32 - 36:
         raise NoisecompError("the audio is over 4 GiB, too long for a WAV file; split it")
-    layout = struct.pack("<IHHIIHH", 16, encoding, 1, rate, rate * width, width, 8 * width)
+    layout = struct.pack("<IHHIIHH", 16, _INTEGER_PCM, 1, rate, 2 * rate, 2, 16)
     return struct.pack("<4sI8s20s4sI", b"RIFF", 36 + size, b"WAVEfmt ", layout, b"data", size)
 
 
 def read_header(stream: IO[bytes], name: str) -> PcmFormat:
     """Read from just after `RIFF` up to the first sample."""
     stream.read(8)
+    return _read_chunks(stream, name)
+
+
+def _read_chunks(stream: IO[bytes], name: str) -> PcmFormat:
     layout = b""
     while len(chunk := stream.read(8)) == 8:
         tag, size = struct.unpack("<4sI", chunk)
@@ -65,7 +70,7 @@ def read_samples(stream: IO[bytes], pcm: PcmFormat, name: str) -> Iterator[Array
     """Blocks of (frames, channels) in ±1, each as soon as it arrives."""
     frame_bytes = pcm.channels * pcm.bits // 8
     pending = b""
-    for piece in _payload(stream, pcm.claimed_bytes, name):
+    for piece in _payload(stream, pcm, name):
         pending += piece
         if whole := len(pending) - len(pending) % frame_bytes:
             layout = {"samplerate": pcm.rate, "channels": pcm.channels, "subtype": pcm.subtype}
@@ -85,26 +90,46 @@ def is_metadata(following: bytes) -> bool:
 
 
 def check_complete(name: str, present: int, claimed: int) -> None:
-    if present < claimed < _UNKNOWN_LENGTH:
-        notice(f"{name} is truncated: it holds {present} of {claimed} bytes")
+    if present < claimed < UNKNOWN_LENGTH:
+        flaw(name, "is truncated", f"it holds {present} of {claimed} bytes")
 
 
 def report_excess(name: str, claimed: int) -> None:
-    if 0 < claimed < _UNKNOWN_LENGTH:
-        notice(f"{name} holds more audio than its header says; reading all of it")
+    if 0 < claimed < UNKNOWN_LENGTH:
+        flaw(name, "holds more audio than its header says", advice="reading all of it")
 
 
-def _payload(stream: IO[bytes], claimed: int, name: str) -> Iterator[bytes]:
-    """All bytes to the end of the stream, unless metadata follows the claimed length."""
-    read, present = getattr(stream, "read1", stream.read), 0
-    while present < claimed and (piece := read(min(claimed - present, 1 << 16))):
-        present += len(piece)
-        yield piece
-    check_complete(name, present, claimed)
-    piece = stream.read(CHUNK_HEADER_BYTES + claimed % 2)
-    if claimed and is_metadata(piece[claimed % 2 :]):
-        return
+def _payload(stream: IO[bytes], pcm: PcmFormat, name: str) -> Iterator[bytes]:
+    """All bytes to the end of the stream, but for metadata and the headers of further files."""
+    read, claimed = getattr(stream, "read1", stream.read), pcm.claimed_bytes
+    while True:
+        present = 0
+        while present < claimed and (piece := read(min(claimed - present, 1 << 16))):
+            present += len(piece)
+            yield piece
+        check_complete(name, present, claimed)
+        piece = stream.read(claimed % 2)
+        after = stream.read(CHUNK_HEADER_BYTES) if piece != b"R" else piece + stream.read(7)
+        if not (claimed and (after.startswith(b"RIFF") or is_metadata(after))):
+            break
+        if not (following := _next_file(stream, after, name)):
+            return
+        if dataclasses.replace(following, claimed_bytes=pcm.claimed_bytes) != pcm:
+            raise NoisecompError(
+                f"{name} goes on with a WAV file of another rate or form; give each by itself"
+            )
+        claimed = following.claimed_bytes
     report_excess(name, claimed)
+    piece = after if piece == b"R" else piece + after
     while piece:
         yield piece
         piece = read(1 << 16)
+
+
+def _next_file(stream: IO[bytes], chunk: bytes, name: str) -> PcmFormat | None:
+    """Read past the metadata that begins with `chunk`, and the header of any WAV file after it."""
+    while not re.search(rb"RIFF....WAVE$", chunk, re.DOTALL):
+        if not (byte := stream.read(1)):
+            return None
+        chunk = chunk[-11:] + byte
+    return _read_chunks(stream, name)

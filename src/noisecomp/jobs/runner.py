@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import glob
 import importlib
+import json
 import logging
 import multiprocessing
 import os
@@ -24,15 +25,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from noisecomp.errors import NoisecompError, describe, forget_notices, notice, notice_handler
+from noisecomp.errors import (
+    NoisecompError,
+    collected_flaws,
+    counted_flaws,
+    describe,
+    flaw,
+    forget_notices,
+    notice,
+    notice_handler,
+)
 from noisecomp.io.audio_sources import NO_PIPES, pipes_are_banned
 from noisecomp.io.config import fill
-from noisecomp.io.files import read_json, remove, write_json
+from noisecomp.io.files import Held, discard, held_back, read_json, remove, write_json
 from noisecomp.jobs.progress import progress_bar
 from noisecomp.jobs.request import MAX_JOBS, failure, log_footer, log_header, parse_request
 
 LOCAL, SLURM = "run_local.sh", "run_slurm.sh"
-_PROGRESS, _NOTICE, _DONE = "finished ", "notice: ", "all tasks are done"
+_PROGRESS, _NOTICE, _FLAW, _DONE = "finished ", "notice: ", "flaw: ", "all tasks are done"
 _INTERRUPTS = {signal.SIGINT, signal.SIGTERM, signal.SIGIO}  # cli/server.py stops a step by SIGIO
 
 
@@ -58,12 +68,37 @@ def run_job(plan: Path, job: int) -> None:
     os.chdir(content["directory"])
     if content.get("no_pipes"):  # a launcher may pass no environment on
         os.environ[NO_PIPES] = "1"
-    for turn, entry in enumerate(content["tasks"]):
-        module = importlib.import_module(f"noisecomp.{_with_package(entry['module'])}")
-        task = fill(getattr(module, entry["type"]), entry["fields"], str(plan))
-        # Jobs take turns at the larger shares, so that they finish together.
-        task.run_part(Part((job - 1 + turn) % count + 1, count))
+    # A job that is run again by hand finds no such folder, and its files appear at once.
+    lists = _lists_of_held(plan)
+    with held_back() if lists.is_dir() else contextlib.nullcontext() as held:
+        _run_parts(content["tasks"], job, count, plan)
+    if held is not None:
+        write_json(lists / f"{job}.json", {str(path): str(own) for path, own in held.items()})
     print(_DONE, flush=True)
+
+
+def _run_parts(tasks: list[dict[str, Any]], job: int, count: int, plan: Path) -> None:
+    with collected_flaws() as flaws:
+        try:
+            for turn, entry in enumerate(tasks):
+                module = importlib.import_module(f"noisecomp.{_with_package(entry['module'])}")
+                task = fill(getattr(module, entry["type"]), entry["fields"], str(plan))
+                # Jobs take turns at the larger shares, so that they finish together.
+                task.run_part(Part((job - 1 + turn) % count + 1, count))
+        finally:
+            for found in dict.fromkeys(flaws):
+                print(f"{_FLAW}{json.dumps(found)}")
+
+
+def _lists_of_held(plan: Path) -> Path:
+    return plan.with_name(f".{plan.stem}.held")
+
+
+def _take_held(lists: Path) -> Held:
+    listed = (item for path in sorted(lists.glob("*.json")) for item in read_json(path).items())
+    held = {Path(path): Path(partial) for path, partial in listed}
+    shutil.rmtree(lists, ignore_errors=True)
+    return held
 
 
 def _with_package(module: str) -> str:
@@ -137,10 +172,30 @@ class Runner:
                 self._run_in_workers(plan, logs, refresh)
             else:
                 self._run_launcher(plan, log, jobs, refresh)
-        for path in logs.values():
-            for line in _lines(path):
+        with counted_flaws():
+            for line in (line for path in logs.values() for line in _lines(path)):
                 if line.startswith(_NOTICE):
                     notice(line.removeprefix(_NOTICE))
+                elif line.startswith(_FLAW):
+                    flaw(*json.loads(line.removeprefix(_FLAW)))
+
+    def run_held(self, tasks: Sequence[Any], jobs: int, log: Path, units: int = 0) -> Held:
+        """As `run`, but the jobs' files stay under temporary names, or go if any job fails."""
+        lists = _lists_of_held(log.absolute().with_name(f"{log.name}.json"))
+        discard(_take_held(lists))  # of a run that was killed
+        lists.mkdir(parents=True)
+        try:
+            self.run(tasks, jobs, log, units)
+        except BaseException:
+            discard(_take_held(lists))
+            raise
+        (lists / "seen").touch()  # so that NFS looks at the folder again
+        if unseen := [job for job in range(1, jobs + 1) if not (lists / f"{job}.json").exists()]:
+            discard(_take_held(lists))
+            raise NoisecompError(
+                f"job {unseen[0]} of {log} left no result; check --cmd, and run again"
+            )
+        return _take_held(lists)
 
     def _run_in_workers(
         self, plan: Path, logs: dict[int, Path], refresh: Callable[[], None]

@@ -1,21 +1,25 @@
 """Run a request's jobs as Slurm arrays."""
 
 import argparse
+import os
 import re
 import shlex
 import shutil
-import signal
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice
+from noisecomp.io.signals import uninterrupted
 from noisecomp.jobs.request import Request, failure, log_header
 from noisecomp.jobs.slurm_site import SlurmConfig, read_site
 
 _SILENT_POLLS = 60  # that squeue may fail in a row before we give up
+_MOST_REFUSALS = 3  # of a single task, while the user has no other job that could be in its way
+_QUEUE_FULL = re.compile(r"MaxSubmitJob|GrpSubmitJob")
 _DEFAULT_ARRAY_SIZE = 1001
 _ORDINARY_WAITS = ("None", "Priority", "Resources", "Dependency", "JobArrayTaskLimit", "BeginTime")
 
@@ -36,8 +40,13 @@ class _Array:
 def _ask(cluster: str, program: str, *words: str) -> tuple[list[str], str]:
     """A Slurm command's lines of output, and what it said if it failed."""
     command = [program, f"--clusters={cluster}", *words] if cluster else [program, *words]
+    # These variables filter what the commands see, and a job that is not seen counts as ended.
+    filters = ("SQUEUE_", "SCANCEL_", "SACCT_")
+    environment = {name: v for name, v in os.environ.items() if not name.startswith(filters)}
     try:
-        result = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
+        result = subprocess.run(
+            command, capture_output=True, text=True, start_new_session=True, env=environment
+        )
     except OSError as error:
         return [], f"{program}: {error.strerror}"
     lines = [line for line in result.stdout.splitlines() if line and line[:8] != "CLUSTER:"]
@@ -56,31 +65,67 @@ def run_on_slurm(request: Request) -> None:
     with tempfile.TemporaryDirectory(prefix=".slurm.", dir=logs[request.indices[0]].parent) as name:
         folder = Path(name)
         arrays: list[_Array] = []
+        restricts = any(re.match(r"--export(=(?!ALL)|$)", option) for option in options)
         for index, log in logs.items():
-            (folder / f"{index}.sh").write_text(_task_script(request, index, log, folder))
+            script = _task_script(request, index, log, folder)
+            (folder / f"{index}.sh").write_text(_recipe_path() + script if restricts else script)
         try:
-            most = _largest_task(options)
-            for first in range(0, len(request.indices), most):
-                indices = request.indices[first : first + most]
-                offset = indices[0] - 1 if indices[-1] > most else 0
-                # Interrupts wait until the job's number is known, or it could not be cancelled.
-                stops = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
-                signal.pthread_sigmask(signal.SIG_BLOCK, stops)
-                try:
-                    arrays.append(_submit(request, options, folder, indices, offset, arrays))
-                finally:
-                    signal.pthread_sigmask(signal.SIG_UNBLOCK, stops)
+            _submit_all(request, options, config, folder, arrays)
             for array in arrays:
-                _wait(array, config, [folder / f"{index}.status" for index in array.indices])
+                _wait(array, config, folder)
+            _wait_for_files(folder, request.indices, config, arrays)
         except BaseException:
             for array in reversed(arrays):
-                array.ask("scancel", array.job)
+                if error := array.ask("scancel", array.job)[1]:
+                    notice(f"Slurm job {array.job} may still run, as scancel failed: {error}")
             raise
         outcomes = {
             i: _outcome(array, i, folder, logs[i]) for array in arrays for i in array.indices
         }
     if failed := {index: why for index, why in outcomes.items() if why}:
         raise failure(failed, logs)
+
+
+class _QueueFull(NoisecompError):
+    """A limit on the jobs that one may have submitted."""
+
+
+def _submit_all(
+    request: Request, options: list[str], config: SlurmConfig, folder: Path, arrays: list[_Array]
+) -> None:
+    """Add to `arrays`. Where the site limits submitted jobs, they get smaller and take turns."""
+    largest = size = _largest_task(options)
+    waiting, ended, refusals = request.indices, 0, 0
+    while indices := waiting[:size]:
+        offset = indices[0] - 1 if indices[-1] > largest else 0
+        try:
+            # Interrupts wait until the job's number is known, or it could not be cancelled.
+            with uninterrupted():
+                arrays.append(_submit(request, options, folder, indices, offset, arrays[ended:]))
+            waiting, refusals = waiting[size:], 0
+        except _QueueFull:
+            notice("Slurm limits how many jobs you may submit, so these wait their turn")
+            if ended < len(arrays):
+                _wait(arrays[ended], config, folder)
+                ended += 1
+                time.sleep(min(config.poll_seconds, 1))  # for its last task to leave the queue
+            elif len(indices) > 1:
+                size = len(indices) // 2
+            elif (refusals := refusals + 1) > _MOST_REFUSALS and not _has_jobs():
+                raise
+            else:
+                time.sleep(config.poll_seconds)
+                size = largest
+
+
+def _has_jobs() -> bool:
+    return bool(_ask("", "squeue", "-h", "--me", "-o", "%i")[0])
+
+
+def _recipe_path() -> str:
+    """For jobs that do not inherit the environment. Kaldi's launcher also sources path.sh."""
+    python = shlex.quote(os.environ.get("NOISECOMP_PYTHON") or sys.executable)
+    return f"export NOISECOMP_PYTHON={python}\nif [[ -f path.sh ]]; then . ./path.sh; fi\n"
 
 
 def _largest_task(options: list[str]) -> int:
@@ -132,15 +177,17 @@ def _submit(
         start_new_session=True,
     )
     if result.returncode or not result.stdout.strip():
-        raise NoisecompError(
+        kind = _QueueFull if _QUEUE_FULL.search(result.stderr) else NoisecompError
+        raise kind(
             f"sbatch refused the job; check cmd.sh and conf/slurm.yaml: {result.stderr.strip()}"
         )
     job, _, cluster = result.stdout.split()[-1].partition(";")
     return _Array(job, cluster, indices, offset)
 
 
-def _wait(array: _Array, config: SlurmConfig, statuses: list[Path]) -> None:
+def _wait(array: _Array, config: SlurmConfig, folder: Path) -> None:
     """Until every task has left a status, or the queue no longer holds any of them."""
+    statuses, reported = [folder / f"{index}.status" for index in array.indices], set[str]()
     next_poll, pause, silent = time.monotonic() + 0.5, 0.5, 0
     while statuses := [path for path in statuses if not path.exists()]:
         time.sleep(0.1)
@@ -150,21 +197,48 @@ def _wait(array: _Array, config: SlurmConfig, statuses: list[Path]) -> None:
         unreachable = error and "Invalid job id" not in error
         silent = silent + 1 if unreachable else 0
         if silent > _SILENT_POLLS:
-            raise NoisecompError(f"squeue keeps failing, so job {array.job} is cancelled: {error}")
+            raise NoisecompError(f"squeue keeps failing, so job {array.job} is given up: {error}")
         if not (unreachable or tasks):
             break
         for task, state, reason in (line.split("|", 2) for line in tasks if line.count("|") > 1):
-            if state not in ("RUNNING", "COMPLETING") and reason not in _ORDINARY_WAITS:
+            if state not in ("RUNNING", "COMPLETING") and reason not in (
+                *_ORDINARY_WAITS,
+                *reported,
+            ):
+                reported.add(reason)
                 notice(
                     f"Slurm task {task} is {state.lower()}: {reason}. If it is held, run "
                     f"`scontrol release {array.job}`; Ctrl-C cancels it"
                 )
         pause = min(pause * 1.5, config.poll_seconds)
         next_poll = time.monotonic() + pause
-    # A shared file system may show a finished task's status late.
+
+
+def _wait_for_files(
+    folder: Path, indices: range, config: SlurmConfig, arrays: list[_Array]
+) -> None:
+    """A shared file system may show a finished task's status late."""
+
+    def missing() -> list[int]:
+        return [index for index in indices if not (folder / f"{index}.status").exists()]
+
+    late = set(missing())
+    states = (_state(array, index) for array in arrays for index in array.indices if index in late)
+    if all(state not in ("", "completed", "completing", "failed") for state in states):
+        return  # they were stopped, and never wrote one
     deadline = time.monotonic() + config.file_delay_seconds
-    while time.monotonic() < deadline and not all(path.exists() for path in statuses):
-        time.sleep(0.1)
+    while missing() and time.monotonic() < deadline:
+        (folder / ".touched").touch()  # NFS forgets which files it lacked when the folder changes
+        (folder / ".touched").unlink()
+        time.sleep(0.2)
+
+
+def _state(array: _Array, index: int) -> str:
+    # The queue forgets a task after MinJobAge, and the accounts do not.
+    task = f"{array.job}_{index - array.offset}"
+    states = array.ask("squeue", "-h", "-t", "all", "-j", task, "-o", "%T")[0]
+    states = states or array.ask("sacct", "-n", "-X", "-P", "-j", task, "-o", "State")[0]
+    return "".join(states[-1:]).lower().partition(" ")[0]
 
 
 def _outcome(array: _Array, index: int, folder: Path, log: Path) -> str:
@@ -177,10 +251,9 @@ def _outcome(array: _Array, index: int, folder: Path, log: Path) -> str:
     if said.exists():  # Slurm's own messages: time limit, out of memory, cancelled
         with open(log, "a") as stream:
             stream.write(said.read_text(errors="replace"))
-    # The queue forgets a task after MinJobAge, and the accounts do not.
-    states = array.ask("squeue", "-h", "-t", "all", "-j", task, "-o", "%T")[0]
-    states = states or array.ask("sacct", "-n", "-X", "-P", "-j", task, "-o", "State")[0]
-    state = "".join(states[-1:]).lower().partition(" ")[0]
+    state = _state(array, index)
+    if state == "completed" and not code:  # its status file is still unseen
+        return ""
     if code and state in ("", "failed", "running", "completing"):
         return f"exit {code}" if int(code) <= 128 else f"killed by signal {int(code) - 128}"
     return state if state not in ("", "failed") else "killed or cancelled"

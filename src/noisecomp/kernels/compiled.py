@@ -1,19 +1,22 @@
 """The decorators that compile inner loops, and the disk cache behind them."""
 
+import contextlib
 import fcntl
 import functools
+import glob
 import hashlib
 import os
 import sys
 import tempfile
 import types
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
 
 from noisecomp.errors import notice
@@ -25,6 +28,10 @@ _CONSTANTS = (int, float, tuple, np.generic, np.dtype, np.ndarray)
 _kernels: list[Any] = []
 _njit: Any = numba.njit  # its stubs lack the switch for reference counting
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+if cast(Any, numba.config).DISABLE_JIT:
+    notice("NUMBA_DISABLE_JIT is ignored: the inner loops use vector types that Python lacks")
+    cast(Any, numba.config).DISABLE_JIT = 0
 
 
 def kernel(function: Function) -> Function:
@@ -104,8 +111,40 @@ def _dependencies(function: Any, found: dict[str, bytes]) -> dict[str, bytes]:
     return found
 
 
+class _CacheFiles(IndexDataCacheFile):
+    """Numba writes its index before the data and reuses names, so a failed save leaves old code.
+
+    Here a name holds a digest of the source, and a file that cannot be read is only a miss.
+    """
+
+    def __init__(self, folder: str, base: str, source_stamp: bytes) -> None:
+        super().__init__(folder, base, source_stamp)
+        self._base, self._source = base, hashlib.sha256(source_stamp).hexdigest()[:12]
+
+    def save(self, key: Any, data: Any) -> None:
+        name = f"{self._base}.{self._source}-{uuid.uuid4().hex[:8]}.nbc"
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
+        for other in glob.glob(f"{glob.escape(self._base)}.*.nbc", root_dir=self._cache_path):
+            if self._source not in other:
+                with contextlib.suppress(OSError):
+                    os.unlink(self._data_path(other))
+
+    def load(self, key: Any) -> Any:
+        try:
+            return super().load(key)
+        except Exception:  # unpickling raises many kinds
+            return None
+
+    def _load_index(self) -> dict[Any, str]:
+        try:
+            return super()._load_index()
+        except Exception:
+            return {}
+
+
 class _SharedCache(FunctionCache):
-    """Numba's cache with two repairs.
+    """Numba's cache with two more repairs.
 
     It goes stale when a kernel or a constant from another file changes, and of many jobs that
     miss at once, one compiles while the others wait for its result.
@@ -116,8 +155,8 @@ class _SharedCache(FunctionCache):
         self._lock: int | None = None
         self._index_time = 0
         always = {file: _digest(file) for file in (__file__, lanes.__file__)}
-        found = _dependencies(function, always)
-        self._cache_file._source_stamp = b"".join(sorted(found.values()))
+        stamp = b"".join(sorted(_dependencies(function, always).values()))
+        self._cache_file = _CacheFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def new_signatures(self, target_context: Any) -> list[Any]:
         try:
@@ -136,8 +175,9 @@ class _SharedCache(FunctionCache):
             notice("compiling inner loops for this machine; this happens only on first use")
             # Callers lock before their callees and kernels do not recurse, so no deadlock.
             path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
-            self._lock = os.open(path, os.O_CREAT | os.O_RDWR, 0o666)
-            fcntl.lockf(self._lock, fcntl.LOCK_EX)
+            with contextlib.suppress(OSError):  # another user's lock: then we may both compile
+                self._lock = os.open(path, os.O_CREAT | os.O_RDWR, 0o666)
+                fcntl.lockf(self._lock, fcntl.LOCK_EX)
             found = super().load_overload(sig, target_context)
             if found is not None:
                 self._unlock()

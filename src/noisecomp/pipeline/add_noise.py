@@ -9,8 +9,9 @@ from typing import Literal
 import numpy as np
 
 from noisecomp.arrays import Array, rms, seeded
-from noisecomp.errors import NoisecompError, notice
-from noisecomp.io.audio import read_audio, write_audio
+from noisecomp.errors import NoisecompError, flaw
+from noisecomp.io.audio import fitting_gain, read_audio, write_audio
+from noisecomp.io.converter import in_blocks
 from noisecomp.io.files import remove
 from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.derived import DerivedData
@@ -128,14 +129,16 @@ class AddNoise(DerivedData):
         piece *= gain
         speech, piece = self._channel(speech, rate), self._channel(piece, rate)
         speech += piece
-        write_audio(self._path("wav.scp", key), speech, rate)
-        write_audio(self._path("true_noise.scp", key), piece, rate)
-        return len(speech), gain
+        fitting = min(fitting_gain(in_blocks(samples)) for samples in (speech, piece))
+        write_audio(self._path("wav.scp", key), speech, rate, fitting)
+        write_audio(self._path("true_noise.scp", key), piece, rate, fitting)
+        return len(speech), gain * np.float32(fitting)
 
     def _gain(self, key: str, speech: float, noise: float) -> np.float32:
         if not (speech and noise) and self.noise != NO_NOISE:
-            notice(
-                f"'{key}' or its stretch of noise is silent, so no SNR applies and it gets no noise"
+            flaw(
+                f"'{key}'",
+                "or its stretch of noise is silent, so no SNR applies and it gets no noise",
             )
         return np.float32(speech / noise / 10 ** (self.snr / 20) if noise else 0)
 

@@ -9,7 +9,7 @@ from noisecomp.arrays import Array
 from noisecomp.decoder.aligner import align
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.words import Word, ctm_lines
-from noisecomp.errors import NoisecompError, notice, some_of
+from noisecomp.errors import NoisecompError, flaw, notice, some_of
 from noisecomp.features.frames import Frames, joined
 from noisecomp.gmm.adaptation.base import Adapted
 from noisecomp.gmm.adaptation.fmllr import Fmllr, FmllrConfig
@@ -174,7 +174,7 @@ class Align(Task):
         ):
             for key, search, words in self._aligned(self.speakers(part), add_transform):
                 if search is None:
-                    notice(f"'{key}' is too short for its transcript, so its alignment is empty")
+                    flaw(f"'{key}'", "is too short for its transcript, so its alignment is empty")
                 add(key, Alignment.of(search, tree))
                 ctm.extend(ctm_lines(key, words))
         write_lines(self.target / f"ctm.{part.number}", ctm)

@@ -41,10 +41,12 @@ class ComputeCmvn(Task):
                 keys = self.source.speakers[speaker]
                 if record and stored:
                     spec = FeatureSpec(record.options, front_end=record.front_end)
-                    add(speaker, spec.cmvn_stats(map(stored.read, keys)))
+                    stats = spec.cmvn_stats(map(stored.read, keys))
                 else:
                     dim = next((table[key].shape[-1] for key in keys if table[key].size), 0)
-                    add(speaker, cmvn_stats((table[key] for key in keys), dim))
+                    stats = cmvn_stats((table[key] for key in keys), dim)
+                stats[0, -1] = max(stats[0, -1], 1)  # Kaldi aborts on a count of 0
+                add(speaker, stats)
 
     def merge(self, parts: int) -> Files:
         archives = [self._archive(number) for number in range(1, parts + 1)]

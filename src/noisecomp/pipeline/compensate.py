@@ -30,7 +30,7 @@ from noisecomp.recognition.front_ends import FrontEnds
 from noisecomp.recognition.methods import Method, System, as_front_end, parse_system
 from noisecomp.recognition.model_dir import front_end_model, model_files
 from noisecomp.recognition.noise_inputs import NoiseInputs
-from noisecomp.recognition.statics import AudioStatics
+from noisecomp.recognition.statics import AudioStatics, never_empty
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,8 @@ class CompensateFeatures(DerivedData, MakeFeatures):
                 audio = self.source.audio_blocks(key, self.options.rate)
                 statics = front_ends.for_utterance().whole(audio)
             for add in self._uncertainties:
-                add(key, np.concatenate([zeros(0, self.options.dim), *(variances or [])]))
+                rows = np.concatenate([zeros(0, self.options.dim), *(variances or [])])
+                add(key, never_empty(rows, self.options.dim))
             yield key, statics
 
     def _with_audio(self, key: str, front_ends: FrontEnds) -> Statics:

@@ -4,12 +4,13 @@ import os
 import shutil
 from pathlib import Path
 
-from noisecomp.errors import NoisecompError, notice, some_of
+from noisecomp.errors import NoisecompError, some_of
 from noisecomp.io.audio_sources import is_pipe, split_offset
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir, parse_segment, speakers_to_utterances
 from noisecomp.io.files import locked, write_lines
 from noisecomp.io.text import read_entries, read_table
 from noisecomp.pipeline.tables import (
+    BY_RECORDING,
     BY_SPEAKER,
     BY_UTTERANCE,
     TABLES,
@@ -18,6 +19,8 @@ from noisecomp.pipeline.tables import (
     select,
     write_tables,
 )
+
+_UNCHECKED = ("logmel.scp", "true_noise.scp")  # Kaldi's utilities do not filter these
 
 
 def validate_data_dir(data: Path, *, no_feats: bool, no_text: bool, no_wav: bool) -> None:
@@ -36,7 +39,7 @@ def validate_data_dir(data: Path, *, no_feats: bool, no_text: bool, no_wav: bool
                 )
             previous = key
         table = read_table(data / name, empty_ok=name == "text")
-        if name in ("logmel.scp", "true_noise.scp"):  # Kaldi's utilities do not filter these
+        if name in _UNCHECKED:
             continue
         if name in BY_UTTERANCE:
             directory.check_keys(name, table)
@@ -57,8 +60,13 @@ def validate_data_dir(data: Path, *, no_feats: bool, no_text: bool, no_wav: bool
             )
     if not (no_text or directory.has("text")):
         raise NoisecompError(f"{data} has no text; add the transcripts, or give --no-text")
-    if not directory.has("utt2spk"):
-        notice(f"{data} has no utt2spk, so each utterance is its own speaker")
+    if not (no_feats or directory.has_features):
+        raise NoisecompError(f"{data} has no feats.scp; run steps/make_mfcc.sh, or give --no-feats")
+    if not (no_wav or directory.has_audio):
+        raise NoisecompError(f"{data} has no wav.scp; add it, or give --no-wav")
+    for name in ("utt2spk", "spk2utt"):
+        if not directory.has(name):
+            raise NoisecompError(f"{data} has no {name}; utils/fix_data_dir.sh makes one")
     check_speaker_order(directory.speaker_of, data)
     print(f"{data} is valid: {len(directory.keys)} utterances, {len(directory.speakers)} speakers")
 
@@ -101,6 +109,7 @@ def fix_data_dir(data: Path) -> None:
             f"recording {key}: no segment uses it"
             for key in sorted(tables["wav.scp"].keys() - fixed["wav.scp"].keys())
         ]
+    removed += _drop_incomplete(fixed)
     with locked(data):
         backup = _back_up(data)
         write_lines(backup / "removed.txt", removed)
@@ -109,6 +118,19 @@ def fix_data_dir(data: Path) -> None:
         print(f"removed {line}")
     speakers = len(speakers_to_utterances(fixed["utt2spk"]))
     print(f"kept {len(kept)} utterances of {speakers} speakers; the old files are in {backup}")
+
+
+def _drop_incomplete(tables: Tables) -> list[str]:
+    """Such a table as utt2dur is worth less than the utterances that it lacks."""
+    utterances, dropped = tables["utt2spk"], []
+    for name in [name for name in tables if name not in _UNCHECKED]:
+        wanted = set(utterances.values() if name in BY_SPEAKER else utterances)
+        if name in BY_RECORDING:
+            wanted = set(tables.get("wav.scp", ()))
+        if missing := sorted(wanted - tables[name].keys()):
+            del tables[name]
+            dropped.append(f"{name} as a whole: it lacks {some_of(missing)}, so make it again")
+    return dropped
 
 
 def _entry_problem(name: str, key: str, value: str, earlier: dict[str, str]) -> str:

@@ -82,6 +82,17 @@ def subset_data_dir(
     write_tables(select(read_tables(directory), keys), target, source / FEATURE_SETTINGS)
 
 
+def _with_real_ends(data: DataDir, stated: dict[str, str]) -> dict[str, str]:
+    """Kaldi's validator refuses an end of -1."""
+    segments = {}
+    for key in data.keys:
+        fields = stated.get(key, f"{key} 0 -1").split()
+        if float(fields[2]) == -1 and data.has_audio:
+            fields[2] = f"{data.recording_seconds(key):.6f}".rstrip("0").rstrip(".")
+        segments[key] = " ".join(fields)
+    return segments
+
+
 def combine_data(target: Path, *sources: Path) -> None:
     directories = [DataDir(source) for source in sources]
     inputs = [source / name for source in sources for name in (*TABLES, FEATURE_SETTINGS)]
@@ -91,8 +102,8 @@ def combine_data(target: Path, *sources: Path) -> None:
         return
     parts = [read_tables(directory) for directory in directories]
     if any("segments" in part for part in parts):
-        for part in parts:
-            part.setdefault("segments", {key: f"{key} 0 -1" for key in part["utt2spk"]})
+        for directory, part in zip(directories, parts, strict=True):
+            part["segments"] = _with_real_ends(directory, part.get("segments", {}))
     settings = {
         (s / FEATURE_SETTINGS).read_bytes() for s in sources if (s / FEATURE_SETTINGS).exists()
     }

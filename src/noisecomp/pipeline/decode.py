@@ -69,6 +69,7 @@ class Decode(Task):
     per_utterance: bool = False
     selection: Selection = field(default_factory=Selection)
     write_lattices: bool = False
+    is_trial: bool = False  # of some weights, so that a poor result is no news
 
     @cached_property
     def source(self) -> DataDir:
@@ -157,7 +158,10 @@ class Decode(Task):
             def written(decoded: Decoded) -> Decoded:
                 nonlocal frames_done
                 for key, found in decoded:
-                    result = self.selection.result(engine.decoder, found.words, found.lattices)
+                    if self.is_trial or self.adapt:
+                        result = self.selection.result(engine.decoder, found.words, found.lattices)
+                    else:
+                        result = engine.result(f"'{key}'", found, self.selection)
                     text[key] = result.text
                     ctm.extend(ctm_lines(key, result.words))
                     for rank, (words, cost) in enumerate(result.nbest, 1):

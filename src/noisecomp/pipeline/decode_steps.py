@@ -32,12 +32,13 @@ def run_decodes(decodes: Sequence[Decode], runner: Runner, log: Path) -> int:
     with contextlib.ExitStack() as locks:
         for task in decodes:
             locks.enter_context(locked(task.target))
-            for folder in set(pass_folders(task.target)) - {step.target for step in task.passes()}:
-                shutil.rmtree(folder)  # of an earlier run that made more passes
         for number in range(max(map(len, passes))):
             name = log.with_name(f"{log.name}_pass{number}") if number else log
             tasks = [steps[number] for steps in passes if number < len(steps)]
             done += run_tasks(tasks, runner, name)
+        for task, steps in zip(decodes, passes, strict=True):
+            for folder in set(pass_folders(task.target)) - {step.target for step in steps}:
+                shutil.rmtree(folder)  # of an earlier run that made more passes
     return done
 
 

@@ -2,14 +2,17 @@
 
 import dataclasses
 import time
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.arrays import seeded
+from noisecomp.errors import NoisecompError, collected_flaws, flaw, notice
 from noisecomp.features.options import FeatureOptions, read_feature_options
 from noisecomp.features.stream import Statics
 from noisecomp.io.archive import write_archive
+from noisecomp.io.audio_sources import is_pipe
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
 from noisecomp.io.files import remove, write_json
 from noisecomp.jobs.runner import Part, Runner
@@ -21,9 +24,11 @@ from noisecomp.recognition.feature_record import (
     read_feature_record,
 )
 from noisecomp.recognition.freshness import keep_fingerprints
-from noisecomp.recognition.statics import AudioStatics
+from noisecomp.recognition.statics import AudioStatics, never_empty
 from noisecomp.resources import CONF
 
+_HIGHEST_RATE = 16000  # above 8 kHz there is little speech, and often much noise
+_PROBED_FILES, _PROBED_COMMANDS, _NARROWER_SHARE = 300, 10, 0.1
 _TABLES = ("logmel", "feats")  # feats.scp goes last: it says that the features are whole
 _DERIVED = ("feats.scp", "logmel.scp", "cmvn.scp", "utt2num_frames", "vad.scp", FEATURE_SETTINGS)
 
@@ -41,10 +46,26 @@ def options_for(data: DataDir, config: Path | None, kind: str = "mfcc") -> Featu
 
 
 def default_options(data: DataDir, kind: str = "mfcc") -> FeatureOptions:
-    """At most 16 kHz: above 8 kHz there is little speech, and often much noise."""
-    rate = min(data.sample_rate(data.keys[0]), 16000)
     options = read_feature_options(CONF / "mfcc.conf", kind)
-    return dataclasses.replace(options, sample_frequency=float(rate))
+    return dataclasses.replace(options, sample_frequency=float(_working_rate(data)))
+
+
+def _working_rate(data: DataDir) -> int:
+    """The highest that nearly all recordings reach, so that every band holds speech in them."""
+    keys = list({segment.recording: key for key, segment in data.segments.items()}.items())
+    chosen = [keys[index] for index in seeded("rates").permutation(len(keys))[:_PROBED_FILES]]
+    piped = [key for recording, key in chosen if is_pipe(data.recordings.get(recording, ""))]
+    probed = [key for _, key in chosen if key not in piped[_PROBED_COMMANDS:]]
+    with collected_flaws():  # the step itself will report them
+        rates = sorted(map(data.sample_rate, probed))
+    rate = min(rates[int(_NARROWER_SHARE * len(rates))], _HIGHEST_RATE)
+    if len(counts := Counter(rates)) > 1:
+        found = ", ".join(f"{count} at {hertz} Hz" for hertz, count in counts.items())
+        notice(
+            f"{data.path} mixes sample rates: of {len(rates)} recordings, {found}. The features "
+            f"are made at {rate} Hz; give --mfcc-config to choose"
+        )
+    return rate
 
 
 def stored_options(data: DataDir, config: Path | None) -> FeatureOptions:
@@ -90,8 +111,11 @@ class MakeFeatures(Task):
             for speaker in self.speakers(part):
                 for key, statics in self.utterances(speaker):
                     if not len(statics.values):
-                        notice(f"'{key}' is shorter than one frame, so its features are empty")
-                    add_feats(key, statics.values)
+                        flaw(
+                            f"'{key}'",
+                            "is shorter than one frame, so its features are one of zeros",
+                        )
+                    add_feats(key, never_empty(statics.values, self.options.dim))
                     add_logmel(key, statics.logmel)
         cost = {"cpu_seconds": time.process_time() - started}
         write_json(self._piece("feats", part.number, "json"), cost)

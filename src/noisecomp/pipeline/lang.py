@@ -2,13 +2,14 @@
 
 import contextlib
 import dataclasses
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from noisecomp.errors import NoisecompError
+from noisecomp.errors import NoisecompError, notice
 from noisecomp.gmm.store import load_model
 from noisecomp.graph.arpa import read_arpa, write_arpa
-from noisecomp.graph.compose import compose_units, read_grammar, word_loop, write_grammar
+from noisecomp.graph.compose import compile_grammar, compose_units, read_grammar, word_loop
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.graph import UnitGraph
 from noisecomp.graph.lang import (
@@ -19,13 +20,22 @@ from noisecomp.graph.lang import (
     load_lang,
     read_dict_dir,
     save_lang,
+    write_symbols,
 )
 from noisecomp.graph.lexicon import RESERVED_WORDS, read_lexicon, whole_word_lexicon
 from noisecomp.graph.ngrams import NgramModel, Smoothing
 from noisecomp.graph.store import GRAPH_FILES, save_graph
-from noisecomp.io.config import fill
-from noisecomp.io.files import locked, read_arrays, remove, write_arrays, write_lines
-from noisecomp.io.spelling import report_variants
+from noisecomp.io.config import convert, fill
+from noisecomp.io.files import (
+    locked,
+    read_arrays,
+    remove,
+    together,
+    write_arrays,
+    write_bytes,
+    write_lines,
+)
+from noisecomp.io.spelling import report_unspaced, report_variants
 from noisecomp.io.text import read_lines, read_table, read_transcripts
 from noisecomp.pipeline.stamp import Stamp
 
@@ -63,15 +73,33 @@ def write_lang(lang: Lang, folder: Path, arpa: Path | None = None) -> None:
         if stamp.holds():
             return
         ngrams = read_arpa(arpa) if arpa else None
-        remove(folder, stamp.path.name, "lang.json", "G.fst")
-        if ngrams:
-            write_grammar(lang, ngrams, folder / "G.fst")
-        save_lang(lang, folder)
+        grammar = compile_grammar(lang, ngrams) if ngrams else None
+        with together(lambda: remove(folder, stamp.path.name, "lang.json", "G.fst")):
+            if grammar:
+                write_bytes(folder / "G.fst", grammar)
+            save_lang(lang, folder)
         stamp.seal(folder / name for name in (*LANG_FILES, "G.fst"))
 
 
 def format_lm(lang_dir: Path, arpa: Path, target: Path) -> None:
     write_lang(load_lang(lang_dir), target, arpa)
+
+
+def _has_keys(text: Path) -> bool:
+    """Keys differ from each other, and seldom look like words."""
+    if text.name == "text" and any(text.with_name(n).exists() for n in ("utt2spk", "wav.scp")):
+        return True
+    if not text.is_file():  # a pipe can be read only once
+        return True
+    firsts = [line.split()[0] for line in {line for _, line in read_lines(text)}]
+    like_keys = sum(bool(re.fullmatch(r"[A-Za-z]|.*[\d_].*|.+-.+-.+", first)) for first in firsts)
+    if 2 * like_keys >= len(firsts):
+        return True
+    notice(
+        f"{text} is taken for plain sentences, as with --keys false; if each line starts with a "
+        "key, give --keys true"
+    )
+    return False
 
 
 def train_lm(
@@ -81,7 +109,7 @@ def train_lm(
     order: int,
     smoothing: Smoothing,
     prune: float,
-    keys: bool,
+    keys: str,
     lexicon: Path | None = None,
     oov: str = "",
 ) -> None:
@@ -91,9 +119,13 @@ def train_lm(
         raise NoisecompError("--oov stands for the words that a lexicon lacks; give --lexicon too")
     vocabulary = read_lexicon(lexicon, lexicon.name == "lexiconp.txt") if lexicon else {}
 
+    has_keys = _has_keys(text) if keys == "auto" else convert(keys, bool, "--keys")
+
     def sentences() -> Iterator[list[str]]:
         spoken = False
-        for where, line in read_table(text, empty_ok=True).items() if keys else read_lines(text):
+        for where, line in (
+            read_table(text, empty_ok=True).items() if has_keys else read_lines(text)
+        ):
             words = line.split()
             if reserved := set(RESERVED_WORDS).intersection(words):
                 raise NoisecompError(f"{text}:{where}: {min(reserved)} is reserved; remove it")
@@ -102,11 +134,13 @@ def train_lm(
         if not spoken:
             raise NoisecompError(f"{text} has no words; give transcripts, or text and --keys false")
 
-    settings = [order, smoothing, prune, keys, oov]
+    settings = [order, smoothing, prune, has_keys, oov]
     stamp = Stamp(arpa.parent, f"lm.{arpa.name}", settings, [text, lexicon or ""])
     if not stamp.holds():
         model = NgramModel(sentences(), order, vocabulary, smoothing)
-        report_variants(model.words, text)
+        words = set(model.words) - set(RESERVED_WORDS)
+        report_variants(words, text)
+        report_unspaced(words, text)
         if prune:
             model.prune(prune)
         write_arpa(arpa, model.arpa_lines())
@@ -140,7 +174,8 @@ def make_graph(lang_dir: Path, model_dir: Path, graph_dir: Path, *, mono: bool =
         inputs = [grammar, *(lang_dir / name for name in LANG_FILES)]
         stamp = Stamp(graph_dir, "graph", [model.topology, model.tree.digest, model_dir], inputs)
         if not stamp.holds():
-            remove(graph_dir, stamp.path.name, *GRAPH_FILES)
             graph = Expander(model.topology, model.tree)(_unit_graph(lang, lang_dir), lang.words)
-            save_graph(graph, model, graph_dir, model_dir)
-            stamp.seal(graph_dir / name for name in GRAPH_FILES)
+            with together(lambda: remove(graph_dir, stamp.path.name, *GRAPH_FILES)):
+                write_symbols(graph_dir / "words.txt", graph.words)  # for Kaldi's scoring
+                save_graph(graph, model, graph_dir, model_dir)
+            stamp.seal(graph_dir / name for name in (*GRAPH_FILES, "words.txt"))

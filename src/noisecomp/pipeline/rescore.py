@@ -12,9 +12,9 @@ from noisecomp.decoder.words import Word, ctm_lines
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.graph.arpa import read_arpa
 from noisecomp.graph.compose import as_arrays, read_grammar, word_loop
-from noisecomp.graph.lang import load_lang
+from noisecomp.graph.lang import Lang, load_lang
 from noisecomp.io.config import convert
-from noisecomp.io.files import locked, remove, write_lines
+from noisecomp.io.files import locked, remove, together, write_lines
 from noisecomp.io.text import read_transcripts, write_table
 from noisecomp.pipeline.lattice_files import (
     LATTICE_FILES,
@@ -68,6 +68,23 @@ def sweep_weights(
     print(*lines, sep="\n")
 
 
+def _grammar_of(lang: Lang, folder: Path) -> GrammarModel:
+    grammar = read_grammar(path) if (path := folder / "G.fst").exists() else word_loop(lang)
+    return GrammarModel(as_arrays(grammar), lang.word_ids["#0"])
+
+
+def _new_model(path: Path, words: list[str]) -> ArpaModel | GrammarModel:
+    """From an ARPA file, or from a lang directory, as Kaldi's script takes it."""
+    if not path.is_dir():
+        return ArpaModel(read_arpa(path), words)
+    if (lang := load_lang(path)).words != words:
+        raise NoisecompError(
+            f"{path} has other words than the lattices; make it from the old lang with "
+            "utils/format_lm.sh, or give its ARPA file"
+        )
+    return _grammar_of(lang, path)
+
+
 def lmrescore(
     lang_dir: Path,
     arpa: Path,
@@ -86,16 +103,12 @@ def lmrescore(
         )
     if target.resolve() in (source.resolve(), data.resolve()) or (target / "wav.scp").exists():
         raise NoisecompError(f"{target} would be overwritten; give a new directory")
-    grammar = read_grammar(path) if (path := lang_dir / "G.fst").exists() else word_loop(lang)
-    old, new = (
-        GrammarModel(as_arrays(grammar), lang.word_ids["#0"]),
-        ArpaModel(read_arpa(arpa), names),
-    )
+    old, new = _grammar_of(lang, lang_dir), _new_model(arpa, names)
     given: dict[str, Any] = {"lm_weight": lm_weight, "word_penalty": word_penalty}
     about = LatticeSet(**vars(about) | {name: v for name, v in given.items() if v is not None})
     heard: dict[str, list[Word]] = {}
-    with locked(target):
-        remove(target, "text", "ctm", "wer", "wer_0", "sweep.txt", *LATTICE_FILES)
+    results = "text", "ctm", "wer", "wer_0", "sweep.txt", *LATTICE_FILES
+    with locked(target), together(lambda: remove(target, *results)):
         for path in about.paths(source):
             with write_lattices(target / path.name) as add:
                 for key, lattice in read_lattices(path, len(names)):
@@ -105,7 +118,7 @@ def lmrescore(
         lines = (line for key in sorted(heard) for line in ctm_lines(key, heard[key]))
         write_lines(target / "ctm", lines)
         write_table(target / "text", {k: " ".join(w.text for w in ws) for k, ws in heard.items()})
-    if new.lacks:
+    if isinstance(new, ArpaModel) and new.lacks:
         notice(f"not in {arpa}, so taken for unknown words: {some_of(sorted(new.lacks))}")
     if (data / "text").exists() and not skip_scoring:
         print(score_directory(data, target).wer_line())

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.io.files import write_lines
-from noisecomp.io.spelling import near_misses
+from noisecomp.io.spelling import near_misses, report_unspaced
 from noisecomp.io.text import read_transcripts
 from noisecomp.scoring.significance import matched_pairs, segment_differences
 from noisecomp.scoring.wer import Score, score_transcripts
@@ -36,6 +36,7 @@ def score_directory(data: Path, folder: Path) -> Score:
     reference = read_transcripts(data / "text")
     hypotheses = read_hypotheses(folder, reference)
     said = {word for words in reference.values() for word in words}
+    report_unspaced(said, data / "text")
     heard = {word for words in hypotheses.values() for word in words}
     if advice := near_misses(heard - said, said) or near_misses(said - heard, heard):
         notice(f"{folder / 'text'} has words that count as errors against {data / 'text'}{advice}")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir, write_speakers
-from noisecomp.io.files import locked, remove, write_bytes
+from noisecomp.io.files import locked, remove, together, write_bytes
 from noisecomp.io.text import read_table, write_table
 
 BY_UTTERANCE = (
@@ -49,12 +49,12 @@ def select(tables: Tables, keys: Collection[str]) -> Tables:
 
 def write_tables(tables: Tables, folder: Path, feature_settings: Path | None = None) -> list[Path]:
     """Make `folder` hold these tables and no others. The list of utterances goes last."""
-    with locked(folder):
-        remove(folder, *(name for name in TABLES if name not in tables))
-        if "feats.scp" in tables and feature_settings and feature_settings.exists():
-            write_bytes(folder / FEATURE_SETTINGS, feature_settings.read_bytes())
-        else:
-            remove(folder, FEATURE_SETTINGS)
+    settings = feature_settings if "feats.scp" in tables else None
+    record = settings.read_bytes() if settings and settings.exists() else None
+    others = [name for name in (*TABLES, FEATURE_SETTINGS) if name not in tables]
+    with locked(folder), together(lambda: remove(folder, *others)):
+        if record is not None:
+            write_bytes(folder / FEATURE_SETTINGS, record)
         write_speakers(folder, tables["utt2spk"])
         for name in sorted(tables, key=lambda name: name in ("wav.scp", "feats.scp")):
             if name == "text":  # Kaldi separates words with single spaces

@@ -10,7 +10,8 @@ from typing import Any, ClassVar
 
 from noisecomp.io.archive import Table
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
-from noisecomp.io.files import locked, read_json, write_json
+from noisecomp.io.files import locked, read_json, release, write_json
+from noisecomp.io.signals import uninterrupted
 from noisecomp.io.text import read_table, write_table
 from noisecomp.jobs.runner import Part, Runner, report_progress
 from noisecomp.pipeline.stamp import Stamp
@@ -78,14 +79,16 @@ def run_tasks(tasks: Sequence[Task], runner: Runner, log: Path) -> int:
         stale = [(task, stamp) for task in tasks if not (stamp := task.stamp()).holds()]
         if not stale:
             return 0
-        for task, stamp in stale:
-            stamp.clear()
-            task.clear()
         speakers = [len(task.source.speakers) for task, _ in stale]
         jobs = min(runner.nj, max(speakers))
-        runner.run([task for task, _ in stale], jobs, log, sum(speakers))
-        for task, stamp in stale:
-            stamp.seal(task.merge(jobs))
+        held = runner.run_held([task for task, _ in stale], jobs, log, sum(speakers))
+        with uninterrupted():  # only now do the last results go
+            for task, stamp in stale:
+                stamp.clear()
+                task.clear()
+            release(held)
+            for task, stamp in stale:
+                stamp.seal(task.merge(jobs))
         return len(stale)
 
 

@@ -2,13 +2,11 @@
 
 import fnmatch
 import hashlib
-import http.client
 import os
 import shutil
 import tarfile
 import tempfile
-import urllib.error
-import urllib.request
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
@@ -18,9 +16,9 @@ from noisecomp.errors import NoisecompError
 from noisecomp.io.config import convert, read_yaml
 from noisecomp.io.files import locked
 from noisecomp.recipe.layout import read_recipe
+from noisecomp.recipe.transfer import FAILURES, transfer
 from noisecomp.resources import CONF
 
-_TIMEOUT_SECONDS = 15
 _ADVICE = "if you have the corpora already, give their directory with --corpora DIR"
 
 
@@ -79,25 +77,28 @@ def fetch(source: Source, folder: Path) -> None:
         if source.url:
             url = f"{mirror}{urlsplit(source.url).path}" if mirror else source.url
         draft.mkdir()
+        downloads: list[Path] = []
+
+        def downloaded(address: str) -> Path:
+            """It outlives a failed run, so that the next one goes on from it."""
+            name = hashlib.sha256(address.encode()).hexdigest()[:16]
+            downloads.append(folder.with_name(f".{folder.name}.{name}.download"))
+            transfer(address, downloads[-1])
+            return downloads[-1]
+
         try:
             for name, remote in source.files.items():
-                url = f"{site}/raw/{source.commit}/{remote}"
-                with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
-                    _save(response, draft / name)
+                with open(downloaded(url := f"{site}/raw/{source.commit}/{remote}"), "rb") as file:
+                    _save(file, draft / name)
             if source.patterns:
-                with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
-                    _unpack(response, source, draft)
-        except (
-            urllib.error.URLError,
-            http.client.HTTPException,
-            ConnectionError,
-            TimeoutError,
-            tarfile.TarError,
-            EOFError,
-        ) as error:
+                with open(downloaded(url), "rb") as file, suppress(tarfile.TarError, EOFError):
+                    _unpack(file, source, draft)  # what is damaged shows in the sum
+        except FAILURES as error:
             raise NoisecompError(
                 f"cannot download {url} ({getattr(error, 'reason', error)}); {_ADVICE}"
             ) from None
+        for path in downloads:
+            path.unlink()
         if (found := tree_digest(draft)) != source.sha256:
             raise NoisecompError(
                 f"{url} gave files with the sum {found}, not {source.sha256}; try again or, "

@@ -1,5 +1,6 @@
 """An acoustic model, set up for one system. Passes and streams know models only through this."""
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -11,6 +12,7 @@ from noisecomp.decoder.decoder import Decoder
 from noisecomp.features.frames import Frames
 from noisecomp.io.datadir import DataDir
 from noisecomp.recognition.front_ends import FrontEnds
+from noisecomp.recognition.guards import Guards
 from noisecomp.recognition.methods import System
 from noisecomp.recognition.model_dir import CALIBRATION_FILE, ModelDir, folder_of, front_end_model
 from noisecomp.recognition.noise_inputs import NoiseInputs
@@ -38,11 +40,17 @@ class Acoustics(ABC):
         self.front_end_model = front_end_model(system.front_end, self.options, folder)
         own = folder_of(models.path, name) / CALIBRATION_FILE
         self.calibration_file = own if own.exists() else CONF / CALIBRATION_FILE
+        # The first release rejected nothing, and programs rely on that with its models.
+        self._rejects = own.exists() or models.format_version > 1
 
     @property
     def calibration(self) -> Calibration:
         kind = "words" if self.hmm.topology.whole_word else "phones"
-        return read_calibration(self.calibration_file, self.defaults + kind)
+        found = read_calibration(self.calibration_file, self.defaults + kind)
+        return found if self._rejects else dataclasses.replace(found, min_confidence=0)
+
+    @abstractmethod
+    def guards(self) -> Guards: ...
 
     def front_ends(self, noise_sample: Array | None) -> FrontEnds:
         return FrontEnds(self.system, self.options, self.front_end_model, noise_sample)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from noisecomp.arrays import Array
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.errors import NoisecompError, flaw
 from noisecomp.io.containers import MPEG_OPENING_BYTES, identify
 from noisecomp.io.converter import FULL_SCALE
 
@@ -18,7 +18,7 @@ class Chunks:
     """Turns a stream's chunks into arrays. Bytes are 16-bit mono PCM, and may be cut anywhere."""
 
     def __init__(self) -> None:
-        self._odd_byte, self._begun = b"", False
+        self._odd_byte, self.are_bytes = b"", False
         self._channels: int | None = None
 
     def array_of(self, audio: Any) -> Array:
@@ -45,12 +45,12 @@ class Chunks:
         return array
 
     def _from_bytes(self, content: bytes) -> Array:
-        if not self._begun and (kind := identify(content[:MPEG_OPENING_BYTES])):
+        if not self.are_bytes and (kind := identify(content[:MPEG_OPENING_BYTES])):
             raise NoisecompError(
                 f"audio: these bytes are a {kind} file; save them and use recognize_file, or give "
                 "raw 16-bit samples"
             )
-        content, self._begun = self._odd_byte + content, self._begun or bool(content)
+        content, self.are_bytes = self._odd_byte + content, self.are_bytes or bool(content)
         whole = len(content) // 2
         self._odd_byte = content[2 * whole :]
         return np.frombuffer(content, "<i2", whole)
@@ -61,17 +61,26 @@ class LevelMeter:
 
     def __init__(self, name: str) -> None:
         self._name, self._peak, self._energy, self.samples = name, 0.0, 0.0, 0
+        self._recent: list[Array] = []
 
     def hear(self, samples: Array) -> None:
         self._peak = max(self._peak, float(np.abs(samples).max(initial=0)))
         self._energy += float(samples @ samples)
         self.samples += len(samples)
+        self._recent.append(samples)
+
+    def take_power(self) -> float:
+        """Of the audio since the last call, less any offset."""
+        recent, self._recent = np.concatenate(self._recent), []
+        return float(recent.var())
 
     def judge(self) -> None:
         if 0 < self._peak < _FAINTEST_PEAK:
-            notice(
-                f"{self._name}: the level is too low for speech. Integers must use their type's "
-                "full range, so give 16-bit values as int16, and scale floats only once"
+            flaw(
+                self._name,
+                "has a level that is too low for speech",
+                advice="integers must use their type's full range, so give 16-bit values as int16, "
+                "and scale floats only once",
             )
         elif self._energy > self.samples * _LOUDEST_RMS**2:
-            notice(f"{self._name}: the level is above full scale; floats must run from -1 to 1")
+            flaw(self._name, "has a level above full scale", advice="floats must run from -1 to 1")

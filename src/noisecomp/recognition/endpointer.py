@@ -1,5 +1,7 @@
 """Taking words from a search as the audio goes on, and telling where an utterance ends."""
 
+from collections import deque
+
 import numpy as np
 
 from noisecomp.decoder.decoder import Decoder
@@ -11,6 +13,8 @@ from noisecomp.recognition.results import Result, Selection
 # In seconds. A method may decode only every 0.3 s, so an utterance is out within 0.8 s.
 _WAIT = 0.5  # from its last word's end to the latest audio,
 _LEAST_PAUSE = 0.1  # of which this much has been decoded as a pause
+_SURE_PAUSE = 0.6  # or this much, if a new sound has begun that may be a word
+_RISE = 4  # times the pause's power, at which a sound is new
 _LONGEST_WAIT = 2.0  # for the rest of a phrase
 _SETTLE_SECONDS = 5
 
@@ -38,6 +42,8 @@ class Endpointer:
         self._finished: list[Result] = []
         self._guess: list[Word] = []
         self._guessed_at = self._seen_at = self._settled_at = 0
+        self._powers = deque[tuple[float, float]](maxlen=50)  # of the last blocks, by their ends
+        self.settled = 0  # words, with those that were rejected
 
     @property
     def words(self) -> tuple[Word, ...]:
@@ -48,9 +54,10 @@ class Endpointer:
         finished, self._finished = tuple(self._finished), []
         return finished
 
-    def follow(self, heard: float) -> None:
-        """Call this at fixed places in the audio, with the seconds so far."""
+    def follow(self, heard: float, power: float) -> None:
+        """Call this after each of some fixed blocks, with the seconds so far and its power."""
         decoder = self._decoder
+        self._powers.append((heard, power))
         if decoder.frame == self._seen_at:
             return
         self._seen_at = decoder.frame
@@ -77,7 +84,8 @@ class Endpointer:
             return
         shift = decoder.hmm.seconds_per_frame
         quiet_since, wait = (guess or spoken)[-1].end, heard - spoken[-1].end
-        if wait < _WAIT or decoder.frame * shift - quiet_since < _LEAST_PAUSE:
+        pause = decoder.frame * shift - quiet_since
+        if wait < _WAIT or pause < (_SURE_PAUSE if self._rises(quiet_since) else _LEAST_PAUSE):
             return
         if may_end(decoder.graph, int(decoder.tokens.best["node"][0])):
             decoder.commit(round(quiet_since / shift))
@@ -88,8 +96,16 @@ class Endpointer:
             return
         self._hand_out()
 
+    def _rises(self, since: float) -> bool:
+        """The search lags behind the audio, so it may not know of the next word yet."""
+        powers = np.array(
+            [power for end, power in self._powers if since < end <= since + _SURE_PAUSE]
+        )
+        return bool(np.any(powers > _RISE * np.minimum.accumulate(powers) + 1))
+
     def _keep(self, words: list[Word]) -> None:
         decoder, selection = self._decoder, self._selection
+        self.settled += len(words)
         settled = selection.result(decoder, words, decoder.take_lattices())
         self._open = selection.joined([self._open, settled])
         self._settled_at, self._guessed_at = decoder.frame, -1

@@ -8,15 +8,16 @@ from noisecomp.decoder.confidence import Confidences
 from noisecomp.decoder.confidence_features import ConfidenceFeatures
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.search_graph import SearchOptions
-from noisecomp.errors import notice
+from noisecomp.errors import flaw
 from noisecomp.graph.graph import Graph
 from noisecomp.recognition.acoustics import Acoustics
-from noisecomp.recognition.session import Decoded, Utterances
+from noisecomp.recognition.results import Result, Selection
+from noisecomp.recognition.session import Decoded, Hypothesis, Utterances
 
 
 def report_unfinished(decoder: Decoder, name: str) -> None:
     if decoder.frame and not decoder.reached_end:
-        notice(f"{name} seems to stop inside a word or a sentence, so its last word may be wrong")
+        flaw(name, "seems to stop inside a word or a sentence, so its last word may be wrong")
 
 
 class Engine:
@@ -25,6 +26,15 @@ class Engine:
         features = ConfidenceFeatures(graph, acoustics.hmm, options, typical)
         self.acoustics, self.confidences = acoustics, Confidences(features, acoustics.calibration)
         self.decoder = Decoder(graph, acoustics.hmm, options, self.confidences)
+        self.guards = acoustics.guards()
+
+    def result(
+        self, name: str, found: Hypothesis, selection: Selection, advice: str = ""
+    ) -> Result:
+        """For the user, who is told if it is probably wrong."""
+        result = selection.result(self.decoder, found.words, found.lattices)
+        self.guards.check(name, found.sound, found.fit, len(found.words), len(result.words), advice)
+        return result
 
     def another(self) -> "Engine":
         """The same engine, with a search of its own."""

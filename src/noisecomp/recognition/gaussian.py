@@ -6,6 +6,8 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from noisecomp.arrays import Array, seeded
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.errors import NoisecompError, notice
@@ -21,11 +23,13 @@ from noisecomp.io.datadir import DataDir
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.corpus import Corpus
 from noisecomp.recognition.front_ends import LIVE_SECONDS, FrontEnds
+from noisecomp.recognition.guards import LOUD_RMS, Guards
 from noisecomp.recognition.methods import System
 from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.recognition.noise_inputs import NoiseInputs
 from noisecomp.recognition.session import Decoded, Hypothesis, Session, Utterances
 
+_WORST_FIT = 0.5  # of log-likelihood, for each dimension
 _padded = functools.lru_cache(maxsize=2)(PaddedModel)
 
 
@@ -78,6 +82,13 @@ class GmmAcoustics(Acoustics):
             )
         if front_end and not spec.front_end:
             notice(f"{folder} was not trained through {front_end}; one that was makes fewer errors")
+
+    def guards(self) -> Guards:
+        model, bands = self.model, self.model.analyser
+        loud = float(bands.white_logmel.mean() + 2 * np.log(LOUD_RMS))
+        spectrum = np.average(model.gaussians.logmel_means, 0, model.usage)
+        worst_fit = _WORST_FIT * self.spec.dim
+        return Guards(self.hmm.seconds_per_frame, loud, worst_fit, spectrum, bands.centres)
 
     def frame_maker(self, front_ends: FrontEnds, live: bool) -> FrameStream:
         statics = front_ends.for_utterance(self.options.frames(LIVE_SECONDS))

@@ -10,12 +10,14 @@ from noisecomp.frontends.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
 from noisecomp.gmm.compensation.trajectories import prior_of
 from noisecomp.gmm.model import GmmModel
 from noisecomp.gmm.store import MODEL_FILES, is_model, load_model
-from noisecomp.io.files import write_bytes
+from noisecomp.io.files import remove, together, write_bytes
+from noisecomp.io.header import read_header
 from noisecomp.nnet.model import NNET_FILES, load_nnet
 from noisecomp.noise.prior import PRIOR_FILES, SpeechPrior, load_prior
 from noisecomp.recognition.methods import Method
 
 CALIBRATION_FILE, WEIGHTS_FILE = "confidence.yaml", "weights.json"
+KALDI_FILES = ("final.mat", "splice_opts")  # the LDA, for Kaldi's programs; we never read them
 # By name, each model's folder and files. The first marks it whole. Every directory has a `gmm`;
 # `noise_mixture` is speaker-adapted where that one is plain, or clean where that one is noisy.
 _GMM_FILES = (*MODEL_FILES, *PRIOR_FILES, CALIBRATION_FILE)
@@ -39,20 +41,18 @@ def model_files(model_dir: Path, without: str = "") -> list[Path]:
 
 def copy_model(source: Path, target: Path, name: str = "gmm") -> None:
     """From one model's folder to another."""
-    for file in reversed(MODELS[name][1]):
-        if (source / file).exists():
-            write_bytes(target / file, (source / file).read_bytes())
+    with together(lambda: remove(target, *MODELS[name][1])):
+        for file in reversed(MODELS[name][1]):
+            if (source / file).exists():
+                write_bytes(target / file, (source / file).read_bytes())
 
 
 def copy_gaussians(source: Path, target: Path) -> None:
-    """Give one model directory all that another has, but for the network and the graph."""
-    (target / MODEL_FILES[0]).unlink(missing_ok=True)
-    settings = [source / name for name in (WEIGHTS_FILE, "mfcc.conf", "fbank.conf")]
+    """Copy all that a model directory has, but for the network and the graph."""
+    settings = [source / name for name in (WEIGHTS_FILE, "mfcc.conf", "fbank.conf", *KALDI_FILES)]
     for path in reversed([*model_files(source, without="nnet"), *settings]):
         if path.exists():
             write_bytes(target / path.relative_to(source), path.read_bytes())
-        else:
-            (target / path.relative_to(source)).unlink(missing_ok=True)
 
 
 def remove_other_models(model_dir: Path) -> None:
@@ -64,6 +64,7 @@ def remove_other_models(model_dir: Path) -> None:
 class ModelDir:
     def __init__(self, path: Path) -> None:
         self.path, self.gmm = path, load_model(path)
+        self.format_version = read_header(path / MODEL_FILES[0])["format_version"]
         self._loaded: dict[str, Any] = {"gmm": self.gmm}
 
     def has(self, name: str) -> bool:

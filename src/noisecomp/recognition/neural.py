@@ -1,11 +1,12 @@
 """The network at work. It hears audio, so front ends reach it through resynthesis."""
 
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.decoder import Decoder
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.errors import NoisecompError, flaw
 from noisecomp.features.frames import Frames
 from noisecomp.io.datadir import DataDir
 from noisecomp.nnet.frames import NnetFrames
@@ -13,11 +14,14 @@ from noisecomp.nnet.runtime import TO_RECOGNISE, can_recognise
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.feature_record import audio_is_enhanced
 from noisecomp.recognition.front_ends import LIVE_SECONDS, FrontEnds
+from noisecomp.recognition.guards import LOUD_RMS, Guards
 from noisecomp.recognition.methods import System
 from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.recognition.noise_inputs import NoiseInputs
 from noisecomp.recognition.session import Session, Utterances
 from noisecomp.recognition.statics import AudioStatics
+
+_WORST_FIT = 3.0
 
 
 class NnetAcoustics(Acoustics):
@@ -34,6 +38,9 @@ class NnetAcoustics(Acoustics):
         if not can_recognise():
             raise NoisecompError(f"nnet needs ONNX Runtime; run {TO_RECOGNISE}")
         super().__init__(models, name, system, front_end_dir)
+
+    def guards(self) -> Guards:
+        return Guards(self.hmm.seconds_per_frame, math.log(2 * LOUD_RMS**2), _WORST_FIT)
 
     def frame_maker(self, front_ends: FrontEnds, live: bool) -> NnetFrames:
         assert self.system.network
@@ -54,7 +61,7 @@ class NnetAcoustics(Acoustics):
                     yield block
             yield (block := maker.finish())
             if not frames + block.length:
-                notice(f"'{key}' is shorter than one frame, so it has no features and no words")
+                flaw(f"'{key}'", "is shorter than one frame, so it has no features and no words")
 
         return lambda speaker: ((k, blocks(k, ends)) for k, ends in speakers.prepared(speaker))
 

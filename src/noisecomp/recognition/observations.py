@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from noisecomp.arrays import Array
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.errors import NoisecompError, flaw
 from noisecomp.features.frames import FeatureSpec, Frames
 from noisecomp.features.stream import Statics
 from noisecomp.io.archive import Table
@@ -34,7 +34,7 @@ class Observations:
             stats, held = self._measured_stats(speaker)
         for key, statics in held or self._source.of_speaker(speaker):
             if not len(statics.values):
-                notice(f"'{key}' is shorter than one frame, so it has no features and no words")
+                flaw(f"'{key}'", "is shorter than one frame, so it has no features and no words")
             yield key, self._spec.observe(statics, stats, self._background)
 
     def _measured_stats(self, speaker: str) -> tuple[Array, list[tuple[str, Statics]]]:

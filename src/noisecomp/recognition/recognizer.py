@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from noisecomp.graph.graph import Graph
 from noisecomp.graph.lang import lang_for
 from noisecomp.graph.store import load_graph
 from noisecomp.io.audio import audio_blocks
+from noisecomp.io.converter import in_blocks
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.text import read_lines
 from noisecomp.recognition.acoustics import Acoustics
@@ -89,10 +90,9 @@ class Recognizer:
         return phrase_graph(enumerate(phrases, 1), "phrases", lang, tree)
 
     def _stream(
-        self, engine: Engine, rate: float | None, name: str = "audio", live: bool = True
+        self, engine: Engine, rate: float | None, name: str = "audio", live: bool = False
     ) -> Stream:
-        how = rate or self.sample_rate, name, self._selection, live and engine is self._live
-        return Stream(engine, self._sample, *how)
+        return Stream(engine, self._sample, rate or self.sample_rate, name, self._selection, live)
 
     def _engine(self, acoustics: Acoustics) -> Engine:
         options = search_options(acoustics, self._weights, self._selection.nbest > 1)
@@ -103,14 +103,17 @@ class Recognizer:
         """The model's rate. Audio at another rate is converted."""
         return self._whole.acoustics.options.rate
 
-    @one_blas_thread()
     def recognize(self, audio: ArrayLike | bytes, sample_rate: float | None = None) -> Result:
         """Recognise (samples,) or (samples, channels): floats in ±1, or integers at full range.
 
         Bytes are 16-bit mono PCM.
         """
-        stream = self._stream(self._whole, sample_rate)
-        stream._hear_whole([stream._converter.feed(stream._chunks.array_of(audio))])
+        return self._recognize_array(audio, sample_rate, "audio")
+
+    @one_blas_thread()
+    def _recognize_array(self, audio: ArrayLike | bytes, rate: float | None, name: str) -> Result:
+        stream = self._stream(self._whole, rate, name)
+        stream._hear_whole(in_blocks(stream._converter.feed(stream._chunks.array_of(audio))))
         return stream.finish()
 
     def recognize_file(self, path: StrPath) -> Result:
@@ -127,10 +130,15 @@ class Recognizer:
     @one_blas_thread()
     def stream(self, sample_rate: float | None = None) -> Stream:
         """Begin one-pass recognition of audio that arrives in chunks."""
-        return self._stream(self._live, sample_rate)
+        return self._stream(self._live, sample_rate, live=True)
 
-    def _recognize_directory(self, data: DataDir) -> Iterator[tuple[str, Result]]:
-        """A noise estimate carries on through each speaker's utterances."""
+    def _recognize_directory(
+        self, data: DataDir, failed: Callable[[NoisecompError], None] | None = None
+    ) -> Iterator[tuple[str, Result]]:
+        """A noise estimate carries on through each speaker's utterances.
+
+        Given `failed`, that is told of each one whose audio is bad, and the others go on.
+        """
         engine = self._whole
         if data.has_audio and not ((record := read_feature_record(data.path)) and record.front_end):
             data.has_features = False  # the audio cannot be stale, or made with other settings
@@ -139,7 +147,22 @@ class Recognizer:
             engine = self._engine(acoustics_for(self._models, text, self._config, data=data.path))
         noise = NoiseInputs(data, engine.acoustics.options, self._sample_path, None)
         corpus = engine.acoustics.corpus(data, noise)
-        for speaker in data.speakers:
+        done = set()
+
+        def results(speaker: str) -> Iterator[tuple[str, Result]]:
             utterances = functools.partial(corpus, speaker)
             for key, found in engine.decode_speaker(speaker, utterances, self._sample):
-                yield key, self._selection.result(engine.decoder, found.words, found.lattices)
+                if key not in done:
+                    done.add(key)
+                    yield key, engine.result(f"'{key}'", found, self._selection)
+
+        for speaker in list(data.speakers):
+            try:
+                yield from results(speaker)
+            except NoisecompError:
+                if not (failed and (errors := data.drop_unreadable(speaker, self.sample_rate))):
+                    raise
+                for error in errors:
+                    failed(error)
+                if data.speakers[speaker]:
+                    yield from results(speaker)

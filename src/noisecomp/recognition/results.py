@@ -26,7 +26,7 @@ class Result:
     """
 
     words: tuple[Word, ...]
-    noise: NDArray[np.float32] | None = None
+    noise: NDArray[np.float32] | None = field(default=None, compare=False)
     nbest: Sentences = field(default=(), compare=False)
     utterances: tuple["Result", ...] = field(default=(), compare=False)
 

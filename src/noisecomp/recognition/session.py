@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from noisecomp.arrays import Array, dense
+from noisecomp.decoder.confidence import Fit
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.scorer import Scorer
 from noisecomp.decoder.words import Word
 from noisecomp.features.frames import NOTHING, Frames
 from noisecomp.features.stream import BATCH_FRAMES
+from noisecomp.recognition.guards import Sound
 
 _ENOUGH_SECONDS = 0.2  # after a shorter utterance the scorer is started again
 
@@ -23,6 +25,8 @@ class Hypothesis:
     alignment: Array  # (T,) transitions
     noise: Array | None  # (T, bands), from a method that estimates it
     lattices: list[Lattice]  # one after the other, if the search kept any
+    sound: Sound
+    fit: Fit
     cleaned: Any = None  # what an adaptation learns from
 
 
@@ -42,7 +46,7 @@ class Session:
     def __post_init__(self, sample: Frames | None) -> None:
         self.after_block: Callable[[bool], None] | None = None  # told whether the audio has ended
         self.enough_to_start = self.decoder.hmm.frames(_ENOUGH_SECONDS)
-        self._pending, self.started = NOTHING, sample is not None
+        self._pending, self.started, self.sound = NOTHING, sample is not None, Sound()
         if sample is not None:
             self.scorer.start(sample, is_sample=True)
 
@@ -63,7 +67,8 @@ class Session:
         while (self.started or last) and pending.length >= needed:
             size = scorer.block_frames or BATCH_FRAMES
             block, pending = pending.cut(0, size), pending.cut(size)
-            self.decoder.expect(block.logmel.mean(axis=1))
+            self.decoder.expect(levels := block.logmel.mean(axis=1))
+            self.sound.hear(block.logmel, levels)
             noise = scorer.advance(self.decoder, block, pending.cut(0, scorer.look_ahead))
             track += [] if noise is None else [noise]
             if self.after_block:
@@ -74,11 +79,12 @@ class Session:
     def decode(self, blocks: Iterable[Frames]) -> Hypothesis:
         """A whole utterance."""
         self.decoder.restart(with_lattice=not self.learning)
-        track, held = [], NOTHING
+        track, held, self.sound = [], NOTHING, Sound()
         for block in blocks:
             track += self.feed(held)
             held = block
         track += self.feed(held, last=True)
         words = self.decoder.finish()
         noise = dense(np.concatenate(track)) if track else None
-        return Hypothesis(words, self.decoder.alignment(), noise, self.decoder.take_lattices())
+        alignment, lattices = self.decoder.alignment(), self.decoder.take_lattices()
+        return Hypothesis(words, alignment, noise, lattices, self.sound, self.decoder.fit)

@@ -52,6 +52,11 @@ class AudioStatics:
             yield key, front_ends.for_utterance().whole(audio)
 
 
+def never_empty(matrix: Array, columns: int) -> Array:
+    """Kaldi's programs abort on an empty matrix, so one frame of zeros is stored for it."""
+    return matrix if len(matrix) else zeros(1, columns)
+
+
 class StoredStatics:
     """Statics read from feats.scp."""
 
@@ -72,7 +77,7 @@ class StoredStatics:
 
     def read(self, key: str) -> Statics:
         options, values = self._options, self._values[key]
-        if not values.size:
+        if not values.size or (len(values) == 1 and not values.any()):
             return Statics(zeros(0, options.dim), zeros(0, options.num_mel_bins))
         if values.shape[1:] != (options.dim,) or np.abs(values).max() > 1e6:
             raise NoisecompError(

@@ -47,7 +47,7 @@ class Stream:
         self._block = frames * self._options.shift_samples
         self._sample = sample
         self._noise: Array | None = None
-        self._finished = False
+        self._rate, self._is_raw, self._finished = rate, False, False
 
     @one_blas_thread()
     def feed(self, audio: ArrayLike | bytes) -> Result:
@@ -55,6 +55,7 @@ class Stream:
         self._hear(self._converter.feed(self._chunks.array_of(audio)))
         if self._level.samples > _JUDGED_SECONDS * self._options.rate:
             self._level.judge()
+            self._converter.report_clipping()
         return self._completed(Result(self._utterances.words), self._utterances.take_finished())
 
     @one_blas_thread()
@@ -68,11 +69,24 @@ class Stream:
             self._note(self._session.feed(frames, last=True))
             result = self._utterances.finish()
             report_unfinished(self._decoder, self._name)
+            self._check(len(result.words))
             return self._completed(result, self._utterances.take_finished())
         ((_, found),) = self._engine.decode_speaker("", lambda: [("", [frames])], self._sample)
         self._note([] if found.noise is None else [found.noise])
-        result = self._selection.result(self._decoder, found.words, found.lattices)
+        result = self._engine.result(self._name, found, self._selection, self._advice)
         return self._completed(result, (result,) if result.words else ())
+
+    @property
+    def _advice(self) -> str:
+        if not (self._is_raw or self._chunks.are_bytes):
+            return ""
+        return f"its bytes are taken for 16-bit little-endian mono PCM at {self._rate:g} Hz"
+
+    def _check(self, kept: int) -> None:
+        counts = self._utterances.settled, kept
+        self._engine.guards.check(
+            self._name, self._session.sound, self._decoder.fit, *counts, self._advice
+        )
 
     def _hear_whole(self, blocks: Iterable[Array]) -> None:
         """A recording, whose opening the front ends may hear beforehand."""
@@ -94,7 +108,7 @@ class Stream:
             for frames in self._frames.feed(piece):
                 self._note(self._session.feed(frames))
             if len(piece) and level.samples % block == 0:
-                self._utterances.follow(level.samples / self._options.rate)
+                self._utterances.follow(level.samples / self._options.rate, level.take_power())
 
     def _note(self, track: list[Array]) -> None:
         if track:

@@ -14,7 +14,7 @@ from noisecomp.recognition.model_dir import WEIGHTS_FILE
 from noisecomp.resources import CONF
 
 ANY_SYSTEM = "default"
-_KALDI_BEAMS = 50  # are all below this
+_KALDI_BEAMS = 30  # are no wider than this
 _KALDI_LATTICE_BEAMS, _KALDI_SCALE = 16, 12
 _WIDEST_LATTICE = 250
 Weights = Mapping[str, Any]
@@ -51,21 +51,28 @@ def search_options(
         values["lattice_beam"] = _WIDEST_LATTICE
     values |= {name: value for name, value in given.items() if value is not None}
     scale = values.pop("acwt", None)
-    options = fill(SearchOptions, values, "search options")
+    return _from_kaldis_scale(fill(SearchOptions, values, "search options"), given, scale)
+
+
+def _from_kaldis_scale(options: SearchOptions, given: Weights, acwt: Any) -> SearchOptions:
+    """Kaldi scales the log-likelihoods down, and we scale the graph's costs up."""
+    if acwt is not None and not 1e-4 <= (acwt := convert(acwt, float, "--acwt")) <= 1:
+        raise NoisecompError(f"--acwt must be from 0.0001 to 1, not {acwt:g}")
+    factor, changes = 1 / acwt if acwt else _KALDI_SCALE, dict[str, Any]()
     if given.get("lattice_beam") is not None and 0 < options.lattice_beam < _KALDI_LATTICE_BEAMS:
         notice(f"a lattice beam of {options.lattice_beam:g} is taken to be on Kaldi's scale")
-        options = dataclasses.replace(options, lattice_beam=options.lattice_beam * _KALDI_SCALE)
-    if given.get("beam") is None:
-        return options
-    if scale is None:
-        if options.beam < _KALDI_BEAMS:
+        changes["lattice_beam"] = options.lattice_beam * _KALDI_SCALE
+    if given.get("beam") is not None and (acwt or options.beam <= _KALDI_BEAMS):
+        # Kaldi adds the word penalty after the search; here it is paid out of the beam.
+        changes["beam"] = min(options.beam * factor + max(options.word_penalty, 0), OPEN_BEAM)
+        if not acwt:
             notice(
-                f"a beam of {options.beam:g} is very narrow: ours is in log-likelihood, where 200 "
-                "is usual. For a value on Kaldi's scale, give steps/decode.sh --acwt 0.0833 too"
+                f"a beam of {options.beam:g} is taken to be on Kaldi's scale, with --acwt 0.0833; "
+                f"on ours, which is log-likelihood, that is {changes['beam']:g}"
             )
-        return options
-    if not 1e-4 <= (scale := convert(scale, float, "--acwt")) <= 1:
-        raise NoisecompError(f"--acwt must be from 0.0001 to 1, not {scale:g}")
-    # Kaldi adds the word penalty after the search; here it is paid out of the beam.
-    beam = options.beam / scale + max(options.word_penalty, 0)
-    return dataclasses.replace(options, beam=min(beam, OPEN_BEAM))
+    elif acwt and given.get("lm_weight") is None:
+        notice(f"--acwt {acwt:g} sets the language model's weight to {factor:.3g}")
+        changes["lm_weight"] = factor
+    elif acwt:
+        notice("--acwt has no effect beside --lm-weight, unless --beam is given too")
+    return dataclasses.replace(options, **changes)

@@ -12,6 +12,7 @@ from noisecomp.scoring.wer import GAP, Score, Transcripts, align_words
 
 _BOUNDARY_WORDS = 2
 _RESAMPLES = 1000
+_FEW_SEGMENTS = 50
 
 
 @dataclass(frozen=True)
@@ -19,11 +20,12 @@ class MatchedPairs:
     segments: int
     mean: float  # errors of the first system less those of the second, in a segment
     z: float
+    exact_p: float | None = None  # where too few segments differ for z to be normal
 
     @property
     def p(self) -> float:
         """Two-sided."""
-        return math.erfc(abs(self.z) / math.sqrt(2))
+        return math.erfc(abs(self.z) / math.sqrt(2)) if self.exact_p is None else self.exact_p
 
 
 def _errors_by_slot(reference: Sequence[str], hypothesis: Sequence[str]) -> list[int]:
@@ -71,7 +73,19 @@ def matched_pairs(differences: list[int]) -> MatchedPairs:
         return MatchedPairs(count, mean, 0.0)
     # Equal differences have no spread; the least that whole numbers could have stands in for it.
     variance = max(float(np.var(differences, ddof=1)), 1 / count)
-    return MatchedPairs(count, mean, mean / math.sqrt(variance / count))
+    unequal = [difference for difference in differences if difference]
+    exact = _by_flipping_signs(unequal) if len(unequal) <= _FEW_SEGMENTS else None
+    return MatchedPairs(count, mean, mean / math.sqrt(variance / count), exact)
+
+
+def _by_flipping_signs(differences: list[int]) -> float:
+    """The share of all choices of their signs that give a sum as far from 0."""
+    total = sum(map(abs, differences))
+    chances = np.zeros(total + 1)  # of each sum of those that are positive
+    chances[0] = 1
+    for difference in differences:
+        chances = (chances + np.roll(chances, abs(difference))) / 2
+    return float(chances[np.abs(2 * np.arange(total + 1) - total) >= abs(sum(differences))].sum())
 
 
 @functools.cache

@@ -21,7 +21,7 @@ from noisecomp.gmm.transforms import estimate_mllt
 from noisecomp.graph.lang import LANG_FILES, load_lang
 from noisecomp.io.config import fill
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import locked, read_json, remove, write_bytes, write_json
+from noisecomp.io.files import locked, read_json, write_bytes, write_json
 from noisecomp.jobs.progress import progress_bar
 from noisecomp.jobs.runner import Runner
 from noisecomp.noise.prior import PRIOR_FILES
@@ -31,8 +31,13 @@ from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import Files, feature_inputs, merge_archives
 from noisecomp.recognition.feature_record import read_feature_record
 from noisecomp.recognition.freshness import check_features_are_current
-from noisecomp.recognition.model_dir import WEIGHTS_FILE, remove_other_models
-from noisecomp.training.outputs import keep_alignments, keep_model, keep_prior
+from noisecomp.training.outputs import (
+    keep_alignments,
+    keep_model,
+    keep_prior,
+    replace_model,
+    report_model,
+)
 from noisecomp.training.passes import Accumulate, EstimateTransforms, Pass
 
 # As shares of the iterations. Alignments change little once a model is trained on good ones.
@@ -102,17 +107,18 @@ class Training:
                 print(f"{folder} is up to date")
                 return
             progress = self._resume(stamp.digest) or self._begin(stamp.digest, start)
-            remove(folder, stamp.path.name, *MODEL_FILES, *PRIOR_FILES, WEIGHTS_FILE)
-            remove_other_models(folder)
-            model = self._iterate(progress)
+            model, whole = self._iterate(progress), self.work / "whole"
+            shutil.rmtree(whole, ignore_errors=True)
             for path in gmm:
-                write_bytes(folder / path.name, path.read_bytes())
-            keep_alignments(folder, progress.alignments, progress.transforms)
+                write_bytes(whole / path.name, path.read_bytes())
+            keep_alignments(whole, progress.alignments, progress.transforms)
             wanted = self.with_prior and not (gmm or model.topology.whole_word)
             if wanted and model.features.is_linear:
-                keep_prior(folder, data, model.features.options)
-            keep_model(folder, model, progress.history, progress.unaligned)
+                keep_prior(whole, data, model.features.options)
+            keep_model(whole, model, progress.history, progress.unaligned)
+            replace_model(whole, folder)
             stamp.seal(folder / name for name in (*MODEL_FILES, *(path.name for path in gmm)))
+            report_model(folder, model, progress.history, progress.unaligned)
             shutil.rmtree(self.work)
 
     def _model_dir(self, iteration: int) -> Path:

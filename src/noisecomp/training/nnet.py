@@ -9,7 +9,8 @@ from noisecomp.graph.lang import load_lang
 from noisecomp.io.archive import Table
 from noisecomp.io.containers import MPEG_OPENING_BYTES, identify
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import locked, read_arrays, replace_folder
+from noisecomp.io.files import locked, move_into, read_arrays
+from noisecomp.io.signals import uninterrupted
 from noisecomp.jobs.runner import Runner
 from noisecomp.nnet.model import NNET_FILES
 from noisecomp.nnet.pretrained import Pretrained, find_encoder
@@ -18,7 +19,7 @@ from noisecomp.nnet.schedule import Schedule, choose_copies
 from noisecomp.pipeline.alignments import aligner_of, alignment_inputs
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import Files, audio_inputs
-from noisecomp.recognition.model_dir import copy_gaussians, folder_of, model_files
+from noisecomp.recognition.model_dir import copy_gaussians, copy_model, folder_of, model_files
 from noisecomp.training.nnet_jobs import (
     ENCODER,
     Encode,
@@ -26,6 +27,7 @@ from noisecomp.training.nnet_jobs import (
     Fit,
     stored_examples,
 )
+from noisecomp.training.outputs import replace_model
 
 _LAST_SHARE = 0.2  # of the schedule, to go on with once the held-out speech is let in
 
@@ -167,9 +169,14 @@ def train_nnet(
             return
         training.encode()
         trained = training.fit()
-        stamp.clear()
-        if model.resolve() != training.aligner:
-            copy_gaussians(training.aligner, model)
-        replace_folder(shutil.copytree(trained, work / "whole", dirs_exist_ok=True), own)
+        shutil.rmtree(whole := work / "whole", ignore_errors=True)
+        copy_model(trained, folder_of(whole, "nnet"), "nnet")
+        if model.resolve() == training.aligner:
+            with uninterrupted():
+                shutil.rmtree(own, ignore_errors=True)
+                move_into(whole, model)
+        else:
+            copy_gaussians(training.aligner, whole)
+            replace_model(whole, model)
         stamp.seal([model / "model.npz", *(own / name for name in NNET_FILES)])
         shutil.rmtree(work)

@@ -21,7 +21,7 @@ from noisecomp.gmm.model import GmmModel
 from noisecomp.gmm.stats import GaussianPosteriors, exactly_summable
 from noisecomp.gmm.store import MODEL_FILES, load_model, save_model
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import locked, remove
+from noisecomp.io.files import locked, remove, together
 from noisecomp.jobs.runner import Part, Runner
 from noisecomp.noise.patches import FRAMES, REACH, patch_space, windows
 from noisecomp.noise.prior import PRIOR_FILES
@@ -164,8 +164,8 @@ def train_through_noise(
     for _ in range(iterations):
         save_model(model, work)
         model = _updated(model, _launch(GatherInNoise, data, source, work, work, runner)["sums"])
-    remove(target, *PRIOR_FILES)
-    save_model(model, target)
+    with together(lambda: remove(target, *MODEL_FILES, *PRIOR_FILES)):
+        save_model(model, target)
     shutil.rmtree(work)
 
 

@@ -5,14 +5,18 @@ from pathlib import Path
 import numpy as np
 
 from noisecomp.errors import notice, some_of
+from noisecomp.features.deltas import splice_shifts
+from noisecomp.features.frames import FeatureSpec
 from noisecomp.features.options import FeatureOptions
 from noisecomp.gmm.model import GmmModel
-from noisecomp.gmm.store import save_model
-from noisecomp.io.archive import Table, write_archive
+from noisecomp.gmm.store import MODEL_FILES, save_model
+from noisecomp.io.archive import Table, write_archive, write_matrix
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import write_lines
-from noisecomp.noise.prior import save_prior, train_prior
+from noisecomp.io.files import move_into, remove, write_lines
+from noisecomp.io.signals import uninterrupted
+from noisecomp.noise.prior import PRIOR_FILES, save_prior, train_prior
 from noisecomp.pipeline.alignments import clear_alignments, name_aligner
+from noisecomp.recognition.model_dir import KALDI_FILES, WEIGHTS_FILE, remove_other_models
 from noisecomp.recognition.statics import StoredStatics
 
 
@@ -24,7 +28,6 @@ def keep_prior(folder: Path, data: DataDir, options: FeatureOptions) -> None:
 
 def keep_alignments(folder: Path, alignments: Path | None, transforms: Path | None) -> None:
     """As in Kaldi, a model directory serves as the alignment directory of its own data."""
-    clear_alignments(folder)
     tables = [alignments / "ali.scp", alignments / "units.scp"] if alignments else []
     for scp in filter(None, [*tables, transforms]):
         table = Table(scp)
@@ -34,15 +37,42 @@ def keep_alignments(folder: Path, alignments: Path | None, transforms: Path | No
 
 
 def keep_model(folder: Path, model: GmmModel, history: list[str], unaligned: list[str]) -> None:
-    topology, tree, options = model.topology, model.tree, model.features.options
+    options = model.features.options
     write_lines(folder / f"{options.kind}.conf", options.lines())
     save_model(model, folder)
+    if model.features.splice and model.features.projection is not None:
+        _keep_lda_for_kaldi(folder, model.features)
     name_aligner(folder, folder)
     write_lines(folder / "log/iterations.txt", (f"{n}: {line}" for n, line in enumerate(history)))
-    write_lines(listed := folder / "unaligned.txt", unaligned)
+    write_lines(folder / "unaligned.txt", unaligned)
+
+
+def _keep_lda_for_kaldi(folder: Path, spec: FeatureSpec) -> None:
+    """For splice-feats and transform-feats, which take the frames in the order of time."""
+    matrix, reach = spec.projection, spec.splice
+    if not spec.static_c0:
+        matrix = np.insert(matrix, spec.c0_column, 0, axis=1)
+    by_frame = matrix.reshape(len(matrix), 2 * reach + 1, -1)
+    in_time = by_frame[:, np.argsort(splice_shifts(reach))].reshape(len(matrix), -1)
+    write_matrix(folder / "final.mat", in_time)
+    write_lines(folder / "splice_opts", [f"--left-context={reach} --right-context={reach}"])
+
+
+def replace_model(whole: Path, folder: Path, *also: str) -> None:
+    """Put a finished model in the place of the one in `folder`, and of all that belongs to that."""
+    with uninterrupted():
+        remove(folder, *MODEL_FILES, *PRIOR_FILES, WEIGHTS_FILE, *KALDI_FILES, *also)
+        remove_other_models(folder)
+        clear_alignments(folder)
+        move_into(whole, folder)
+
+
+def report_model(folder: Path, model: GmmModel, history: list[str], unaligned: list[str]) -> None:
+    topology, tree = model.topology, model.tree
     if unaligned:
         notice(
-            f"too short for their transcripts, so not trained on ({listed}): {some_of(unaligned)}"
+            "too short for their transcripts, so not trained on (see the model's unaligned.txt): "
+            + some_of(unaligned)
         )
     frames = np.bincount(topology.unit_of_state[tree.state], model.transition_occupancy)
     if unseen := [topology.units[unit] for unit in np.flatnonzero(frames == 0)]:

@@ -64,7 +64,7 @@ def tune(tasks: Sequence[Decode], names: Sequence[str], runner: Runner, work: Pa
     first = tasks[0]
     start = dataclasses.asdict(search_options(first.acoustics, first.weights, tuned=False))
     start["lattice_beam"] = 0  # only the words count here
-    tasks = [dataclasses.replace(task, weights=start) for task in tasks]
+    tasks = [dataclasses.replace(task, weights=start, is_trial=True) for task in tasks]
     run_decodes(tasks, runner, work / "log" / "decode")
     lines = []
 

@@ -8,8 +8,9 @@ those. K is static cepstra and D all dimensions.
 from typing import ClassVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from noisecomp.arrays import Array, dense, zeros
+from noisecomp.arrays import Array, dense, seeded, zeros
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.features.frames import Frames
 from noisecomp.gmm.compensation.base import CompiledCompensation
@@ -26,6 +27,8 @@ _TRUST_FRAMES = 10  # of learnt noise, at which the mixture outweighs the floor 
 _UNLIKELY_SPREADS = 2  # standard deviations of C0
 _SAMPLE_ITERATIONS = 20
 _UNLEARNT = 3  # components: the floor, gaps, and their edges
+_CLIP_SECONDS, _PAUSE_SECONDS = 1.5, 0.1  # at most, of a trimmed word; at least, of a pause
+_WORD_RANGE, _PAUSE_RANGE = 1.5, 1.0  # of their levels, in log power
 _STALE = 10.0  # drift at which a compensated model is remade, whatever the budget
 
 
@@ -60,6 +63,7 @@ class PauseMixture(CompiledCompensation):
         self.look_ahead = config.look_ahead
         self._steady = steady_variance(model)
         self._ceps, bands = model.analyser.dct.shape
+        self._c0_per_level = np.sqrt(bands)
         learnt, copies = config.components, config.components + _UNLEARNT
         self._gmm = NoiseGmm(learnt, self._steady, config.prior_frames, config.split_frames)
         self._models = VtsModels(model, copies, config.phase, config.background)
@@ -85,6 +89,8 @@ class PauseMixture(CompiledCompensation):
                 self._refit(len(self._frames))
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        if self.config.passes > 1 and not len(self._pause) and self._is_trimmed(frames.features):
+            self.start(frames._replace(features=self._missing_pause(frames.features)), True)
         config, known = self.config, len(self._pause)
         kept = slice(max(known - config.history, 0), known)
         self._frames = np.concatenate([self._frames[kept], frames.features, upcoming.features])
@@ -105,6 +111,21 @@ class PauseMixture(CompiledCompensation):
             starts = range(last - frames.length, last, config.step)
             track = [self._step(searcher, t, min(t + config.step, last)) for t in starts]
         return np.concatenate(track)
+
+    def _is_trimmed(self, features: Array) -> bool:
+        """Whether it is a short clip that never stays near its lowest level, as a pause would."""
+        frames, levels = self.model.hmm.frames, features[:, 0] / self._c0_per_level
+        if len(levels) > frames(_CLIP_SECONDS) or np.ptp(levels) < _WORD_RANGE:
+            return False
+        spans = sliding_window_view(levels, min(frames(_PAUSE_SECONDS), len(levels)))
+        return not np.any(spans.max(axis=1) < np.quantile(levels, 0.05) + _PAUSE_RANGE)
+
+    def _missing_pause(self, features: Array) -> Array:
+        """Frames a little below the clip's quietest. Without them its word is learnt as noise."""
+        quiet = features[np.argsort(features[:, 0])[:3]].mean(axis=0)
+        quiet[0], quiet[self._ceps :] = quiet[0] - _PAUSE_RANGE * self._c0_per_level, 0
+        spread = seeded("pause").normal(size=(4 * _TRUST_FRAMES, len(quiet)))
+        return dense(quiet + np.sqrt(self._steady) * spread)
 
     def _step(self, decoder: Decoder, begin: int, end: int) -> Array:
         """Decode a few frames and learn from them. Return the noise that each was matched with."""
