@@ -134,8 +134,9 @@ def test_impossible_floats_are_refused(path, samples, message):
 
 def test_loud_audio_is_not_clipped(path, caplog):
     write_audio(path, 10 * tone(), 8000)
-    np.testing.assert_array_equal(read_audio(str(path), 8000), 10 * tone())
-    assert "would clip" in caplog.text
+    expected = tone() * 32767 / np.abs(tone()).max()
+    np.testing.assert_allclose(read_audio(str(path), 8000), expected, atol=0.51)
+    assert "made quieter" in caplog.text
 
 
 @pytest.mark.parametrize("order", [">i2", "<i2"])

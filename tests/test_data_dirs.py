@@ -31,7 +31,9 @@ def test_fix_sorts_removes_lists_and_keeps_a_backup(tmp_path):
 
 def test_speakers_that_sort_differently_work_and_are_explained(tmp_path):
     data = write_files(tmp_path, wav_scp="13_a x |\n1_a x |\n", utt2spk="13_a 13\n1_a 1\n")
-    assert "sort differently" in run("utils/validate_data_dir.sh", "--no-text", data).stderr
+    (data / "spk2utt").write_text("1 1_a\n13 13_a\n")
+    said = run("utils/validate_data_dir.sh", "--no-text", "--no-feats", data).stderr
+    assert "sort differently" in said
     assert DataDir(data).speakers == {"1": ["1_a"], "13": ["13_a"]}
 
 

@@ -12,6 +12,7 @@ import pytest
 from helpers import ROOT, refused, run, write_files
 
 from noisecomp.io.config import read_yaml
+from noisecomp.recipe import transfer
 from noisecomp.recipe.download import tree_digest
 
 CORPORA = ROOT.parent / "shared" / "corpora"
@@ -96,3 +97,26 @@ def test_the_pinned_sums_are_those_of_the_real_corpora():
     for name, source in read_yaml(ROOT / "conf/sources.yaml").items():
         if (CORPORA / name).is_dir() and name != "rooms":  # that is kept converted
             assert tree_digest(CORPORA / name) == source["sha256"]
+
+
+def test_a_busy_server_and_a_cut_connection_lose_no_bytes(tmp_path, monkeypatch):
+    content, asked, waits = bytes(range(256)) * 40, [], []
+
+    class Unreliable(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.headers["Range"])
+            first = int((asked[-1] or "bytes=0-")[6:-1])
+            self.send_response({1: 429, 3: 503}.get(len(asked), 206 if first else 200))
+            self.send_header("Retry-After", "7")
+            self.send_header("Content-Length", str(len(content) - first))
+            self.end_headers()
+            self.wfile.write(content[first : first + 6000])
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(transfer.time, "sleep", waits.append)
+    with http.server.HTTPServer(("127.0.0.1", 0), Unreliable) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        transfer.transfer(f"http://127.0.0.1:{server.server_port}/a", tmp_path / "a")
+        server.shutdown()
+    assert (tmp_path / "a").read_bytes() == content
+    assert asked == [None, None, "bytes=6000-", "bytes=6000-"] and waits == [7, 1, 7]

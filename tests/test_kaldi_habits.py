@@ -17,7 +17,10 @@ from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import atomic_write, locked
 from noisecomp.recognition.feature_record import read_feature_record
 from noisecomp.recognition.freshness import check_features_are_current, current_cmvn
+from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.recognition.statics import StoredStatics
+from noisecomp.recognition.systems import acoustics_for
+from noisecomp.recognition.weights import search_options
 
 KALDI_FLAGS = {
     "steps/make_mfcc.sh": "compress write-utt2num-frames write-utt2dur",
@@ -78,21 +81,38 @@ def test_ignored_flags_leave_the_arguments_alone_and_subsets_follow_kaldis(corpu
     assert keys == whole.speakers[speaker]
 
 
-def test_a_beam_on_kaldis_scale_works_with_acwt_and_gets_a_notice_without(
-    corpus, model_dir, tmp_path
-):
-    (tmp_path / "decode.config").write_text("beam=13.0 # Kaldi's\nlattice_beam=6.0\n")
-    arguments = [
-        "--config",
-        tmp_path / "decode.config",
-        model_dir / "graph",
-        corpus / "test",
-        tmp_path,
-    ]
-    assert "--acwt" in run("steps/decode.sh", *arguments).stderr
-    result = run("steps/decode.sh", "--acwt", 0.083333, *arguments)
-    assert result.stdout.startswith("%WER 0.00")
-    assert "--acwt" not in result.stderr
+def test_a_beam_and_a_scale_of_kaldis_mean_what_they_do_there(corpus, model_dir, tmp_path):
+    (tmp_path / "decode.config").write_text("beam=11.0 # Kaldi's\nlattice_beam=6.0\n")
+    inputs = model_dir / "graph", corpus / "test", tmp_path
+    result = run("steps/decode.sh", "--config", tmp_path / "decode.config", *inputs)
+    assert result.stdout.startswith("%WER 0.00") and "a beam of 11 is taken" in result.stderr
+    assert "--acwt must be a number" in refused("steps/decode.sh", "--acwt=banana", *inputs)
+    acoustics = acoustics_for(ModelDir(model_dir), "none")
+    assert search_options(acoustics, {"acwt": "0.5"}).lm_weight == 2
+    assert search_options(acoustics, {"acwt": "0.1", "beam": 11, "word_penalty": 0}).beam == 110
+    words = (model_dir / "graph/words.txt").read_text()
+    assert words == (model_dir / "lang/words.txt").read_text()
+
+
+def test_what_kaldis_programs_would_refuse_is_not_written(corpus, tmp_path):
+    data = DataDir(corpus / "test")
+    first, second = (data.recordings[key] for key in data.keys[:2])
+    whole = write_files(tmp_path / "whole", wav_scp=f"a {first}\n")
+    cut = write_files(tmp_path / "cut", wav_scp=f"r {second}\n", segments="b r 0.5 0.51\n")
+    run("utils/combine_data.sh", both := tmp_path / "both", whole, cut)
+    assert DataDir(both).segments["a"].end == len(data.audio(data.keys[0], 8000)) / 8000
+    validate = "utils/validate_data_dir.sh", "--no-text"
+    assert "no feats.scp" in refused(*validate, both)
+    made = tmp_path / "made"
+    said = run("steps/compensate_feats.sh", "--method=spectral-subtraction", both, made).stderr
+    run("steps/compute_cmvn_stats.sh", made)
+    assert "'b' is shorter than one frame" in said
+    assert Table(made / "feats.scp")["b"].shape == (1, 13) and Table(made / "cmvn.scp")["b"][0, -1]
+    (made / "spk2utt").unlink()
+    assert "no spk2utt" in refused(*validate, made)
+    (made / "utt2dur").write_text("a 1.0\n")
+    assert "utt2dur as a whole" in run("utils/fix_data_dir.sh", made).stdout
+    assert "2 utterances" in run(*validate, made).stdout
 
 
 def test_a_copy_that_leaves_our_files_behind_loses_nothing(corpus, tmp_path):

@@ -173,6 +173,9 @@ def test_the_steps_write_sweep_and_rescore_lattices(corpus, model_dir, tmp_path)
     assert "six" in result.stderr
     counts = [(folder / "text").read_text().count("six") for folder in (first, tmp_path / "second")]
     assert counts[1] < counts[0]
+    run("utils/format_lm.sh", model_dir / "lang", tmp_path / "lm", lang := tmp_path / "lang")
+    run("steps/lmrescore.sh", "--lm-weight=10", rescoring[0], lang, data, first, tmp_path / "third")
+    assert (tmp_path / "third/text").read_text() == (tmp_path / "second/text").read_text()
     assert "overwritten" in refused("steps/lmrescore.sh", *rescoring[:-1], first)
     assert "--write-lattices" in refused("steps/sweep_weights.sh", data, tmp_path)
     without = "--nbest=2", "--lattice-beam=0", model_dir / "graph", data, first

@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 from helpers import refused, run, write_files
-from scipy.stats import binomtest
+from scipy.stats import binomtest, norm
 
 from noisecomp.io.datadir import DataDir
 from noisecomp.recipe.report import read_listing
@@ -106,7 +106,11 @@ def test_matched_pairs_on_a_known_case():
         1,
     ]
     test = matched_pairs([2, -1, 1, 2])
-    assert (test.z, test.p) == pytest.approx((2**0.5, 0.1573), abs=1e-4)
+    assert (test.z, test.p) == pytest.approx((2**0.5, 6 / 16))  # of 16 signs, six give 4 or more
+    assert matched_pairs([1, 1]).p == 0.5
+    assert matched_pairs([1] * 30 + [-1] * 15).p == pytest.approx(binomtest(15, 45).pvalue)
+    many = matched_pairs([2, -1, 1, -1] * 20)
+    assert many.p == pytest.approx(2 * norm.sf(many.z))
     assert matched_pairs([]).p == 1
 
 

@@ -1,6 +1,7 @@
 """The warm interpreter that a run's steps share."""
 
 import subprocess
+from pathlib import Path
 
 import pytest
 from helpers import ENVIRONMENT, ROOT, command, refused, run, wait_for, write_files
@@ -43,3 +44,22 @@ def test_a_served_step_has_its_own_environment_and_stops_with_its_client(served,
             assert step.wait(30) == 130
         finally:
             (tmp_path / "ran").unlink()
+
+
+def test_a_served_step_has_its_callers_umask_descriptors_and_niceness(served, tmp_path):
+    def bash(script):
+        words = ["bash", "-c", script, ROOT / "utils/train_lm.sh", tmp_path / "lm"]
+        return subprocess.run(words, env=ENVIRONMENT | served, capture_output=True, check=True)
+
+    assert b"numpy" not in bash('umask 077; "$0" <(echo u1 hello) "$1"').stderr
+    assert "hello" in (tmp_path / "lm").read_text()
+    assert (tmp_path / "lm").stat().st_mode & 0o777 == 0o600
+    assert b"numpy" in bash('nice "$0" <(echo u1 hello) "$1.2"').stderr
+
+
+def test_a_run_that_fails_at_once_leaves_no_server(tmp_path):
+    script = f'work_dir=.; . "{ROOT}/utils/calls.sh"; echo "$!"; exit 3'
+    environment = ENVIRONMENT | {"TMPDIR": str(tmp_path)}
+    result = subprocess.run(["bash", "-c", script], env=environment, capture_output=True, text=True)
+    assert result.returncode == 3 and not list(tmp_path.iterdir())
+    assert not Path("/proc", str(int(result.stdout))).exists()

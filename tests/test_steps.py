@@ -247,7 +247,7 @@ def test_empty_short_and_silent_recordings_get_no_words(model_dir, tmp_path, met
         tmp_path / "data", wav_scp="".join(f"{key} {tmp_path}/{key}.wav\n" for key in keys)
     )
     assert (
-        "'short' is shorter than one frame"
+        "so it has no features and no words: 'empty', 'short'"
         in decode(model_dir, data, tmp_path / "decode", "--method", method).stderr
     )
     assert read_transcripts(tmp_path / "decode/text") == {key: [] for key in keys}

@@ -9,11 +9,13 @@ import signal
 import subprocess
 import time
 
+import kaldiio
 import numpy as np
 import pytest
 from helpers import ENVIRONMENT, command, refused, run, write_files
 
 from noisecomp import NoisecompError, Recognizer
+from noisecomp.features.deltas import splice_frames
 from noisecomp.gmm.store import load_model
 from noisecomp.io.archive import Table
 from noisecomp.io.audio import write_audio
@@ -271,3 +273,11 @@ def test_the_plan_follows_the_amount_of_speech(tmp_path):
     assert not {key.split("-")[0] for key in kept} & {key.split("-")[0] for key in tuning}
     assert tuple(map(len, split(1, 200))) == (160, 40)
     assert tuple(map(len, split(6, 10))) == (60, 0)
+
+
+def test_final_mat_gives_our_features_from_frames_spliced_as_kaldi_does(exp):
+    spec, matrix = load_model(exp / "tri2").features, kaldiio.load_mat(str(exp / "tri2/final.mat"))
+    assert (exp / "tri2/splice_opts").read_text() == "--left-context=3 --right-context=3\n"
+    statics = np.random.default_rng(0).normal(size=(7, 13)).astype(np.float32)
+    ours = splice_frames(statics, spec.splice)[3] @ spec.projection.T
+    np.testing.assert_allclose(matrix @ statics.ravel(), ours, atol=1e-4)

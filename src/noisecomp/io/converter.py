@@ -24,22 +24,27 @@ def in_blocks(samples: Array) -> list[Array]:
 
 
 class _Mixer:
-    """The mean of the channels. Signs follow from earlier steps, so chunking cannot matter."""
+    """The mean of the channels. Signs are chosen in fixed steps, so chunking cannot matter."""
 
     def __init__(self, channels: int, name: str) -> None:
         self.channels, self._name = channels, name
         self._sums = np.zeros((channels + 1, channels + 1))  # of products, with a channel of ones
-        self._begun = zeros(0, channels)  # the part of this step that has gone out already
+        self._waiting = zeros(0, channels)
 
-    def __call__(self, samples: Array) -> Array:
-        given, samples = len(self._begun), np.concatenate([self._begun, samples])
-        whole = len(samples) // _STEP * _STEP
-        steps = np.ones((whole // _STEP, _STEP, self.channels + 1))
-        steps[:, :, :-1] = samples[:whole].reshape(-1, _STEP, self.channels)
-        sums = np.concatenate([self._sums[None], steps.transpose(0, 2, 1) @ steps]).cumsum(axis=0)
-        self._sums, self._begun = sums[-1], samples[whole:]
-        inverted = np.repeat(self._inverted(sums), _STEP, axis=0)[: len(samples)]
-        return np.where(inverted, -samples, samples)[given:].mean(axis=1)
+    def feed(self, samples: Array) -> Array:
+        samples = np.concatenate([self._waiting, samples])
+        whole, self._waiting = np.split(samples, [len(samples) // _STEP * _STEP])
+        return self._mixed(whole.reshape(-1, _STEP, self.channels))
+
+    def finish(self) -> Array:
+        rest, self._waiting = self._waiting, self._waiting[:0]
+        return self._mixed(rest[None])
+
+    def _mixed(self, steps: Array) -> Array:
+        padded = np.concatenate([steps, np.ones((*steps.shape[:2], 1))], axis=2)
+        sums = np.concatenate([self._sums[None], padded.transpose(0, 2, 1) @ padded]).cumsum(axis=0)
+        self._sums = sums[-1]
+        return np.where(self._inverted(sums[1:])[:, None], -steps, steps).mean(axis=2).ravel()
 
     def _inverted(self, sums: Array) -> Array:
         """(steps, channels). By covariance, as an offset would hide or feign a correlation."""
@@ -85,7 +90,10 @@ class Converter:
 
     def finish(self) -> Array:
         self.report_clipping()
-        return self._resampler.finish() if self._resampler else zeros(0)
+        rest = self._mixer.finish() if self._mixer else zeros(0)
+        if resampler := self._resampler:
+            return np.concatenate([resampler.feed(rest), resampler.finish()])
+        return rest
 
     def convert(self, blocks: Iterable[Array]) -> Iterator[Array]:
         """All of a recording."""
@@ -114,7 +122,7 @@ class Converter:
         notice(f"averaging the {channels} channels of multi-channel audio")
         if not (self._mixer and self._mixer.channels == channels):
             self._mixer = _Mixer(channels, self._name)
-        return self._mixer(samples)
+        return self._mixer.feed(samples)
 
     def _scaled(self, audio: Array) -> Array:
         if audio.dtype == np.uint8:

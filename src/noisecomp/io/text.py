@@ -7,7 +7,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -114,16 +114,26 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
 
 def read_entries(path: Path) -> Iterator[tuple[int, str, str]]:
     """(line number, key, rest of the line) for each line of a Kaldi table."""
-    for number, line in read_lines(path):
+    return _entries(read_lines(path))
+
+
+def _entries(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str, str]]:
+    for number, line in lines:
         key, *rest = line.split(None, 1)
         yield number, key, "".join(rest)
 
 
 def read_table(path: Path, fields: int | None = None, empty_ok: bool = False) -> dict[str, str]:
     """A table in key order. A line may be repeated, but a key may not have two values."""
+    return table_of(read_lines(path), path, fields, empty_ok)
+
+
+def table_of(
+    lines: Iterable[tuple[int, str]], path: Path, fields: int | None, empty_ok: bool
+) -> dict[str, str]:
     table: dict[str, str] = {}
     first_line: dict[str, int] = {}
-    for number, key, value in read_entries(path):
+    for number, key, value in _entries(lines):
         if not value and not empty_ok:
             raise NoisecompError(f"{path}:{number}: '{key}' has no value; add one after a space")
         if fields is not None and len(value.split()) != fields:

@@ -36,7 +36,7 @@ from noisecomp.io.files import (
     write_lines,
 )
 from noisecomp.io.spelling import report_unspaced, report_variants
-from noisecomp.io.text import read_lines, read_table, read_transcripts
+from noisecomp.io.text import read_lines, read_transcripts, table_of
 from noisecomp.pipeline.stamp import Stamp
 
 _ARCS_WORTH_KEEPING = 100_000
@@ -85,13 +85,11 @@ def format_lm(lang_dir: Path, arpa: Path, target: Path) -> None:
     write_lang(load_lang(lang_dir), target, arpa)
 
 
-def _has_keys(text: Path) -> bool:
+def _has_keys(text: Path, lines: list[tuple[int, str]]) -> bool:
     """Keys differ from each other, and seldom look like words."""
     if text.name == "text" and any(text.with_name(n).exists() for n in ("utt2spk", "wav.scp")):
         return True
-    if not text.is_file():  # a pipe can be read only once
-        return True
-    firsts = [line.split()[0] for line in {line for _, line in read_lines(text)}]
+    firsts = [line.split()[0] for line in {line for _, line in lines}]
     like_keys = sum(bool(re.fullmatch(r"[A-Za-z]|.*[\d_].*|.+-.+-.+", first)) for first in firsts)
     if 2 * like_keys >= len(firsts):
         return True
@@ -119,13 +117,12 @@ def train_lm(
         raise NoisecompError("--oov stands for the words that a lexicon lacks; give --lexicon too")
     vocabulary = read_lexicon(lexicon, lexicon.name == "lexiconp.txt") if lexicon else {}
 
-    has_keys = _has_keys(text) if keys == "auto" else convert(keys, bool, "--keys")
+    stated = None if keys == "auto" else convert(keys, bool, "--keys")
 
     def sentences() -> Iterator[list[str]]:
-        spoken = False
-        for where, line in (
-            read_table(text, empty_ok=True).items() if has_keys else read_lines(text)
-        ):
+        lines, spoken = list(read_lines(text)), False
+        has_keys = _has_keys(text, lines) if stated is None else stated
+        for where, line in table_of(lines, text, None, True).items() if has_keys else lines:
             words = line.split()
             if reserved := set(RESERVED_WORDS).intersection(words):
                 raise NoisecompError(f"{text}:{where}: {min(reserved)} is reserved; remove it")
@@ -134,7 +131,7 @@ def train_lm(
         if not spoken:
             raise NoisecompError(f"{text} has no words; give transcripts, or text and --keys false")
 
-    settings = [order, smoothing, prune, has_keys, oov]
+    settings = [order, smoothing, prune, stated, oov]
     stamp = Stamp(arpa.parent, f"lm.{arpa.name}", settings, [text, lexicon or ""])
     if not stamp.holds():
         model = NgramModel(sentences(), order, vocabulary, smoothing)

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 import os
+import stat
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,8 @@ def signature(path: Path | str, by_content: bool = False) -> str:
     name = split_offset(name)[0]
     try:
         status = os.stat(name)
+        if stat.S_ISFIFO(status.st_mode):  # reading it would leave nothing for the step
+            return os.urandom(8).hex()
         bulky = name.lower().endswith(_BULK) or status.st_size > _MOST_HASHED_BYTES
         if bulky and not by_content:
             return f"{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"

@@ -29,7 +29,7 @@ from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.recognition.noise_inputs import NoiseInputs
 from noisecomp.recognition.session import Decoded, Hypothesis, Session, Utterances
 
-_WORST_FIT = 0.5  # of log-likelihood, for each dimension
+_WORST_FIT = 0.4  # of log-likelihood, for each dimension
 _padded = functools.lru_cache(maxsize=2)(PaddedModel)
 
 

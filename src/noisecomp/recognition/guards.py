@@ -11,7 +11,7 @@ from noisecomp.errors import flaw
 LOUD_RMS = 30  # on the 16-bit scale, of a white noise that fills the bands as loud audio does
 _LEAST_SECONDS = 0.2
 _JUDGED_SECONDS = 0.6  # of words, before their fit counts
-_CLIFF = 3.5  # in log power, from the bands below a cut-off to those above it
+_CLIFF = 4.0  # in log power, from the bands below a cut-off to those above it
 _EDGE = 3  # bands that a cut-off may take
 
 
