@@ -8,21 +8,19 @@ if __name__ == "__main__":
 import argparse
 import functools
 import itertools
-import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
 import neural_denoisers
 import numpy as np
-from read_speech import ReadSpeech
-from recognisers import FULL_SCALE, RATE, pocketsphinx, whisper
+from read_speech import CONDITIONS, ReadSpeech
+from recognisers import FULL_SCALE, RATE, pocketsphinx, transcribe, whisper
 from wav_copies import write_clipped, write_keys
 
 from noisecomp.arrays import Array
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import read_json, write_lines
-from noisecomp.io.text import write_table
 from noisecomp.pipeline.score import score_directory
 from noisecomp.scoring.results import markdown_table
 from noisecomp.scoring.wer import Score
@@ -73,8 +71,7 @@ class Bench:
     @functools.cached_property
     def kaldi_weights(self) -> tuple[float, float]:
         """Chosen on dev in all six conditions, as the recipe's own systems have theirs."""
-        conditions = "clean", *NOISES, "room"
-        sets = [self.speech.as_wav(self.speech.set_of("dev", name)) for name in conditions]
+        sets = [self.speech.as_wav(self.speech.set_of("dev", name)) for name in CONDITIONS]
         best = min(
             itertools.product(KALDI_LM_WEIGHTS, KALDI_PENALTIES),
             key=lambda weights: sum(self.kaldi(data, data.name, weights).errors for data in sets),
@@ -88,8 +85,7 @@ class Bench:
         if is_stale(target / "text", folder):
             hear = whisper(self.options.work_dir) if recogniser == "whisper" else pocketsphinx()
             write_keys(data, keys, data.recordings, target / "data")
-            words = (re.findall("[A-Z0-9']+", hear(data.audio(key, RATE)).upper()) for key in keys)
-            write_table(target / "text", dict(zip(keys, map(" ".join, words), strict=True)))
+            transcribe(hear, data, keys, target)
         return score_directory(target / "data", target)
 
 

@@ -5,9 +5,13 @@ import common
 if __name__ == "__main__":
     common.use_own_environment()
 
+import argparse
+import sys
+from pathlib import Path
+
 import numpy as np
 import yaml
-from read_speech import ReadSpeech
+from read_speech import CONDITIONS, ReadSpeech
 from trials import Observer, Sets, Trial
 
 from noisecomp.arrays import Array
@@ -19,6 +23,7 @@ FOR_WORDS = [
     name for name in FEATURES if name not in ("length", "surprise", "rivals_beside", "apart")
 ]
 FOR_PHONES = [name for name in FEATURES if name not in ("clear_misfit", "apart")]
+KINDS = "words phones nnet_words nnet_phones"
 _RIDGE = 3e-4
 Weighted = list[tuple[list[Trial], float]]  # sets, each with a weight for its words
 
@@ -53,11 +58,13 @@ def for_phones(sets: Weighted) -> dict[str, dict[str, float]]:
     return {"right": fit(sets, FOR_PHONES, "right", only_spoken=False)}
 
 
-def word_sets(sets: Sets, speech: ReadSpeech) -> Weighted:
-    live, files = (Observer(sets.digit_model, name) for name in ("noise-mixture:live", None))
+def word_sets(
+    sets: Sets, speech: ReadSpeech, digit_model: Path, command_model: Path, method: str
+) -> Weighted:
+    live, files = (Observer(digit_model, name) for name in (f"{method}:live", None))
     grid = sets.digit_grid().values()
     others = [*dict(sets.noises(speech.data)).values(), sets.other_speech(speech.data)]
-    commands = Observer(sets.commands / "exp/model")
+    commands = Observer(command_model)
     return [
         ([trial for folder in grid for trial in live.directory(folder)], 2),
         ([trial for folder in grid for trial in files.directory(folder, alone=True)], 1),
@@ -76,16 +83,39 @@ def phone_sets(speech: ReadSpeech) -> Weighted:
     ]
 
 
-def main() -> None:
-    options = common.parse_options(
-        __doc__, "--lexicon", "--lm", defaults={"--kinds": "words phones"}
-    )
+def nnet_word_sets(options: argparse.Namespace, speech: ReadSpeech) -> Weighted:
+    sets, only = Sets(options, "dev"), ("--stage=4", "--methods=nnet")
+    common.run_recipe("fsdd", options, *only, "--stop-stage=4", "--split=dev")
+    common.run_recipe("speech_commands", options, *only, "--stop-stage=5")
+    return word_sets(sets, speech, sets.digits / "exp/nnet", sets.commands / "exp/nnet", "nnet")
+
+
+def nnet_phone_sets(speech: ReadSpeech) -> Weighted:
+    speech.recipe("--stop-stage=5", "--methods=nnet")
+    files, live = (Observer(speech.exp / "nnet_whisper-tiny", m) for m in ("nnet", "nnet:live"))
+    return [
+        *((files.directory(speech.set_of("dev", condition)), 1) for condition in CONDITIONS),
+        *((live.directory(speech.data / f"tuning_{name}"), 2) for name in ("quiet", "noisy")),
+    ]
+
+
+def fitted(kind: str, options: argparse.Namespace) -> dict[str, dict[str, float]]:
     speech = ReadSpeech(options)
+    if kind == "words":
+        sets = Sets(options, "dev")
+        models = sets.digit_model, sets.commands / "exp/model"
+        return for_words(word_sets(sets, speech, *models, "noise-mixture"))
+    if kind == "nnet_words":
+        return for_words(nnet_word_sets(options, speech))
+    return for_phones(phone_sets(speech) if kind == "phones" else nnet_phone_sets(speech))
+
+
+def main() -> None:
+    options = common.parse_options(__doc__, "--lexicon", "--lm", defaults={"--kinds": KINDS})
+    if unknown := set(options.kinds.split()) - set(KINDS.split()):
+        sys.exit(f"error: --kinds cannot hold {min(unknown)}; choose from {KINDS}")
     for kind in options.kinds.split():
-        is_words = kind == "words"
-        sets = word_sets(Sets(options, "dev"), speech) if is_words else phone_sets(speech)
-        fitted = for_words(sets) if is_words else for_phones(sets)
-        print(yaml.safe_dump({kind: fitted}, sort_keys=False), end="")
+        print(yaml.safe_dump({kind: fitted(kind, options)}, sort_keys=False), end="", flush=True)
 
 
 if __name__ == "__main__":

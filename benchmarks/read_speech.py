@@ -10,6 +10,8 @@ from wav_copies import wav_copy
 
 from noisecomp.pipeline.score import score_directory
 
+CONDITIONS = ("clean", "outdoor", "events", "babble", "piano", "room")
+
 
 def wer(data: Path, folder: Path) -> float:
     score = score_directory(data, folder)

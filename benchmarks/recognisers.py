@@ -1,12 +1,19 @@
-"""Two pretrained recognisers as peers. Each turns 16 kHz samples on the 16-bit scale into text."""
+"""Two pretrained recognisers as peers. Each turns 16 kHz samples on the 16-bit scale into text.
+
+As a program, this is Whisper alone, to be timed: recognisers.py WORK-DIR DATA TARGET
+"""
 
 import functools
+import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from noisecomp.arrays import Array
+from noisecomp.io.datadir import DataDir
+from noisecomp.io.text import write_table
 
 RATE, FULL_SCALE = 16000, 32768
 WHISPER = "openai/whisper-tiny.en"
@@ -36,11 +43,12 @@ def whisper(work_dir: Path, most_tokens: int | None = None) -> Hear:
     cuts a runaway short instead.
     """
     from ctranslate2 import set_random_seed
-    from ctranslate2.converters import TransformersConverter
     from faster_whisper import WhisperModel
 
     folder = work_dir / "whisper"
     if not folder.exists():
+        from ctranslate2.converters import TransformersConverter
+
         converter = TransformersConverter(WHISPER, copy_files=["tokenizer.json"])
         partial = converter.convert(f"{folder}.partial", quantization="int8", force=True)
         Path(partial).rename(folder)
@@ -53,3 +61,17 @@ def whisper(work_dir: Path, most_tokens: int | None = None) -> Hear:
         return " ".join(part.text for part in parts)
 
     return hear
+
+
+def transcribe(hear: Hear, data: DataDir, keys: list[str], target: Path) -> None:
+    """Write `target`/text in capitals without punctuation, as read speech is transcribed."""
+    words = (re.findall("[A-Z0-9']+", hear(data.audio(key, RATE)).upper()) for key in keys)
+    write_table(target / "text", dict(zip(keys, map(" ".join, words), strict=True)))
+
+
+if __name__ == "__main__":
+    # CTranslate2 would load these for its converters, which is no part of recognising.
+    sys.modules.update(dict.fromkeys(["torch", "transformers"]))
+    work_dir, folder, decode_dir = map(Path, sys.argv[1:])
+    source = DataDir(folder)
+    transcribe(whisper(work_dir), source, source.keys, decode_dir)
