@@ -67,3 +67,9 @@ speech_commands:
   root: recipe/audio/
   patterns: ["*.wav"]
   sha256: 1a819b24db46d6bddc6f3ecb2355a0e600d246d796a4164cf0dc34aad1f27a21
+siminchik:
+  repository: Llamacha/IWSLT2023_Quechua_data
+  commit: 0ea48495e3bf8002a5d0498184eb168ef9edcbc4
+  root: que_spa_clean/
+  patterns: ["train/*", "valid/*"]
+  sha256: f7ed180b03faaaae81f3028937bbdd35e0813317176872b5bbff464e07764c67

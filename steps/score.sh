@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Print Kaldi's %WER and %SER lines, and keep them in <decode-dir>/wer.
+# Print Kaldi's %WER and %SER lines, and %CER for letters. They stay in <decode-dir>/wer and cer.
 #
 # Usage: steps/score.sh [options] <data> <decode-dir>
 # shellcheck disable=SC2034  # run_tool passes the options on

@@ -171,6 +171,7 @@ def test_a_killed_training_goes_on_and_keeps_the_last_network(
 ):
     model = shutil.copytree(nnet_dir, tmp_path / "model")
     before = (model / "nnet/nnet.npz").read_bytes()
+    shutil.rmtree(model / "log")
     options = "--encoder", encoder, "--num-copies=1", "--num-epochs=2", "--nj=2"
     step = "steps/train_nnet.sh", *options, corpus / "train", model_dir / "lang", model_dir, model
     with subprocess.Popen(command(*step), env=ENVIRONMENT, stdout=subprocess.DEVNULL) as process:

@@ -51,6 +51,8 @@ def test_joined_files_are_read_whole_and_a_cut_one_gets_a_notice(tmp_path, kind,
     joined = read(tmp_path, whole + whole + encoded(TONE, kind, 16000))
     np.testing.assert_allclose(joined[: 2 * len(one)], np.tile(one, 2), atol=1)
     assert len(joined) == pytest.approx(2.5 * len(one), rel=0.02) and "truncated" not in caplog.text
+    if kind in ("FLAC", "MP3") and not shutil.which("ffmpeg"):
+        pytest.skip("a cut file of this kind needs ffmpeg")
     assert len(read(tmp_path, whole[: len(whole) * 8 // 10])) < len(one)
     assert "is truncated" in caplog.text or "as many samples" in caplog.text
 
@@ -173,7 +175,7 @@ def test_a_result_that_is_probably_wrong_gets_a_notice(model_dir, speech, caplog
     default.recognize((32768 * audio).astype(">i2").tobytes())
     assert "gave no word" in caplog.text and "16-bit little-endian mono" in caplog.text
     assert "far worse" not in caplog.text and "upper bands" not in caplog.text
-    recognizer.recognize(np.sign(audio) * np.abs(audio) ** 0.3 / 4)
+    recognizer.recognize(audio[::-1])
     assert "far worse" in caplog.text
     default.recognize(
         signal.resample_poly(signal.resample_poly(audio, 1, 2), 2, 1, window=("kaiser", 12))

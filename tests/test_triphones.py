@@ -257,9 +257,7 @@ def test_train_and_the_recipes_follow_one_schedule(system, stages, corpus, exp, 
 
 def test_the_plan_follows_the_amount_of_speech(tmp_path):
     hour = 3600
-    assert plan.choose_units(hour, has_lexicon=False) == "words"
-    assert plan.choose_units(hour // 20, has_lexicon=True) == "monophones"
-    assert plan.choose_units(hour, has_lexicon=True) == "triphones"
+    assert plan.wants_context(hour) and not plan.wants_context(hour // 20)
     assert 1500 < plan.choose_size(5 * hour * 100, 120).leaves < 3000
 
     def split(speakers, utterances):

@@ -5,13 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from noisecomp.recipe.prepare import Preparation, prepare, read_audio, seeded
+from noisecomp.recipe.prepare import Preparation, everyday_sounds, prepare
 
 RATE = 16000
 COMMANDS = ("down", "go", "left", "right", "up")
 SHARES = {"train": range(70), "dev": range(70, 82), "test": range(82, 100)}  # of 100 speakers
-ESC_CLASSES = {"outdoor": (2, 3, 7, 8, 10), "events": (1, 4, 5, 6, 9)}
-ESC_FOLDS = {"dev": "123", "test": "45"}
 NOISE_CLIPS = 60  # of each noise
 
 
@@ -25,20 +23,15 @@ def build(out: Preparation) -> None:
                 (f"{speaker}-{word}-{take}", speaker, [word] * (word in COMMANDS), path)
             )
 
-    for noise, classes in ESC_CLASSES.items():
-        clips = [clip for number in classes for clip in out.find(f"esc10/{number:03}*/*.ogg")]
-        for name, folds in ESC_FOLDS.items():
-            random = seeded(noise, name)
-            own = [read_audio(str(clip), RATE) for clip in clips if clip.name[0] in folds]
-            own = [own[index] for index in random.permutation(len(own))]
-            out.add_noise_part(noise, name, np.concatenate([c / c.std() for c in own]), RATE)
-            for index, clip in enumerate(own[:NOISE_CLIPS]):
-                # Its loudest second, at a level like that of speech.
-                second = max(np.array_split(clip, round(len(clip) / RATE)), key=np.std)
-                second *= random.uniform(300, 3000) / second.std()
-                second /= max(np.abs(second).max() / 32000, 1)
-                key = f"{noise}{index:02}-noise"
-                sets[name].append((key, key[:-6], [], out.add_audio(name, key, second, RATE)))
+    for noise, name, clips, random in everyday_sounds(out, RATE):
+        out.add_noise_part(noise, name, np.concatenate([c / c.std() for c in clips]), RATE)
+        for index, clip in enumerate(clips[:NOISE_CLIPS]):
+            # Its loudest second, at a level like that of speech.
+            second = max(np.array_split(clip, round(len(clip) / RATE)), key=np.std)
+            second *= random.uniform(300, 3000) / second.std()
+            second /= max(np.abs(second).max() / 32000, 1)
+            key = f"{noise}{index:02}-noise"
+            sets[name].append((key, key[:-6], [], out.add_audio(name, key, second, RATE)))
     for name, utterances in sets.items():
         out.add_set(name, utterances)
 

@@ -36,17 +36,20 @@ def _parser() -> argparse.ArgumentParser:
         "--method", metavar="SYSTEM", help="train what this system needs, as in cms+fmllr or nnet"
     )
     option("--method-config", type=_absolute, metavar="FILE", help=method_config)
+    option("--lexicon", type=_absolute, help="lexicon or Kaldi dict directory (default: none)")
+    option("--lm", type=_absolute, help="ARPA language model (default: made from the text)")
+    option("--lm-text", type=_absolute, metavar="FILE", help="more sentences to make one from")
     option(
-        "--lexicon", type=_absolute, help="lexicon or Kaldi dict directory (default: whole words)"
+        "--oov",
+        metavar="WORD",
+        help="train all that the lexicon lacks as this word, and guess nothing",
     )
-    option("--lm", type=_absolute, help="ARPA language model (default: any word after any word)")
-    option("--oov", metavar="WORD", help="the lexicon's word for all that it lacks")
     option("--mfcc-config", type=_absolute, metavar="FILE", help="Kaldi-style feature options")
     option("--num-states", type=int, help="for each word (default: 10) or phone (default: 3)")
     option(
         "--units",
-        choices=("words", "monophones", "triphones"),
-        help="default: words without a lexicon; with one, triphones if there is enough speech",
+        choices=("words", "letters", "monophones", "triphones"),
+        help="default: a lexicon's phones; without one, words if they are few, or else letters",
     )
     option("--num-leaves", type=int, help="of triphones (default: by the data)")
     option(

@@ -16,8 +16,8 @@ from noisecomp.decoder.search import SearchState, drive, no_update
 from noisecomp.decoder.search_graph import SearchGraph, SearchOptions, build_search_graph
 from noisecomp.decoder.tokens import Tokens
 from noisecomp.decoder.word_arcs import Ends, LatticeBuilder
-from noisecomp.decoder.words import Transcript, Word
-from noisecomp.graph.graph import NOT_FINAL, Graph
+from noisecomp.decoder.words import Transcript, Word, whole_words
+from noisecomp.graph.graph import GOES_ON, NOT_FINAL, Graph
 from noisecomp.hmm.model import Hmm
 from noisecomp.kernels.compiled import kernel
 from noisecomp.kernels.vecmath import copy_into
@@ -133,8 +133,16 @@ class Decoder:
         """
         if at_once:
             self._settle()
-        words, self._words = self._words + self._transcript.take(), []
-        return words
+        pieces = self._words + self._transcript.take()
+        count = len(pieces)
+        while count and pieces[count - 1].text.endswith(GOES_ON):
+            count -= 1
+        self._words = pieces[count:]
+        return whole_words(pieces[:count])
+
+    def _last_words(self) -> list[Word]:
+        pieces, self._words = self._words + self._transcript.take(), []
+        return whole_words(pieces)
 
     def take_lattices(self) -> list[Lattice]:
         """One for each stretch of audio that has been settled since the last call."""
@@ -147,7 +155,7 @@ class Decoder:
         path = self.tokens.path_to(ends.traces[0])
         guess.extend(self.tokens.records[path])
         guess.close(self.frame)
-        return self._words + guess.take(self._rate(path, ends, None))
+        return whole_words(self._words + guess.take(self._rate(path, ends, None)))
 
     def commit(self, frame: int) -> None:
         """Give up the paths that leave the best one before this frame, or long before the last."""
@@ -156,7 +164,7 @@ class Decoder:
     def start_over(self) -> list[Word]:
         """Take the best path as it stands, and go on from the start of the graph."""
         self._close_stretch(self.tokens.ends(self.tokens.best))
-        words = self.settled_words(at_once=False)
+        words = self._last_words()
         self._begin()
         return words
 
@@ -175,7 +183,7 @@ class Decoder:
             self._path.extend(self.tokens.records[self.tokens.path_to(ends.traces[0])])
             return []
         self._close_stretch(ends)
-        return self.settled_words(at_once=False)
+        return self._last_words()
 
     def alignment(self) -> Array:
         """The transition of each frame, after `finish`."""

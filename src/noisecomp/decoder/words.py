@@ -2,13 +2,13 @@
 
 import copy
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.history import WHAT
-from noisecomp.graph.graph import Graph
+from noisecomp.graph.graph import GOES_ON, Graph
 from noisecomp.hmm.topology import WORD_BEGINS
 
 _UNKNOWN = ("<unk>", "<UNK>")  # what other speech is trained as, and so never the right word
@@ -25,6 +25,26 @@ class Word:
     start: float
     end: float
     confidence: float | None = field(default=None, compare=False)
+
+
+def whole_words(pieces: Iterable[Word]) -> list[Word]:
+    """Join the pieces of each word. It is as sure as the least sure of them."""
+    words: list[Word] = []
+    is_open = False
+    for piece in pieces:
+        word = replace(piece, text=piece.text[:-1]) if piece.text.endswith(GOES_ON) else piece
+        if is_open:
+            last = words.pop()
+            sure = last.confidence and min(last.confidence, word.confidence or 0)
+            word = Word(last.text + word.text, last.start, word.end, sure)
+        words.append(word)
+        is_open = piece.text.endswith(GOES_ON)
+    return words
+
+
+def whole_text(names: Iterable[str]) -> str:
+    """The same for names alone. A last word that is not whole keeps its mark, to be joined on."""
+    return " ".join(filter(None, names)).replace(f"{GOES_ON} ", "")
 
 
 def ctm_lines(key: str, words: Iterable[Word]) -> Iterator[str]:

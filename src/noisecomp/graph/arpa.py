@@ -22,7 +22,7 @@ _NEVER, _ROUNDING = -99.0, 1e-4
 _SPACES = re.compile(r"[ \t]+")  # other tools leave a no-break space inside its word
 
 
-def read_arpa(path: Path) -> Ngrams:
+def read_arpa(path: Path, most_orders: int | None = None) -> Ngrams:
     """Any order, plain or compressed. Whatever precedes the \\data\\ line is skipped."""
     lines = read_lines(path)
     opening = [line for _, line in itertools.takewhile(lambda pair: pair[1] != "\\data\\", lines)]
@@ -40,6 +40,8 @@ def read_arpa(path: Path) -> Ngrams:
             _check_counts(path, claimed, found)
             return ngrams
         if line == f"\\{len(ngrams) + 1}-grams:":
+            if len(ngrams) == most_orders:
+                return ngrams
             ngrams.append({})
         elif not ngrams and (count := re.fullmatch(r"ngram\s+(\d{1,18})\s*=\s*(\d{1,18})", line)):
             claimed[int(count[1])] = int(count[2])

@@ -15,10 +15,10 @@ import numpy as np
 from noisecomp.arrays import dense
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.graph.arpa import Ngrams, arpa_lines
-from noisecomp.graph.graph import ARC, NOT_FINAL, UnitGraph, by_source
+from noisecomp.graph.graph import ARC, GOES_ON, NOT_FINAL, UnitGraph, by_source
 from noisecomp.graph.lang import Lang
 from noisecomp.graph.transcript import spoken_labels
-from noisecomp.hmm.topology import PAUSE_BEGINS, unit_label
+from noisecomp.hmm.topology import PAUSE_BEGINS, PIECE_BEGINS, unit_label
 from noisecomp.io.files import write_lines
 from noisecomp.io.signals import stoppable
 from noisecomp.io.spelling import near_misses
@@ -83,7 +83,7 @@ def word_loop(lang: Lang) -> Any:
 
 def _lexicon_fst(lang: Lang, first_marker: int) -> Any:
     """Units to words. Labels from `first_marker` up keep paths apart and are removed later."""
-    start, ready, spoken, end = range(4)
+    start, ready, spoken, end, inside = range(5)
     silence = unit_label(lang.unit_ids[lang.silence], PAUSE_BEGINS)
     pause = unit_label(lang.unit_ids[lang.pause], PAUSE_BEGINS)
     half = math.log(2)
@@ -99,18 +99,25 @@ def _lexicon_fst(lang: Lang, first_marker: int) -> Any:
     uses = Counter(phones for prons in lang.lexicon.values() for phones in prons)
     prefixes = {phones[:length] for phones in uses for length in range(1, len(phones))}
     marked: Counter[tuple[str, ...]] = Counter()
-    states = end + 1
+    has_pieces, states = any(word.endswith(GOES_ON) for word in lang.lexicon), inside
+    if has_pieces:
+        arcs.append((inside, inside, first_marker, lang.word_ids["#0"], 0))
+        states += 1
     for word in sorted(lang.lexicon):
         for phones, probability in sorted(lang.lexicon[word].items()):
             labels = spoken_labels(lang, phones)
             if uses[phones] > 1 or phones in prefixes:
                 marked[phones] += 1
                 labels.append(first_marker + marked[phones])
-            path = [ready, *range(states, states + len(labels) - 1), spoken]
+            entries = [(ready, labels[0])]
+            if has_pieces and phones[0] not in lang.topology.silences:
+                entries.append((inside, unit_label(lang.unit_ids[phones[0]], PIECE_BEGINS)))
+            last = inside if word.endswith(GOES_ON) else spoken
+            path = [*range(states, states + len(labels) - 1), last]
             states += len(labels) - 1
-            for i, label in enumerate(labels):
-                output = (0, 0.0) if i else (lang.word_ids[word], -math.log(probability))
-                arcs.append((path[i], path[i + 1], label, *output))
+            output = lang.word_ids[word], -math.log(probability)
+            arcs += [(source, path[0], label, *output) for source, label in entries]
+            arcs += [(path[i], path[i + 1], label, 0, 0.0) for i, label in enumerate(labels[1:])]
     lines = [" ".join(map(str, arc)) for arc in arcs] + [str(state) for state in finals]
     return kaldifst.compile("\n".join(lines) + "\n")
 

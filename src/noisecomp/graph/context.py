@@ -4,7 +4,15 @@ import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.graph.graph import ARC, NOT_FINAL, UnitGraph, first_arcs
-from noisecomp.hmm.topology import EDGE, ROLES, Topology, split_labels
+from noisecomp.hmm.topology import (
+    CONTINUES,
+    EDGE,
+    PIECE_BEGINS,
+    ROLES,
+    WORD_BEGINS,
+    Topology,
+    split_labels,
+)
 from noisecomp.hmm.tree import LEFT, Tree, contexts_of
 from noisecomp.kernels.compiled import allocating_kernel, scalar_kernel
 
@@ -40,6 +48,11 @@ class ContextExpander:
 
     def _hmms(self, left: Array, centre: Array, right: Array) -> Array:
         first, (units, roles) = self._topology.first_state, split_labels(centre)
+        roles[self._begins_piece(centre)] = WORD_BEGINS
+        centre, right = (
+            labels + (CONTINUES - PIECE_BEGINS) * self._begins_piece(labels)
+            for labels in (centre, right)
+        )
         states = first[units, None] + np.arange(max(self._topology.lengths))
         row, column = np.nonzero(states < first[units + 1, None])
         table = np.full((len(states), 1 + states.shape[1]), NO_STATE, np.int32)
@@ -47,6 +60,11 @@ class ContextExpander:
         contexts = contexts_of(left, centre, right)[row]
         table[row, 1 + column] = self._tree.transitions(states[row, column], contexts)
         return table
+
+    def _begins_piece(self, labels: Array) -> Array:
+        topology, (units, roles) = self._topology, split_labels(labels)
+        is_speech = ~topology.is_silence[topology.first_state[units]]
+        return (roles == PIECE_BEGINS) & is_speech & (labels != EDGE)
 
     def _find_stand_ins(self) -> Array:
         """(units, units): for a centre and a left unit, the first that the tree treats alike."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from noisecomp.errors import NoisecompError, some_of
 from noisecomp.graph.lexicon import RESERVED_WORDS, Lexicon, read_lexicon, read_stored_lexicon
+from noisecomp.graph.written import Case
 from noisecomp.hmm.topology import Topology
 from noisecomp.io.config import convert, within
 from noisecomp.io.files import write_lines
@@ -35,6 +36,7 @@ class Lang:
     pause: str  # the optional unit between words
     sil_prob: float
     oov: str  # what stands for an unknown word in training; empty to refuse such words
+    case: Case | None = None  # of its words, if its units are their letters
 
     @cached_property
     def words(self) -> list[str]:
@@ -122,6 +124,8 @@ def save_lang(lang: Lang, folder: Path) -> None:
     write_symbols(folder / "words.txt", lang.words)
     write_symbols(folder / "phones.txt", ["<eps>", *lang.topology.units])
     settings = {name: getattr(lang, name) for name in ("silence", "pause", "sil_prob", "oov")}
+    if lang.case:
+        settings["case"] = lang.case
     write_header(folder / "lang.json", topology=dataclasses.asdict(lang.topology), **settings)
 
 
@@ -140,6 +144,7 @@ def load_lang(folder: Path) -> Lang:
         pause=str(header.get("pause")),
         sil_prob=convert(header.get("sil_prob"), float, f"{where}: sil_prob"),
         oov=header.get("oov", ""),
+        case=header.get("case") and convert(header["case"], Case, f"{where}: case"),
     )
 
 

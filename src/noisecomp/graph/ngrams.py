@@ -43,7 +43,9 @@ class NgramModel:
         order: int,
         vocabulary: Iterable[str] = (),
         smoothing: Smoothing = "kneser-ney",
+        quiet: bool = False,
     ) -> None:
+        self._quiet = quiet  # about discounts, where the user did not ask for this model
         self.words, tokens = _number(sentences, vocabulary)
         self._begin = self.words.index(BEGIN)
         self.orders = list(_count(tokens, len(self.words), self._begin, order))
@@ -60,7 +62,7 @@ class NgramModel:
                 counts = np.where(opens, counts, followed)
             counts = counts * (grams.word != self._begin)
             if smoothing == "kneser-ney":
-                given_up = _discounts(counts, index + 1)[np.minimum(counts, 3)]
+                given_up = _discounts(counts, index + 1, self._quiet)[np.minimum(counts, 3)]
                 own = counts - given_up
             else:
                 own, given_up = counts, counts > 0
@@ -149,12 +151,15 @@ def _count(tokens: Array, words: int, begin: int, order: int) -> Iterator[Order]
         ending_at[places] = which
 
 
-def _discounts(counts: Array, order: int) -> Array:
+def _discounts(counts: Array, order: int, quiet: bool = False) -> Array:
     """For counts of 0, 1, 2 and more, by Chen and Goodman's (1998) estimates."""
     times, k = np.bincount(np.minimum(counts, 5), minlength=6), np.arange(1, 4)
     if times[1:5].all():
         discounts = k - (k + 1) * times[1] / (times[1] + 2 * times[2]) * times[2:5] / times[1:4]
         if discounts.min() > 0:
             return np.append(0, discounts)
-    notice(f"too few rare {order}-grams to estimate discounts from, so they get {_SAFE_DISCOUNTS}")
+    if not quiet:
+        notice(
+            f"too few rare {order}-grams to estimate discounts from, so they get {_SAFE_DISCOUNTS}"
+        )
     return np.append(0, _SAFE_DISCOUNTS)

@@ -19,6 +19,7 @@ from noisecomp.graph.compose import compose_units
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.graph import Graph
 from noisecomp.graph.lang import Lang
+from noisecomp.graph.pronounce import with_words
 from noisecomp.hmm.tree import Tree
 from noisecomp.io.spelling import near_misses
 
@@ -158,6 +159,7 @@ def _acceptor(phrases: Pattern, word_ids: dict[str, int], name: str) -> Any:
 
 def phrase_graph(lines: Iterable[tuple[int, str]], name: str, lang: Lang, tree: Tree) -> Graph:
     phrases, first_use = read_phrases(lines, name)
+    lang = with_words(lang, first_use, name)
     if unknown := [word for word in first_use if word not in lang.lexicon]:
         raise NoisecompError(
             f"{first_use[unknown[0]]}: the lexicon lacks {some_of(unknown)}; use other words, or "

@@ -11,6 +11,9 @@ from noisecomp.arrays import Array
 # What entering a unit means for the words.
 CONTINUES, WORD_BEGINS, PAUSE_BEGINS = range(3)
 ROLES = 3
+# Speech never begins a pause, so in a graph of units that role marks a later piece of a word. It
+# is a word to the search, and the inside of one to the tree.
+PIECE_BEGINS = PAUSE_BEGINS
 
 
 def unit_label(unit: Any, role: Any) -> Any:

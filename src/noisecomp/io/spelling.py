@@ -8,10 +8,10 @@ from collections.abc import Collection, Iterable
 from noisecomp.errors import notice, some_of
 
 DIFFERENCES = "only in case, punctuation, Unicode form or invisible characters"
-# More than a word usually has: of Thai, Lao, Myanmar and Khmer, or of kana and Han.
-_UNSPACED = re.compile(
-    "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]{12}|[\u3040-\u30ff\u3400-\u9fff]{4}"
-)
+_THAI_AND_ITS_LIKE = "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]"  # Lao, Myanmar and Khmer
+_KANA_AND_HAN = "[\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]"
+UNSPACED_LETTER = re.compile(f"{_THAI_AND_ITS_LIKE}|{_KANA_AND_HAN}")
+_UNSPACED = re.compile(f"{_THAI_AND_ITS_LIKE}{{12}}|{_KANA_AND_HAN}{{4}}")  # more than a word has
 _PLAIN = str.maketrans(dict.fromkeys("‘’ʼ`´", "'") | dict.fromkeys("‐‑‒–—", "-"))
 
 

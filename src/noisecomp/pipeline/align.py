@@ -17,12 +17,13 @@ from noisecomp.gmm.store import MODEL_FILES, load_model
 from noisecomp.gmm.tiles import decode_frames, new_tiles
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.lang import LANG_FILES, Lang, lang_for
+from noisecomp.graph.pronounce import with_words
 from noisecomp.graph.transcript import transcript_graph
 from noisecomp.hmm.model import Hmm
 from noisecomp.io.archive import write_archive
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove, write_lines
-from noisecomp.io.spelling import near_misses
+from noisecomp.io.spelling import near_misses, skeleton
 from noisecomp.io.text import read_lines
 from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.alignments import (
@@ -46,24 +47,37 @@ from noisecomp.recognition.systems import acoustics_for, trained_for
 _LEAST_KNOWN = 0.2  # of the words spoken
 
 
+def _unknown_words(data: DataDir, lang: Lang) -> tuple[dict[str, str], str]:
+    """Each with an utterance that has it, and some of them as a message lists them."""
+    unknown = {w: key for key, words in data.text.items() for w in words if w not in lang.lexicon}
+    listed = some_of([f"'{word}' in {key}" for word, key in unknown.items()])
+    return unknown, listed + near_misses(unknown, lang.lexicon)
+
+
+def check_enough_known(data: DataDir, lang: Lang) -> None:
+    spoken = [word for words in data.text.values() for word in words]
+    known = set(lang.lexicon)
+    if not lang.oov:  # a word that is only written differently then gets the other's phones
+        spoken, known = [skeleton(word) for word in spoken], set(map(skeleton, known))
+    if sum(word in known for word in spoken) < _LEAST_KNOWN * len(spoken):
+        raise NoisecompError(
+            f"{data.path / 'text'}: hardly any word is in the lexicon, so a model would learn "
+            f"little but {lang.oov or 'guesses'}: {_unknown_words(data, lang)[1]}; spell them "
+            "alike, or give another lexicon"
+        )
+
+
 def known_transcripts(data: DataDir, lang: Lang) -> dict[str, list[str]]:
     """The transcripts, with the lang's OOV word for each word that the lexicon lacks."""
-    unknown = {w: key for key, words in data.text.items() for w in words if w not in lang.lexicon}
+    unknown, listed = _unknown_words(data, lang)
     if not unknown:
         return data.text
-    listed = some_of([f"'{word}' in {key}" for word, key in unknown.items()])
-    listed += near_misses(unknown, lang.lexicon)
-    where, spoken = data.path / "text", [word for words in data.text.values() for word in words]
     if not lang.oov:
         raise NoisecompError(
-            f"{where} has words that are not in the lexicon: {listed}; add them, or name an "
-            "OOV word"
+            f"{data.path / 'text'} has words that are not in the lexicon: {listed}; add them, or "
+            "name an OOV word"
         )
-    if sum(word not in unknown for word in spoken) < _LEAST_KNOWN * len(spoken):
-        raise NoisecompError(
-            f"{where}: hardly any word is in the lexicon, so a model would learn little but "
-            f"{lang.oov}: {listed}; spell them alike, or give another lexicon"
-        )
+    check_enough_known(data, lang)
     notice(f"{len(unknown)} words are not in the lexicon and count as {lang.oov}: {listed}")
     return {k: [lang.oov if w in unknown else w for w in words] for k, words in data.text.items()}
 
@@ -84,6 +98,9 @@ class _Transcripts:
 
     def __init__(self, data: DataDir, lang_dir: Path, hmm: Hmm, model_dir: Path) -> None:
         self._hmm, self._lang = hmm, lang_for(lang_dir, hmm.topology, model_dir)
+        if self._lang.case or not self._lang.oov:
+            words = (word for words in data.text.values() for word in words)
+            self._lang = with_words(self._lang, words, data.path / "text")
         self._text = known_transcripts(data, self._lang)
         self._expand = Expander(hmm.topology, hmm.tree)
 

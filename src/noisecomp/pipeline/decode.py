@@ -46,7 +46,7 @@ from noisecomp.recognition.systems import acoustics_for
 from noisecomp.recognition.weights import search_options
 
 ORACLE = "oracle"  # an empty file, which says that the method was given the true noise
-_RESULTS = ("text", "ctm", "nbest", "wer", "wer_0", "sweep.txt", "cost.json", ORACLE)
+_RESULTS = ("text", "ctm", "nbest", "wer", "wer_0", "cer", "sweep.txt", "cost.json", ORACLE)
 _TABLES = ("ali.scp", "ali.*.ark", "noise_track.*", "trans.scp", "next_trans.*")
 
 

@@ -2,11 +2,10 @@
 
 import contextlib
 import dataclasses
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.errors import NoisecompError
 from noisecomp.gmm.store import load_model
 from noisecomp.graph.arpa import read_arpa, write_arpa
 from noisecomp.graph.compose import compile_grammar, compose_units, read_grammar, word_loop
@@ -24,6 +23,7 @@ from noisecomp.graph.lang import (
 )
 from noisecomp.graph.lexicon import RESERVED_WORDS, read_lexicon, whole_word_lexicon
 from noisecomp.graph.ngrams import NgramModel, Smoothing
+from noisecomp.graph.sentences import read_sentences
 from noisecomp.graph.store import GRAPH_FILES, save_graph
 from noisecomp.io.config import convert, fill
 from noisecomp.io.files import (
@@ -36,7 +36,7 @@ from noisecomp.io.files import (
     write_lines,
 )
 from noisecomp.io.spelling import report_unspaced, report_variants
-from noisecomp.io.text import read_lines, read_transcripts, table_of
+from noisecomp.io.text import read_transcripts
 from noisecomp.pipeline.stamp import Stamp
 
 _ARCS_WORTH_KEEPING = 100_000
@@ -85,21 +85,6 @@ def format_lm(lang_dir: Path, arpa: Path, target: Path) -> None:
     write_lang(load_lang(lang_dir), target, arpa)
 
 
-def _has_keys(text: Path, lines: list[tuple[int, str]]) -> bool:
-    """Keys differ from each other, and seldom look like words."""
-    if text.name == "text" and any(text.with_name(n).exists() for n in ("utt2spk", "wav.scp")):
-        return True
-    firsts = [line.split()[0] for line in {line for _, line in lines}]
-    like_keys = sum(bool(re.fullmatch(r"[A-Za-z]|.*[\d_].*|.+-.+-.+", first)) for first in firsts)
-    if 2 * like_keys >= len(firsts):
-        return True
-    notice(
-        f"{text} is taken for plain sentences, as with --keys false; if each line starts with a "
-        "key, give --keys true"
-    )
-    return False
-
-
 def train_lm(
     text: Path,
     arpa: Path,
@@ -120,16 +105,9 @@ def train_lm(
     stated = None if keys == "auto" else convert(keys, bool, "--keys")
 
     def sentences() -> Iterator[list[str]]:
-        lines, spoken = list(read_lines(text)), False
-        has_keys = _has_keys(text, lines) if stated is None else stated
-        for where, line in table_of(lines, text, None, True).items() if has_keys else lines:
-            words = line.split()
-            if reserved := set(RESERVED_WORDS).intersection(words):
-                raise NoisecompError(f"{text}:{where}: {min(reserved)} is reserved; remove it")
-            spoken = spoken or bool(words)
+        advice = "as with --keys false; if each line starts with a key, give --keys true"
+        for words in read_sentences(text, stated, advice):
             yield [word if word in vocabulary else oov for word in words] if oov else words
-        if not spoken:
-            raise NoisecompError(f"{text} has no words; give transcripts, or text and --keys false")
 
     settings = [order, smoothing, prune, stated, oov]
     stamp = Stamp(arpa.parent, f"lm.{arpa.name}", settings, [text, lexicon or ""])

@@ -2,13 +2,12 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.rescoring import ArpaModel, GrammarModel, rescored
-from noisecomp.decoder.words import Word, ctm_lines
+from noisecomp.decoder.words import Word, ctm_lines, whole_words
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.graph.arpa import read_arpa
 from noisecomp.graph.compose import as_arrays, read_grammar, word_loop
@@ -27,11 +26,13 @@ from noisecomp.pipeline.score import score_directory
 from noisecomp.scoring.wer import score_transcripts
 
 
-def best_words(lattice: Lattice, about: LatticeSet, names: list[str]) -> Iterator[Word]:
+def best_words(lattice: Lattice, about: LatticeSet, names: list[str]) -> list[Word]:
     arcs = lattice.best_path(lattice.costs(about.lm_weight, about.word_penalty))
     times = (lattice.frames * about.seconds_per_frame).tolist()
-    for source, target, word, *_ in arcs[arcs["word"] > 0].tolist():
-        yield Word(names[word], times[source], times[target])
+    spoken = arcs[arcs["word"] > 0].tolist()
+    return whole_words(
+        Word(names[word], times[begin], times[end]) for begin, end, word, *_ in spoken
+    )
 
 
 def _numbers(text: str, option: str, default: list[float]) -> list[float]:
@@ -107,13 +108,13 @@ def lmrescore(
     given: dict[str, Any] = {"lm_weight": lm_weight, "word_penalty": word_penalty}
     about = LatticeSet(**vars(about) | {name: v for name, v in given.items() if v is not None})
     heard: dict[str, list[Word]] = {}
-    results = "text", "ctm", "wer", "wer_0", "sweep.txt", *LATTICE_FILES
+    results = "text", "ctm", "wer", "wer_0", "cer", "sweep.txt", *LATTICE_FILES
     with locked(target), together(lambda: remove(target, *results)):
         for path in about.paths(source):
             with write_lattices(target / path.name) as add:
                 for key, lattice in read_lattices(path, len(names)):
                     add(key, lattice := rescored(lattice, old, new))
-                    heard[key] = list(best_words(lattice, about, names))
+                    heard[key] = best_words(lattice, about, names)
         about.write(target, names)
         lines = (line for key in sorted(heard) for line in ctm_lines(key, heard[key]))
         write_lines(target / "ctm", lines)

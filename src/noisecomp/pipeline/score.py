@@ -48,7 +48,8 @@ def score_directory(data: Path, folder: Path) -> Score:
 
 def score(data: Path, folder: Path) -> None:
     result = score_directory(data, folder)
-    print(result.wer_line(), result.ser_line(), sep="\n")
+    write_lines(folder / "cer", [result.cer_line()])
+    print(result.wer_line(), result.ser_line(), result.cer_line(), sep="\n")
 
 
 def compare(data: Path, first: Path, second: Path) -> None:

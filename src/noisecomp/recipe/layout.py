@@ -46,6 +46,7 @@ class Recipe:
     means: dict[str, str] = field(default_factory=dict)  # column → pattern of its conditions
     triphones: dict[str, int] = field(default_factory=dict)  # `leaves` and `gaussians`, for tri/
     baseline: str = "none"
+    letters: bool = False  # report letter errors too
     weights: dict[str, dict[str, str]] = field(default_factory=dict)  # system → search options
 
     def conditions(self, grid: str) -> list[str]:

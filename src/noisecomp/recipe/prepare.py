@@ -1,10 +1,11 @@
 """What a recipe's local/prepare.py builds on. Copied recipes import this, so it stays stable."""
 
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
+from numpy.random import Generator
 
 from noisecomp.arrays import Array, dense, rms, seeded
 from noisecomp.errors import NoisecompError, describe, log, notice_handler
@@ -20,6 +21,7 @@ __all__ = [
     "Preparation",
     "Synthesiser",
     "digits_of",
+    "everyday_sounds",
     "prepare",
     "read_audio",
     "read_headerless",
@@ -27,6 +29,8 @@ __all__ = [
 ]
 
 _NOISE_RMS = 1000.0
+_ESC_CLASSES = {"outdoor": (2, 3, 7, 8, 10), "events": (1, 4, 5, 6, 9)}
+_ESC_FOLDS = {"dev": "123", "test": "45"}
 
 
 class Preparation:
@@ -125,6 +129,18 @@ def prepare(build: Callable[[Preparation], None], *corpus_names: str) -> None:
         sys.exit(f"error: {describe(error)}")
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def everyday_sounds(
+    out: Preparation, rate: int
+) -> Iterator[tuple[str, str, list[Array], Generator]]:
+    """ESC-10's clips in a random order, for each noise and split, and what drew that order."""
+    for noise, classes in _ESC_CLASSES.items():
+        paths = [path for number in classes for path in out.find(f"esc10/{number:03}*/*.ogg")]
+        for split, folds in _ESC_FOLDS.items():
+            random = seeded(noise, split)
+            clips = [read_audio(str(path), rate) for path in paths if path.name[0] in folds]
+            yield noise, split, [clips[index] for index in random.permutation(len(clips))], random
 
 
 def digits_of(path: Path, code: str) -> list[str]:

@@ -11,7 +11,7 @@ from noisecomp.io.files import read_json, write_lines
 from noisecomp.io.text import read_lines
 from noisecomp.pipeline.decode import ORACLE
 from noisecomp.pipeline.decode_steps import pass_folders
-from noisecomp.pipeline.features import stored_options
+from noisecomp.pipeline.features import default_options, stored_options
 from noisecomp.pipeline.score import score_directory
 from noisecomp.recipe.grid import Experiment, Weights, read_experiment
 from noisecomp.recipe.layout import CLEAN, Recipe, parse_condition, read_recipe
@@ -108,6 +108,14 @@ def _intervals(results: Results) -> list[list[str]]:
     return rows
 
 
+def _letter_errors(results: Results) -> list[list[str]]:
+    rows = [["system", *results.conditions]]
+    for system in results.systems:
+        scores = (results.cells[system, name].score for name in results.conditions)
+        rows.append([system, *(f"{score.cer:.1f}" for score in scores)])
+    return rows
+
+
 def report(
     listing: Path, folder: Path, markdown: Path, *, recipe: Path, split: str, command: str = ""
 ) -> None:
@@ -123,6 +131,9 @@ def report(
     heading += " A noise's column is the mean over its SNRs." if swept else ""
     summary = ["", *textwrap.wrap(about.about, 100), "", *textwrap.wrap(heading, 100), ""]
     summary += markdown_table(results.table(columns=columns))
+    if about.letters:
+        summary += ["", "Letter error rate (%), without spaces:", ""]
+        summary += markdown_table(_letter_errors(results))
     lines = [f"# {about.title}", *summary, "", "95% intervals, by resampling the utterances:", ""]
     lines += markdown_table(_intervals(results))
     for noise, own in swept.items():
@@ -132,6 +143,7 @@ def report(
     if command:
         lines += ["", "The recipe wrote this file when run as:", "", "```sh", command, "```"]
     write_lines(markdown, lines)
-    options = stored_options(DataDir(cells[0].data), None)
+    first = DataDir(cells[0].data)
+    options = stored_options(first, None) if first.has_features else default_options(first)
     write_report(folder / "report.html", about.title, about.about, results, about.baseline, options)
     print(*summary, "", f"See {folder / 'report.html'} and {folder / 'results.csv'}", sep="\n")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.lattice import Lattice
-from noisecomp.decoder.words import Word
+from noisecomp.decoder.words import Word, whole_text
 from noisecomp.errors import NoisecompError
 
 Sentences = tuple[tuple[str, float], ...]  # each text, and how much more it costs than the first
@@ -81,7 +81,7 @@ class Selection:
         )
         cheapest: dict[str, float] = {}
         for cost, _, text, rest in heapq.nsmallest(2 * self.nbest, pairs, lambda pair: pair[:2]):
-            cheapest.setdefault(f"{text} {rest}".strip(" "), round(cost, 2))
+            cheapest.setdefault(whole_text([text, rest]), round(cost, 2))
         return tuple(cheapest.items())[: self.nbest]
 
     def _best(self, decoder: Decoder, lattice: Lattice, rejected: Sequence[Word]) -> Sentences:
@@ -94,6 +94,6 @@ class Selection:
         paths = lattice.best_paths(lattice.costs(options.lm_weight, options.word_penalty), words)
         best = list(itertools.islice(paths, self.nbest))
         return tuple(
-            (" ".join(names[word] for word in words[path] if word), cost - best[0][0])
+            (whole_text(names[word] for word in words[path] if word), cost - best[0][0])
             for cost, path in best
         )

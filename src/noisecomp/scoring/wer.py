@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from unicodedata import normalize
 
 import kaldialign
 
@@ -36,6 +38,26 @@ class Score:
             f"%WER {self.wer:.2f} [ {self.errors} / {self.words}, {self.insertions} ins, "
             f"{self.deletions} del, {self.substitutions} sub ]"
         )
+
+    @cached_property
+    def letter_errors(self) -> tuple[int, int]:
+        """With the reference's letters. Spaces do not count, and a marked letter is composed."""
+        errors = letters = 0
+        for key, words in self.reference.items():
+            said, heard = (normalize("NFC", "".join(own)) for own in (words, self.hypotheses[key]))
+            letters += len(said)
+            if said and heard and said != heard:
+                errors += kaldialign.edit_distance(said, heard)["total"]
+            else:
+                errors += abs(len(said) - len(heard))
+        return errors, letters
+
+    @property
+    def cer(self) -> float:
+        return 100 * self.letter_errors[0] / max(self.letter_errors[1], 1)
+
+    def cer_line(self) -> str:
+        return "%CER {:.2f} [ {} / {} ]".format(self.cer, *self.letter_errors)
 
     def ser_line(self) -> str:
         wrong = sum(errors > 0 for errors, _ in self.by_utterance.values())

@@ -6,13 +6,10 @@ from pathlib import Path
 from noisecomp.errors import NoisecompError
 from noisecomp.features.options import FeatureOptions, read_feature_options
 from noisecomp.gmm.estimate import TrainOptions
-from noisecomp.graph.lang import Lang, LangOptions, make_lang, read_dict_dir
-from noisecomp.graph.lexicon import read_lexicon, whole_word_lexicon
 from noisecomp.io.config import from_script, script_defaults
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import locked, remove
 from noisecomp.jobs.runner import LOCAL, Runner
-from noisecomp.pipeline.align import known_transcripts
 from noisecomp.pipeline.compensate import CompensateFeatures
 from noisecomp.pipeline.features import MakeFeatures, default_options
 from noisecomp.pipeline.lang import make_graph, write_lang
@@ -27,6 +24,7 @@ from noisecomp.recognition.model_dir import (
 from noisecomp.recognition.weights import store_weights
 from noisecomp.training import plan
 from noisecomp.training.held_out import keep_trials, train_network, tune_gaussians
+from noisecomp.training.language import GUESSES_FILE, LM_FILE, Language, LanguageOptions
 from noisecomp.training.nnet import NnetOptions
 from noisecomp.training.outputs import replace_model
 from noisecomp.training.stages import Stages, subset
@@ -34,8 +32,6 @@ from noisecomp.training.steps import (
     feature_spec,
     tied_options,
 )
-
-_WORD_STATES = 10
 
 
 def train(
@@ -46,6 +42,7 @@ def train(
     method_config: Path | None = None,
     lexicon: Path | None = None,
     lm: Path | None = None,
+    lm_text: Path | None = None,
     oov: str = "",
     mfcc_config: Path | None = None,
     units: plan.Units | None = None,
@@ -75,9 +72,9 @@ def train(
         raise NoisecompError(
             "--encoder, --noise, --num-copies and --num-epochs are for a network; add --method nnet"
         )
-    units = _asked_units(units, num_leaves, lexicon)
-    lang = _lang(source, None if units == "words" else lexicon, oov, num_states)
-    known_transcripts(source, lang)
+    units = _asked_units(source, units, num_leaves, lexicon)
+    language = LanguageOptions(lexicon, oov, lm, lm_text, num_states).language(source, units)
+    lang = language.lang
     given.setdefault("delta_order", 1 if lang.topology.whole_word else 2)
     schedule = from_script(TrainOptions, "steps/train_mono.sh", given, "train")
     options = read_feature_options(mfcc_config) if mfcc_config else default_options(source)
@@ -85,28 +82,38 @@ def train(
         # The user's directory is only read. A run that is killed goes on from what is here.
         scratch = model / ".scratch"
         whole = scratch / "model"  # so that the last model works until this one does
-        lang_dir = whole / "lang"
         print("== Making the lang directory and the features", flush=True)
-        write_lang(lang, lang_dir, lm)
-        features = _features(source, options, system, method_config, model, runner)
+        write_lang(lang, lang_dir := scratch / "lang")
+        shutil.rmtree(whole / "lang", ignore_errors=True)
+        language.write(source.keys, whole / "lang")
+        features = _features(source, language, options, system, method_config, model, runner)
         frames = sum(features.lengths.values())
         seconds = frames * options.seconds_per_frame
-        units = units or plan.choose_units(seconds, not lang.topology.whole_word)
+        if lang.topology.whole_word and not units:
+            units = "words"
+        elif units in (None, "letters"):
+            in_context = num_leaves is not None or plan.wants_context(seconds)
+            units = "triphones" if in_context else "monophones"
         if units == "triphones":
             size = plan.choose_size(frames, lang.topology.num_states)
             num_leaves = size.leaves if num_leaves is None else num_leaves
             total = num_leaves * given.get("num_gauss", 0) or max(size.gaussians, num_leaves)
             schedule = tied_options({"totgauss": total, **given}, "train")
-        print(f"== {seconds / 60:.0f} minutes of speech: {units}")
+        print(
+            f"== {seconds / 60:.0f} minutes of speech: {units}{' of letters' if lang.case else ''}"
+        )
         spec = feature_spec(features, system, schedule.delta_order, None)
         stages = Stages(lang_dir, spec, system, schedule, num_leaves, runner)
         kept, held_out = plan.hold_out(features) if tune else (features.keys, [])
+        trial_lang, errors = whole / "lang", ""
+        if held_out and language.more_text is not None:
+            # One that had seen the held-out transcripts would get far too much weight.
+            language.write(kept, trial_lang := scratch / "trial_lang")
         if held_out and not network:
             trial = scratch / "trial"
             stages.run(subset(features, kept, scratch / "kept"), scratch, trial)
-            weights = tune_gaussians(
-                trial, stages, subset(features, held_out, scratch / "held_out")
-            )
+            speech = subset(features, held_out, scratch / "held_out")
+            weights, errors = tune_gaussians(trial, trial_lang, speech, runner)
             # The weights are chosen, so the last model learns from the held-out speech too.
             stages.run(features, scratch, whole, trial)
             store_weights(whole, weights)
@@ -118,30 +125,45 @@ def train(
             stages.run(features, scratch, whole)
             remove(whole, WEIGHTS_FILE)
         print("== Building the graph", flush=True)
-        make_graph(lang_dir, whole, whole / "graph")
+        make_graph(whole / "lang", whole, whole / "graph")
         shutil.rmtree(folder_of(whole, "nnet"), ignore_errors=True)
         if network:
             aligner = scratch / "sat" if stages.keeps_both else whole
             audio = DataDir(scratch / "audio")
-            train_network(audio, aligner, whole, network, kept, held_out, runner)
-        replace_model(whole, model, "lang/G.fst")
+            errors = train_network(
+                audio, aligner, whole, trial_lang, network, kept, held_out, runner
+            )
+        replace_model(whole, model, *(f"lang/{name}" for name in ("G.fst", GUESSES_FILE, LM_FILE)))
         shutil.rmtree(scratch)
     print(f"== {model} is ready")
+    if errors:
+        heard = {source.speaker_of[key] for key in kept}
+        who = "utterances" if source.speaker_of[held_out[0]] in heard else "speakers"
+        print(f"== On the held-out {who}, before it learnt from them too, {errors}")
 
 
 def _asked_units(
-    units: plan.Units | None, leaves: int | None, lexicon: Path | None
+    data: DataDir, units: plan.Units | None, leaves: int | None, lexicon: Path | None
 ) -> plan.Units | None:
+    """None leaves the choice to the lexicon and the amount of speech."""
+    if not (units or lexicon) and plan.is_open_vocabulary(data):
+        print("== Too many words for a model of each, and no lexicon: spelling them in letters")
+        units = "letters"
+    if units == "letters":
+        if lexicon:
+            raise NoisecompError("--units letters needs no lexicon; leave out one of the two")
+        return units
     if leaves is not None and units not in (None, "triphones"):
         raise NoisecompError(f"--num-leaves is for triphones; leave it out for {units}")
     units = units if leaves is None else "triphones"
     if units not in (None, "words") and not lexicon:
-        raise NoisecompError(f"{units} need pronunciations; give --lexicon")
+        raise NoisecompError(f"{units} need pronunciations; give --lexicon, or --units letters")
     return units
 
 
 def _features(
     source: DataDir,
+    language: Language,
     options: FeatureOptions,
     system: System,
     method_config: Path | None,
@@ -151,6 +173,7 @@ def _features(
     scratch, log = model / ".scratch", model / "log" / "features"
     names = ("wav.scp", "segments", "text", "utt2spk")
     tables = read_tables(source, names)
+    tables["text"] = {key: " ".join(language.text[key]) for key in tables["text"]}
     audio = scratch / "audio"
     if not ((audio / "wav.scp").exists() and _holds(DataDir(audio), tables, names)):
         write_tables(tables, audio)  # which removes the features of an earlier run
@@ -173,17 +196,3 @@ def _holds(data: DataDir, tables: dict[str, dict[str, str]], names: tuple[str, .
         return [{key: value.split() for key, value in these.get(n, {}).items()} for n in names]
 
     return words(read_tables(data)) == words(tables)
-
-
-def _lang(data: DataDir, lexicon: Path | None, oov: str, states: int | None) -> Lang:
-    states = states if lexicon or states is not None else _WORD_STATES
-    given = {} if states is None else {"num_nonsil_states": states}
-    options = from_script(LangOptions, "utils/prepare_lang.sh", given, "--num-states")
-    if lexicon and lexicon.is_dir():
-        return read_dict_dir(lexicon, oov, options)
-    if lexicon:
-        return make_lang(read_lexicon(lexicon, lexicon.name == "lexiconp.txt"), options, oov)
-    words = {word for words in data.text.values() for word in words}
-    if not words:
-        raise NoisecompError(f"{data.path / 'text'} has no words; add the transcripts")
-    return make_lang(whole_word_lexicon(words, data.path / "text"), options, oov)

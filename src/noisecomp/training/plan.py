@@ -1,5 +1,6 @@
 """Which models to train for a system and an amount of speech, how large, and tuned on whom."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,7 +9,7 @@ from noisecomp.features.options import FeatureOptions
 from noisecomp.io.datadir import DataDir
 from noisecomp.recognition.methods import System
 
-Units = Literal["words", "monophones", "triphones"]
+Units = Literal["words", "letters", "monophones", "triphones"]
 _SECONDS_FOR_TRIPHONES = 900
 _FRAMES_PER_LEAF, _FRAMES_PER_GAUSSIAN = 800, 125
 _MOST_LEAVES, _MOST_GAUSSIANS = 7000, 150_000
@@ -16,6 +17,10 @@ _FLAT_START_SECONDS = 4000
 # Weights are tuned on about this many words, of at most this share of the speakers.
 _TUNING_WORDS, _LEAST_TUNING_WORDS, _MOST_HELD_OUT = 1500, 200, 0.2
 _WORDS_PER_SPEAKER = 400
+# Whole words need several takes each. A vocabulary beyond these is one of free speech.
+_FEW_WORDS, _MOST_WHOLE_WORDS, _LEAST_TAKES, _MOST_RARE_WORDS = 50, 1000, 3, 1 / 3
+_WORDS_PER_PIECE, _PIECES = 10, (100, 20_000)
+_UNPRUNED_TOKENS, _PRUNE = 200_000, 2e-7
 
 
 @dataclass(frozen=True)
@@ -24,10 +29,31 @@ class Size:
     gaussians: int
 
 
-def choose_units(seconds: float, has_lexicon: bool) -> Units:
-    if not has_lexicon:
-        return "words"
-    return "triphones" if seconds >= _SECONDS_FOR_TRIPHONES else "monophones"
+@dataclass(frozen=True)
+class LanguageModelSize:
+    order: int
+    prune: float
+
+
+def is_open_vocabulary(data: DataDir) -> bool:
+    counts = Counter(word for words in data.text.values() for word in words)
+    rare = sum(count < _LEAST_TAKES for count in counts.values())
+    return len(counts) > (
+        _FEW_WORDS if rare > _MOST_RARE_WORDS * len(counts) else _MOST_WHOLE_WORDS
+    )
+
+
+def choose_pieces(words: int) -> int:
+    """How many pieces the words of a text that long are cut into."""
+    return min(max(words // _WORDS_PER_PIECE, _PIECES[0]), _PIECES[1])
+
+
+def choose_language_model(tokens: int, in_pieces: bool) -> LanguageModelSize:
+    return LanguageModelSize(4 if in_pieces else 3, _PRUNE if tokens > _UNPRUNED_TOKENS else 0)
+
+
+def wants_context(seconds: float) -> bool:
+    return seconds >= _SECONDS_FOR_TRIPHONES
 
 
 def training_stages(system: System, triphones: bool) -> list[str]:

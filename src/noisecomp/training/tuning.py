@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError
+from noisecomp.graph.graph import GOES_ON
 from noisecomp.graph.store import GRAPH_FILES, load_graph
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import file_name, locked, write_lines
@@ -29,7 +30,7 @@ from noisecomp.recognition.weights import (
 Weights = dict[str, float]
 _STEPS = {"lm_weight": 3.0, "word_penalty": 15.0, "transition_weight": 1.5}
 _LEAST = {"lm_weight": 1.0, "word_penalty": -1000.0, "transition_weight": 0.0}
-_MOST_TRIALS = 30
+_MOST_TRIALS, _BEST = 30, "best.txt"
 _MARGIN = 0.25  # of the square root of the errors: a smaller gain is likely to be chance
 
 
@@ -56,7 +57,9 @@ def descend(errors_of: Callable[[Weights], int], start: Weights) -> Weights:
     return best
 
 
-def tune(tasks: Sequence[Decode], names: Sequence[str], runner: Runner, work: Path) -> Weights:
+def tune(
+    tasks: Sequence[Decode], names: Sequence[str], runner: Runner, work: Path, by_letters: bool
+) -> Weights:
     """The weights with the fewest errors over these decodes of one system, which go in `work`.
 
     Adaptation runs once, at the starting weights; the trials repeat only the last pass.
@@ -66,7 +69,7 @@ def tune(tasks: Sequence[Decode], names: Sequence[str], runner: Runner, work: Pa
     start["lattice_beam"] = 0  # only the words count here
     tasks = [dataclasses.replace(task, weights=start, is_trial=True) for task in tasks]
     run_decodes(tasks, runner, work / "log" / "decode")
-    lines = []
+    lines, rates = [], {}
 
     def errors_of(weights: Weights) -> int:
         trials = [dataclasses.replace(task.passes()[-1], weights=start | weights) for task in tasks]
@@ -75,11 +78,15 @@ def tune(tasks: Sequence[Decode], names: Sequence[str], runner: Runner, work: Pa
         errors, words = sum(s.errors for s in scores), sum(s.words for s in scores)
         flags = " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in weights.items())
         lines.append(f"%WER {100 * errors / max(words, 1):.2f} [ {errors} / {words} ] {flags}")
-        print(lines[-1], flush=True)
-        return errors
+        wrong, letters = map(sum, zip(*(s.letter_errors for s in scores), strict=True))
+        cer = f"%CER {100 * wrong / max(letters, 1):.2f}"
+        rates[tuple(weights.values())] = f"{lines[-1].partition(' --')[0]}, {cer}"
+        print(f"{lines[-1]} ({cer})" if by_letters else lines[-1], flush=True)
+        return wrong if by_letters else errors
 
     best = descend(errors_of, {name: start[name] for name in names})
     write_lines(work / "trials.txt", lines)
+    write_lines(work / _BEST, [rates[tuple(best.values())]])
     for task in tasks:
         shutil.rmtree(task.target)
     return best
@@ -95,11 +102,13 @@ def tune_weights(
     noise_samples: bool,
     for_all: bool,
     runner: Runner,
-) -> None:
+) -> str:
+    """Returns the errors that the best weights gave, as a phrase."""
     if unknown := [name for name in weights if name.replace("-", "_") not in _STEPS]:
         raise NoisecompError(f"--weights cannot hold {unknown[0]}; choose from {' '.join(_STEPS)}")
     names, models = [name.replace("-", "_") for name in weights], ModelDir(model)
-    load_graph(graph, models.gmm.hmm)  # fail here, and not in every job
+    # Where most words are new, word errors would be fewest with many of them left out.
+    by_letters = any(word.endswith(GOES_ON) for word in load_graph(graph, models.gmm.hmm).words)
     method = method or trained_for(models)
     work, tasks = model / "tuning" / file_name(method.replace(":", "_")), []
     for number, folder in enumerate(data, 1):
@@ -112,9 +121,11 @@ def tune_weights(
     with locked(work):
         inputs += [graph / name for name in GRAPH_FILES]
         stamp = Stamp(work, "tune", [system.settings, names, for_all], inputs)
-        if not (stamp.holds() and system.with_presets in stored_weights(folder)):
-            best = tune(tasks, names, runner, work)
+        is_stored = system.with_presets in stored_weights(folder) and (work / _BEST).exists()
+        if not (stamp.holds() and is_stored):
+            best = tune(tasks, names, runner, work, by_letters)
             users = [system.with_presets, ANY_SYSTEM] if for_all else [system.with_presets]
             store_weights(folder, dict.fromkeys(users, best))
             stamp.seal([])
     print(f"{folder / WEIGHTS_FILE}: {method}: {stored_weights(folder)[system.with_presets]}")
+    return f"{method} gives {(work / _BEST).read_text().strip()}"

@@ -1,0 +1,71 @@
+#!/usr/bin/env bash
+# Quechua from 74 minutes of recordings and their text, with no lexicon: `noisecomp train` with no
+# options. Allow 40 minutes. The systems nnet and whisper need the extra `nnet`.
+#
+# Usage: run.sh [options]
+# shellcheck disable=SC2034,SC2154  # utils/recipe.sh reads the options, and sets $here and $jobs
+set -euo pipefail
+
+stage=0
+stop_stage=    # default: 7
+nj=2
+cmd=           # default: from cmd.sh
+corpora=       # a directory that already holds the corpora
+work_dir=      # default: this directory
+grid=quick
+split="test"   # or dev
+method_config= # YAML with settings under each method's name
+methods="noise-mixture+fmllr nnet"
+whisper=true   # also decode with Whisper tiny
+
+# shellcheck source=utils/recipe.sh
+. "$(dirname "$0")/utils/recipe.sh"
+data=${here}data exp=${here}exp
+read -r -d '' -a systems <<<"$methods" || true
+conditions=(clean outdoor events) sets=("$split"{,_outdoor,_events})
+
+trained_for() { if [[ $1 == *nnet* ]]; then echo nnet; else echo none; fi; }
+
+if want 0; then 00_download.sh --work-dir "$work_dir" --corpora "$corpora"; fi
+if want 1; then "$NOISECOMP_PYTHON" local/prepare.py "${corpora:-$work_dir/download}" "$data"; fi
+
+if want 2; then
+  for noise in outdoor events; do
+    call steps/add_noise.sh --noise "$data/noise/$noise.$split.wav" --snr 10 --gain recording \
+      --start continuous "${jobs[@]}" "$data/$split" "$data/${split}_$noise"
+  done
+fi
+
+if want 4; then # each chooses letters, pieces of words, a language model and its search weights
+  for method in none nnet; do
+    for system in "${systems[@]}"; do
+      if [[ $(trained_for "$system") == "$method" ]]; then
+        call noisecomp train --method "$method" "${jobs[@]}" "$data/train" "$exp/$method"
+        break
+      fi
+    done
+  done
+fi
+
+if want 6; then
+  for set in "${sets[@]}"; do
+    for system in "${systems[@]}"; do
+      model=$exp/$(trained_for "$system")
+      call steps/decode.sh --method "$system" "${settings[@]}" "$model/graph" "$data/$set" \
+        "$exp/decode_${system//:/_}/$set"
+    done
+    if $whisper; then "$NOISECOMP_PYTHON" local/whisper.py "$data/$set" "$exp/decode_whisper/$set"; fi
+  done
+fi
+
+if want 7; then
+  if $whisper; then systems+=(whisper); fi
+  for system in "${systems[@]}"; do
+    for index in "${!sets[@]}"; do
+      printf '%s\t%s\t%s\t%s\n' "$system" "${conditions[index]}" "$data/${sets[index]}" \
+        "$exp/decode_${system//:/_}/${sets[index]}"
+    done
+  done >"$exp/decodes.tsv"
+  call utils/report.sh --split "$split" --command "$(quoted ./run.sh --split "$split" --methods "$methods")" \
+    "$exp/decodes.tsv" "$exp" "${here}RESULTS.md"
+fi

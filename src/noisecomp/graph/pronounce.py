@@ -1,0 +1,53 @@
+"""Pronunciations for words that a lexicon lacks."""
+
+import dataclasses
+from collections.abc import Iterable
+
+from noisecomp.errors import notice, some_of
+from noisecomp.graph.g2p import Guesser
+from noisecomp.graph.graph import GOES_ON
+from noisecomp.graph.lang import Lang
+from noisecomp.graph.letters import spell
+from noisecomp.graph.lexicon import RESERVED_WORDS, Lexicon
+from noisecomp.graph.written import UNKNOWN, PlainWords
+from noisecomp.io.spelling import skeleton
+
+_LEAST_ENTRIES = 150  # to guess from
+
+
+def guess_pronunciations(lexicon: Lexicon, words: Iterable[str], silences: set[str]) -> Lexicon:
+    """Of those `words` that it can. One that differs only in case or punctuation is not guessed."""
+    spoken = {w: prons for w, prons in lexicon.items() if any(set(p) - silences for p in prons)}
+    wanted = sorted(set(words) - lexicon.keys() - set(RESERVED_WORDS))
+    wanted = [word for word in wanted if word[0] + word[-1] not in ("<>", "[]")]
+    is_whole_words = all(len(phones) == 1 for prons in spoken.values() for phones in prons)
+    if not wanted or is_whole_words or len(spoken) < _LEAST_ENTRIES:
+        return {}
+    alike = {skeleton(word): word for word in sorted(spoken, reverse=True)}
+    found = {word: spoken[alike[skeleton(word)]] for word in wanted if skeleton(word) in alike}
+    if wanted := [word for word in wanted if word not in found]:
+        found |= {word: {phones: 1.0} for word, phones in Guesser(spoken)(wanted).items()}
+    return found
+
+
+def _spelt(lang: Lang, words: Iterable[str]) -> Lexicon:
+    plain, found = PlainWords(lang.case or "keep"), Lexicon()
+    for word in set(words) - lang.lexicon.keys() - set(RESERVED_WORDS):
+        parts = plain([word.removesuffix(GOES_ON)])
+        units = tuple(unit for part in parts for unit in spell(part, lang.unit_ids))
+        if units and UNKNOWN not in parts and lang.unit_ids.keys() >= set(units):
+            found[word] = {units: 1.0}
+    return found
+
+
+def with_words(lang: Lang, words: Iterable[str], where: object) -> Lang:
+    """The lang with those of these words that can be spelt in its letters, or guessed."""
+    if lang.case:
+        found = _spelt(lang, words)
+    elif found := guess_pronunciations(lang.lexicon, words, set(lang.topology.silences)):
+        notice(f"{where}: not in the lexicon, so guessed: {some_of(entries_of(found))}")
+    return dataclasses.replace(lang, lexicon=lang.lexicon | found) if found else lang
+
+
+def entries_of(lexicon: Lexicon) -> list[str]:
+    return [f"{word} {' '.join(phones)}" for word in sorted(lexicon) for phones in lexicon[word]]
