@@ -18,7 +18,7 @@ from wav_copies import write_clipped
 from noisecomp.io.datadir import DataDir
 from noisecomp.scoring.results import markdown_table
 
-ROWS = "decode long train"
+ROWS = "train decode long"
 _DEFAULT = "noise-mixture+fmllr"
 Figures = dict[str, dict[str, float]]  # by what was measured
 
@@ -53,17 +53,23 @@ def long_recordings(speech: ReadSpeech, work: Path) -> Figures:
 
 
 def train(speech: ReadSpeech, work: Path) -> Figures:
-    gaussians = speech.our_training(exp := work / "train")
-    inputs = exp / "train", speech.data / "lang", exp / "tri3", exp / "nnet"
-    network = common.kept(
-        exp / "nnet.json", lambda: common.step("train_nnet", "--nj=2", *inputs)._asdict()
-    )
-    return {"the steps to SAT": gaussians, "train_nnet.sh": network}
+    """The network is the recipe's own, which the other rows then use."""
+    speech.recipe("--stop-stage=4")
+    model = speech.exp / "nnet_whisper-tiny"
+
+    def network() -> dict[str, float]:
+        shutil.rmtree(model, ignore_errors=True)
+        inputs = speech.data / "train", speech.data / "lang", speech.exp / "tri3"
+        return common.step("train_nnet", "--nj=2", *inputs, model)._asdict()
+
+    cost = common.kept(work / "training.json", network)
+    gaussians = speech.our_training(work / "train")
+    return {"the steps to SAT": gaussians, "train_nnet.sh": cost}
 
 
 def main() -> None:
     options = common.parse_options(__doc__, "--lexicon", "--lm", defaults={"--rows": ROWS})
-    measures = dict(zip(ROWS.split(), (decode, long_recordings, train), strict=True))
+    measures = dict(zip(ROWS.split(), (train, decode, long_recordings), strict=True))
     chosen, speech = common.chosen_rows(options, ROWS), ReadSpeech(options)
     groups = [measures[row](speech, options.work_dir / "neural") for row in chosen]
     table = [["what", "WER", "CPU seconds", "over the first of its group", "peak MB"]]

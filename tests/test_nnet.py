@@ -272,6 +272,26 @@ def test_training_in_rounds_changes_nothing_and_onnx_gives_pytorchs_posteriors(m
         np.testing.assert_allclose(loglikes, expected - np.log(counts / counts.sum()), atol=1e-3)
 
 
+def test_mmi_occupancy_is_the_slope_of_the_sum_over_all_sequences():
+    import torch
+
+    from noisecomp.nnet.trainer.mmi import ACOUSTIC_SCALE, PdfBigram
+
+    random = seeded("mmi")
+    aligned = np.cumsum(random.random((40, 6, 2)) < 0.4, axis=1) % 3
+    bigram = PdfBigram(aligned, 4, torch.device("cpu"))
+    prior, pairs = bigram.prior.double(), bigram.back.to_dense().double()
+    pairs += (1 - pairs.sum(dim=1, keepdim=True)) * prior
+    assert pairs[0, 1] > 0.3 and pairs[1, 0] < 0.01
+    outputs = torch.tensor(random.normal(0, 4, (2, 5, 4)), requires_grad=True)
+    scores = ACOUSTIC_SCALE * (outputs - prior.log())
+    paths = torch.cartesian_prod(*[torch.arange(4)] * 5)
+    chances = prior[paths[:, 0]] * pairs[paths[:, :-1], paths[:, 1:]].prod(dim=1)
+    (chances.log() + scores[:, range(5), paths].sum(dim=2)).logsumexp(dim=1).sum().backward()
+    found = bigram.occupancy(outputs.detach().float())
+    np.testing.assert_allclose(found, outputs.grad / ACOUSTIC_SCALE, atol=1e-5)
+
+
 @pytest.mark.full
 def test_the_real_encoder_gives_what_its_publishers_code_gives(corpus):
     import torch
@@ -293,7 +313,7 @@ def test_the_real_encoder_gives_what_its_publishers_code_gives(corpus):
     exported = runtime.OnnxModel(export_encoder(encoder, [spectra[:800]]))
     with torch.no_grad():
         theirs = encoder.published(features.input_features).last_hidden_state[0]
-        ours = encoder(torch.from_numpy(spectra)) * norm.weight + norm.bias
+        ours = encoder(torch.from_numpy(spectra))[:, 384:] * norm.weight + norm.bias
         np.testing.assert_allclose(ours, theirs, atol=5e-3)
         for rows in (2, 38, 500, 3000):
             exact = encoder(torch.from_numpy(spectra[:rows])).numpy()

@@ -43,7 +43,7 @@ class Pieces:
 
     def cut(self, word: str) -> list[str]:
         """All but the last piece end in GOES_ON."""
-        encoded = (p.strip(_WORD_END) for p in self._model.encode(self._encoded(word), str))
+        encoded = (p.strip(_WORD_END) for p in self._model.encode_as_pieces(self._encoded(word)))
         *inner, last = (self._decoded(piece) for piece in encoded if piece)
         return [*(piece + GOES_ON for piece in inner), last]
 

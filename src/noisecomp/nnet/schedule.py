@@ -27,6 +27,7 @@ class Schedule:
     steps: int
     chunks: int  # in each batch
     peak_rate: float
+    mmi_share: float = 0.45  # of the steps, at the end
 
     @classmethod
     def of(cls, frames: int, epochs: float | None) -> "Schedule":
@@ -38,7 +39,11 @@ class Schedule:
 
     def shortened(self, share: float) -> "Schedule":
         """To go on from a trained network, more gently."""
-        return Schedule(math.ceil(share * self.steps), self.chunks, share * self.peak_rate)
+        return Schedule(math.ceil(share * self.steps), self.chunks, share * self.peak_rate, 1)
+
+    @property
+    def first_mmi_step(self) -> int:
+        return round(self.steps * (1 - self.mmi_share))
 
     @property
     def round_ends(self) -> list[int]:

@@ -159,6 +159,8 @@ def _noise_pictures(
     yield "<h2>Tracked and true noise</h2><p>One speaker's first utterances, joined.</p>"
     for name in sorted(conditions, key=lambda name: -spread[name])[:_PICTURED_CONDITIONS]:
         data = DataDir(results.cells[(tracking or results.systems)[0], name].data)
+        if not data.has("logmel.scp"):  # it was decoded from its audio
+            continue
         logmel, keys, frames = Table(data.path / "logmel.scp"), [], 0
         for key in next(iter(data.speakers.values())):
             if frames < _PICTURED_FRAMES and len(logmel[key]):

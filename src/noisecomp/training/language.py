@@ -29,6 +29,7 @@ GUESSES_FILE, LM_FILE = "guessed_lexicon.txt", "lm.arpa.gz"
 _WORD_STATES = 10
 _UNKNOWN_SPEECH = "SPN"
 _MOST_POOLED = 0.05  # of the letters, before the user is told to find a lexicon
+_PAUSE_CHANCE = 0.2  # after a word. At a half, it would be cheaper to run words together
 Sentences = list[list[str]]
 
 
@@ -74,7 +75,7 @@ def _in_pieces(lang: Lang, sentences: Sentences) -> tuple[Lang, Sentences]:
     lexicon = {name: {spell(name.removesuffix(GOES_ON), lang.unit_ids): 1.0} for name in names}
     lexicon[UNKNOWN] = lang.lexicon[UNKNOWN]
     cut = [[piece for word in sentence for piece in cuts[word]] for sentence in sentences]
-    return dataclasses.replace(lang, lexicon=lexicon), cut
+    return dataclasses.replace(lang, lexicon=lexicon, sil_prob=_PAUSE_CHANCE), cut
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ _WIDEST_RANGE = 150  # of an input, over its typical size; beyond that eight bit
 
 
 class Encoder(nn.Module):
-    """Power spectra (2·T, bins) to frames (T, width), by the publisher's layers and weights.
+    """Power spectra (2·T, bins) to its last two layers' frames, by the publisher's own code.
 
     The published code pads all audio to 30 s. This takes only the positions that it needs.
     """
@@ -35,9 +35,9 @@ class Encoder(nn.Module):
         hidden = functional.gelu(published.conv2(functional.gelu(published.conv1(logmel))))
         hidden = hidden.transpose(1, 2) + published.embed_positions.weight[: hidden.shape[2]]
         for layer in published.layers:
-            hidden = layer(hidden, None)
+            before, hidden = hidden, layer(hidden, None)
         # The last norm's scale and shift would change nothing: the network normalises its input.
-        return functional.layer_norm(hidden[0], hidden.shape[2:])
+        return torch.cat([functional.layer_norm(h[0], h.shape[2:]) for h in (before, hidden)], 1)
 
 
 def load_encoder(folder: Path) -> Encoder:

@@ -1,5 +1,6 @@
-"""Training the network by cross-entropy, in rounds that each end with a checkpoint."""
+"""Training the network, in rounds that each end with a checkpoint."""
 
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,11 @@ from noisecomp.nnet.model import NnetModel
 from noisecomp.nnet.runtime import OnnxModel
 from noisecomp.nnet.schedule import CHUNK_FRAMES, Schedule
 from noisecomp.nnet.trainer.export import to_onnx
+from noisecomp.nnet.trainer.mmi import PdfBigram
 from noisecomp.nnet.trainer.network import Network, UpToBottleneck
 
-_SURVEYED_CHUNKS = 2000
+_SURVEYED_CHUNKS, _BIGRAM_CHUNKS = 2000, 60_000
+_MMI_WEIGHT = 0.85  # the rest stays cross-entropy, which keeps the outputs posteriors
 _MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 _TYPICAL_PRIOR_FRAMES = 20
 
@@ -54,13 +57,31 @@ class Fitter:
             self._counts += np.bincount(pdfs.cpu().ravel(), minlength=self._pdfs)
             with torch.autocast(device, torch.bfloat16, enabled=_has_bfloat16(device)):
                 logits = self.network(frames)
-            loss = -logits.float().log_softmax(dim=-1).gather(-1, pdfs).mean()
+            with torch.no_grad():
+                log_posteriors = logits.float().log_softmax(dim=-1)
+                total -= log_posteriors.gather(-1, pdfs).mean()
+                gradient = self._gradient(log_posteriors, pdfs, step >= schedule.first_mmi_step)
             self._optimiser.zero_grad()
-            loss.backward()
+            logits.backward(gradient.to(logits.dtype))
             self._optimiser.param_groups[0]["lr"] = schedule.rate(step)
             self._optimiser.step()
-            total += loss.detach()
         return float(total) / (end - begin)
+
+    def _gradient(self, log_posteriors: Tensor, pdfs: Tensor, with_mmi: bool) -> Tensor:
+        """For the logits. Each criterion's is the pdfs that it expects, less the aligned ones."""
+        expected = log_posteriors.exp()
+        if with_mmi:
+            expected.lerp_(self._bigram.occupancy(log_posteriors), _MMI_WEIGHT)
+        expected.scatter_add_(-1, pdfs, torch.full_like(pdfs, -0.5, dtype=expected.dtype))
+        return expected.div_(pdfs[..., 0].numel())
+
+    @cached_property
+    def _bigram(self) -> PdfBigram:
+        starts = self._surveyed(_BIGRAM_CHUNKS)
+        aligned = np.empty((len(starts), CHUNK_FRAMES, 2), np.int32)
+        for row, start in zip(aligned, starts.tolist(), strict=True):
+            row[:] = self._examples.read(start, CHUNK_FRAMES)["pdfs"]
+        return PdfBigram(aligned, self._pdfs, self.device)
 
     def save(self, path: Path, **notes: float) -> None:
         tensors = dict(self.network.state_dict())
@@ -103,10 +124,10 @@ class Fitter:
         shared = _TYPICAL_PRIOR_FRAMES * sums.sum() / counts.sum()
         return dense((sums + shared) / (counts + _TYPICAL_PRIOR_FRAMES))
 
-    def _surveyed(self) -> Array:
+    def _surveyed(self, most: int = _SURVEYED_CHUNKS) -> Array:
         """The starts of chunks from all over the examples."""
         frames = len(self._examples)
-        return np.arange(0, frames, max(frames // _SURVEYED_CHUNKS, CHUNK_FRAMES))
+        return np.arange(0, frames, max(frames // most, CHUNK_FRAMES))
 
     def _batch(self, starts: list[int]) -> tuple[Tensor, Tensor]:
         """Frames (chunks, T, width) and their pdfs (chunks, T, 2)."""
