@@ -4,6 +4,7 @@ import itertools
 import json
 import shutil
 from collections import Counter
+from unicodedata import normalize
 
 import numpy as np
 import pytest
@@ -58,7 +59,7 @@ SAMPLES = [
     ],
 )
 def test_letters_are_those_of_speech(word, letters):
-    assert letters_of(word) == letters
+    assert [normalize("NFC", letter) for letter in letters_of(word)] == letters
 
 
 def test_graphemes_are_spelt_alone_as_they_are_in_their_word():
