@@ -11,6 +11,7 @@ method_config=   # YAML with settings under each method's name
 model=           # default: the directory above <decode-dir>, or the one the graph was made for
 noise_sample=    # a few seconds of the noise alone, or an .scp of one for each speaker
 noise_track=     # .scp of log-mel noise for each frame, as a tracker writes it
+transform_dir=   # adapt by the speakers' transforms in its trans.scp, in one pass
 beam=            # this and the next four default to the model's weights, or conf/decode.yaml's
 max_active=
 lm_weight=

@@ -10,6 +10,7 @@ iterations=      # default: from conf/methods/mllr.yaml
 method=          # what to adapt on top of; default: what the model was trained for
 method_config=   # YAML with settings under each method's name
 model=           # default: the directory above <decode-dir>, or the one the graph was made for
+transform_dir=   # take the speakers' transforms from its trans.scp, and make one pass
 beam=            # this and the next four default to the model's weights, or conf/decode.yaml's
 max_active=
 lm_weight=

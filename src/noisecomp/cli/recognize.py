@@ -4,20 +4,20 @@ import dataclasses
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from noisecomp.decoder.words import Word, ctm_lines
+from noisecomp.cli.timed import TimedOutput, Timeline
 from noisecomp.errors import NoisecompError, counted_flaws, describe, some_of
 from noisecomp.io import stdin
-from noisecomp.io.audio import stream_blocks
+from noisecomp.io.audio import duration, stream_blocks
 from noisecomp.io.containers import MPEG_OPENING_BYTES, identify
-from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import named_output
-from noisecomp.io.signals import uninterrupted
-from noisecomp.jobs.progress import progress_bar
+from noisecomp.io.datadir import DataDir, keys_of_files
+from noisecomp.io.subtitles import Format
+from noisecomp.jobs.progress import progress_bar, share_done
+from noisecomp.recognition.endpointer import Endpoints
 from noisecomp.recognition.recognizer import Recognizer
 from noisecomp.recognition.results import Result
 from noisecomp.recognition.threads import one_blas_thread
@@ -29,6 +29,10 @@ def recognize(
     model: Path,
     rate: int | None = None,
     ctm: Path | None = None,
+    recording_times: bool = False,
+    format: Format | None = None,
+    output_dir: Path | None = None,
+    endpoint_pause: float = Endpoints.pause,
     partial: bool = False,
     as_json: bool = False,
     one_line: bool = False,
@@ -36,6 +40,13 @@ def recognize(
 ) -> None:
     if not any(name == "-" or os.path.exists(name) for name in inputs):
         raise NoisecompError(f"{some_of(inputs)} does not exist; check the path")
+    output, endpoints = (
+        TimedOutput(ctm, recording_times, format, output_dir),
+        Endpoints(endpoint_pause),
+    )
+    if output.takes_stdout and (as_json or options.get("nbest")):
+        raise NoisecompError("--format prints in place of --json and --nbest; give --output-dir")
+    output.check_inputs(inputs)
     recognizer, errors = Recognizer(model, **options), list[str]()
 
     def failed(error: Exception) -> None:
@@ -45,51 +56,43 @@ def recognize(
         else:
             raise error
 
-    def results(name: str, key: str) -> Iterator[tuple[str, Result]]:
+    def results(name: str, key: str) -> Iterator[tuple[str, Result, DataDir | None]]:
         try:
             if name == "-":
-                for result in _from_stream(recognizer, sys.stdin.buffer, rate, partial, one_line):
-                    yield "stdin", result
+                how = rate, partial, one_line, endpoints
+                for result in _from_stream(recognizer, sys.stdin.buffer, *how):
+                    yield "stdin", result, None
             elif os.path.isdir(name):
-                yield from _from_directory(recognizer, DataDir(Path(name)), failed)
+                data = DataDir(Path(name))
+                yield from ((*one, data) for one in _from_directory(recognizer, data, failed))
             elif rate and _is_raw(name):
-                yield key, recognizer._recognize_array(Path(name).read_bytes(), rate, name)
+                yield key, recognizer._recognize_array(Path(name).read_bytes(), rate, name), None
             else:
-                yield key, recognizer.recognize_file(name)
+                with share_done(key) as show:
+                    result = recognizer._recognize_file(name, show)
+                yield key, result, None
         except (NoisecompError, OSError, MemoryError) as error:
             failed(error)
 
     # Live audio may never end, so its notices cannot wait to be counted.
-    with _ctm_file(ctm) as add_times, nullcontext() if "-" in inputs else counted_flaws():
-        for name, own in zip(inputs, _keys(inputs), strict=True):
-            for key, result in results(name, own):
-                add_times(key, result.words)
-                print(_as_json(key, result) if as_json else _as_text(key, result), flush=True)
+    with output.written(), nullcontext() if "-" in inputs else counted_flaws():
+        for name, own in zip(inputs, keys_of_files(inputs), strict=True):
+            for key, result, data in results(name, own):
+                seconds = _seconds(name, key, data) if format == "textgrid" else 0
+                output.add(key, Timeline(list(result.words), [], seconds), data)
+                if not output.takes_stdout:
+                    print(_as_json(key, result) if as_json else _as_text(key, result), flush=True)
     if errors:
         raise NoisecompError(
             f"{len(errors)} of the inputs failed, as said above; the rest are done"
         )
 
 
-@contextmanager
-def _ctm_file(path: Path | None) -> Iterator[Callable[[str, Sequence[Word]], object]]:
-    """It gets the times of all the words that were printed, however the run ends."""
-    if not path:
-        yield lambda key, words: None
-        return
-    words_of: dict[str, list[Word]] = {}
-    with ExitStack() as stack:
-        stream = stack.enter_context(named_output(path))  # a bad path fails before any decoding
-        is_complete = False
-        try:
-            yield lambda key, words: words_of.setdefault(key, []).extend(words)
-            is_complete = True
-        finally:
-            if words_of or is_complete:
-                with uninterrupted(), stack.pop_all():
-                    for key in sorted(words_of):  # as sclite needs
-                        lines = ctm_lines(key, sorted(words_of[key], key=lambda word: word.start))
-                        stream.write("".join(f"{line}\n" for line in lines).encode())
+def _seconds(name: str, key: str, data: DataDir | None) -> float:
+    """To the end of the recording, where that can be told."""
+    if data and data.has_audio:
+        return data.recording_seconds(key) - data.segments[key].start
+    return duration(name) if os.path.isfile(name) and not _is_raw(name) else 0
 
 
 def _as_text(key: str, result: Result) -> str:
@@ -104,13 +107,6 @@ def _as_json(key: str, result: Result) -> str:
     if result.nbest:
         content["nbest"] = [{"text": text, "cost": cost} for text, cost in result.nbest]
     return json.dumps(content, ensure_ascii=False)
-
-
-def _keys(names: list[str]) -> list[str]:
-    """File names less their extensions, or whole paths if those would not be distinct."""
-    names = [name.encode(errors="backslashreplace").decode() for name in names]
-    stems = ["_".join(Path(name).stem.split()) for name in names]
-    return stems if len(set(stems)) == len(stems) else ["_".join(name.split()) for name in names]
 
 
 def _from_directory(
@@ -131,7 +127,12 @@ def _is_raw(name: str) -> bool:
 
 
 def _from_stream(
-    recognizer: Recognizer, source: BinaryIO, rate: int | None, partial: bool, one_line: bool
+    recognizer: Recognizer,
+    source: BinaryIO,
+    rate: int | None,
+    partial: bool,
+    one_line: bool,
+    endpoints: Endpoints,
 ) -> Iterator[Result]:
     """Each utterance of live audio as it ends, or one result for a recording."""
     name = "standard input"
@@ -141,7 +142,9 @@ def _from_stream(
             blocks = stream_blocks(heard, name, recognizer.sample_rate)
             yield recognizer._recognize_blocks(blocks, name)
         return
-    stream = recognizer._stream(recognizer._live, heard.rate, name, heard.is_live or partial)
+    stream = recognizer._stream(
+        recognizer._live, heard.rate, name, heard.is_live or partial, endpoints
+    )
     stream._is_raw, shown, given = heard.is_raw, "", 0
     for chunk in heard.chunks:
         guess = stream.feed(chunk)

@@ -30,6 +30,7 @@ _TOOLS = {
     "pipeline.lang": ["prepare_word_dict", "prepare_lang", "format_lm", "train_lm", "make_graph"],
     "pipeline.rescore": ["lmrescore", "sweep_weights"],
     "pipeline.score": ["score", "compare"],
+    "pipeline.segment": ["SegmentLong"],
     "pipeline.speech_gmm": ["train_gmm"],
     "training.nnet": ["train_nnet"],
     "training.noise_adaptive": ["train_noise_adaptive"],

@@ -26,6 +26,9 @@ class Word:
     end: float
     confidence: float | None = field(default=None, compare=False)
 
+    def later_by(self, seconds: float) -> "Word":
+        return replace(self, start=round(self.start + seconds, 4), end=round(self.end + seconds, 4))
+
 
 def whole_words(pieces: Iterable[Word]) -> list[Word]:
     """Join the pieces of each word. It is as sure as the least sure of them."""
@@ -47,9 +50,9 @@ def whole_text(names: Iterable[str]) -> str:
     return " ".join(filter(None, names)).replace(f"{GOES_ON} ", "")
 
 
-def ctm_lines(key: str, words: Iterable[Word]) -> Iterator[str]:
+def ctm_lines(key: str, words: Iterable[Word], channel: int = 1) -> Iterator[str]:
     for word in words:
-        line = f"{key} 1 {word.start:.2f} {word.end - word.start:.2f} {word.text}"
+        line = f"{key} {channel} {word.start:.2f} {word.end - word.start:.2f} {word.text}"
         yield line if word.confidence is None else f"{line} {word.confidence:.2f}"
 
 

@@ -24,7 +24,7 @@ def lay_out(nodes: Array, arcs: Array) -> GraphArrays:
     arcs = by_source(arcs)
     return GraphArrays(
         transition=np.maximum(nodes["transition"], 0).astype(np.uint32),
-        level=_levels(nodes["transition"] == NON_EMITTING, arcs),
+        level=levels_of(nodes["transition"] == NON_EMITTING, arcs),
         role=nodes["role"].copy(),
         final=nodes["final"].copy(),
         first_arc=first_arcs(arcs, len(nodes)).astype(np.uint32),
@@ -62,7 +62,7 @@ def _number_depth_first(arcs: Array, first: Array, number: Array, stack: Array) 
                 count, depth = count + 1, depth + 1
 
 
-def _levels(is_non_emitting: Array, arcs: Array) -> Array:
+def levels_of(is_non_emitting: Array, arcs: Array) -> Array:
     """A non-emitting node lies above all that lead to it, so the search crosses them in order."""
     level = is_non_emitting.astype(np.uint8)
     inner = arcs[is_non_emitting[arcs["source"]] & is_non_emitting[arcs["target"]]]

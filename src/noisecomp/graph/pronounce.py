@@ -49,5 +49,14 @@ def with_words(lang: Lang, words: Iterable[str], where: object) -> Lang:
     return dataclasses.replace(lang, lexicon=lang.lexicon | found) if found else lang
 
 
+def as_in_lexicon(lang: Lang, tokens: set[str]) -> tuple[Lang, dict[str, str]]:
+    """For running text: the lexicon's word for each token that has one or can be given one."""
+    alike = {} if lang.case else {skeleton(w): w for w in sorted(lang.lexicon, reverse=True)}
+    names = {t: t if t in lang.lexicon else alike.get(skeleton(t.strip("'‘’")), t) for t in tokens}
+    names |= {t: alike[skeleton(t)] for t in tokens - lang.lexicon.keys() if skeleton(t) in alike}
+    lang = with_words(lang, names.values(), "the transcript")
+    return lang, {token: name for token, name in names.items() if name in lang.lexicon}
+
+
 def entries_of(lexicon: Lexicon) -> list[str]:
     return [f"{word} {' '.join(phones)}" for word in sorted(lexicon) for phones in lexicon[word]]

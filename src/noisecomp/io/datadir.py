@@ -1,11 +1,12 @@
 """Kaldi data directories: reading them tolerantly, and writing them by Kaldi's rules."""
 
 import contextlib
+import copy
 import heapq
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -77,6 +78,19 @@ class DataDir:
         """Make each utterance its own speaker."""
         self.speaker_of = {key: key for key in self.keys}
         self.speakers, self.speakers_as_stored = speakers_to_utterances(self.speaker_of), False
+
+    def in_parts(self, speaker: str, parts: Sequence[tuple[str, tuple[float, float]]]) -> "DataDir":
+        """One speaker's audio as these spans of its utterances, in this order."""
+        other = copy.copy(self)
+        other.has_features, other.segments = False, {}
+        for key, (start, end) in parts:
+            whole = self.segments[key]
+            name = key if key not in other.segments else f"{key} from {start:.2f} s"
+            times = {"start": whole.start + start, "end": whole.start + end if end else whole.end}
+            other.segments[name] = replace(whole, **times)  # type: ignore[arg-type]
+        other.keys = list(other.segments)
+        other.speaker_of, other.speakers = dict.fromkeys(other.keys, speaker), {speaker: other.keys}
+        return other
 
     def has(self, name: str) -> bool:
         return (self.path / name).exists()
@@ -166,6 +180,31 @@ class DataDir:
             groups[index].append(speaker)
             heapq.heapreplace(loads, (load + len(self.speakers[speaker]), index))
         return [sorted(group) for group in groups]
+
+
+class AudioFiles(DataDir):
+    """Files that the user names, each with a key and a speaker of its own. None is a command."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self.path, self.has_audio, self.has_features = paths[0], True, False
+        names = [str(path) for path in paths]
+        self.recordings = dict(zip(keys_of_files(names), names, strict=True))
+        self.segments = {key: Segment(key) for key in self.recordings}
+        self.keys = list(self.segments)
+        self.forget_speakers()
+
+    def audio_blocks(self, key: str, rate: int) -> Iterator[Array]:
+        segment = self.segments[key]
+        return audio.audio_blocks(
+            self.recordings[segment.recording], rate, segment.start, segment.end
+        )
+
+
+def keys_of_files(names: Sequence[str]) -> list[str]:
+    """File names less their extensions, or whole paths if those would not be distinct."""
+    names = [name.encode(errors="backslashreplace").decode() for name in names]
+    stems = ["_".join(Path(name).stem.split()) for name in names]
+    return stems if len(set(stems)) == len(stems) else ["_".join(name.split()) for name in names]
 
 
 def speakers_to_utterances(speaker_of: Mapping[str, str]) -> dict[str, list[str]]:

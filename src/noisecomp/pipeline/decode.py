@@ -69,6 +69,7 @@ class Decode(Task):
     per_utterance: bool = False
     selection: Selection = field(default_factory=Selection)
     write_lattices: bool = False
+    is_adapted: bool = False  # by `transforms`, which the user gave
     is_trial: bool = False  # of some weights, so that a poor result is no news
 
     @cached_property
@@ -80,7 +81,10 @@ class Decode(Task):
 
     @cached_property
     def acoustics(self) -> Acoustics:
-        return acoustics_for(ModelDir(self.model), self.method, self.method_config, data=self.data)
+        models, config = ModelDir(self.model), self.method_config
+        return acoustics_for(
+            models, self.method, config, data=self.data, is_adapted=self.is_adapted
+        )
 
     @property
     def system(self) -> System:

@@ -1,14 +1,16 @@
 """The decoding steps: their passes, and their options."""
 
 import contextlib
+import dataclasses
 import itertools
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from noisecomp.errors import notice
+from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.gmm.store import is_model, load_model
 from noisecomp.graph.store import load_graph, model_of_graph
+from noisecomp.io.archive import Table
 from noisecomp.io.files import locked
 from noisecomp.jobs.runner import Runner
 from noisecomp.pipeline.decode import Decode
@@ -16,6 +18,7 @@ from noisecomp.pipeline.score import score_directory
 from noisecomp.pipeline.task import run_tasks
 from noisecomp.recognition.methods import method_name, parse_system, split_system
 from noisecomp.recognition.model_dir import ModelDir
+from noisecomp.recognition.profile import check_transform
 from noisecomp.recognition.results import Selection
 from noisecomp.recognition.systems import trained_for
 
@@ -48,6 +51,18 @@ def _model_dir(graph: Path, target: Path) -> Path:
     return target.parent if beside else model_of_graph(graph)
 
 
+def _check_transforms(task: Decode, transforms: Table) -> None:
+    if lacking := [speaker for speaker in task.source.speakers if speaker not in transforms]:
+        raise NoisecompError(
+            f"{transforms.scp} lacks the speakers {some_of(lacking)}; give the directory in which "
+            "steps/decode_fmllr.sh or align_fmllr.sh heard them"
+        )
+    if task.target.resolve() == transforms.scp.parent.resolve():
+        raise NoisecompError(f"{task.target} holds the transforms; decode into another directory")
+    for speaker in task.source.speakers:
+        check_transform(task.acoustics, transforms[speaker], f"{transforms.scp}: '{speaker}'")
+
+
 def decode(
     graph: Path,
     data: Path,
@@ -60,6 +75,7 @@ def decode(
     model: Path | None = None,
     noise_sample: Path | None = None,
     noise_track: Path | None = None,
+    transform_dir: Path | None = None,
     per_utterance: bool = False,
     min_confidence: float = 0,
     nbest: int = 0,
@@ -71,6 +87,13 @@ def decode(
     """With `adaptation`, the system ends in that whether it names it or not."""
     model = model or _model_dir(graph, target)
     system = method or trained_for(ModelDir(model))
+    if transform_dir and not adaptation:
+        own = parse_system(method, method_config).adaptation if method else None
+        adaptation = own.name if own else "fmllr"
+    if transform_dir and parse_system(system, method_config).network:
+        raise NoisecompError(
+            "the network takes no transforms; give --method, or no --transform-dir"
+        )
     if adaptation and parse_system(system, method_config).network:
         notice(f"the network needs no {adaptation}, so it decodes in one pass")
         method = system
@@ -85,6 +108,9 @@ def decode(
     task = Decode(
         *inputs, per_utterance=per_utterance, selection=selection, write_lattices=write_lattices
     )
+    if transform_dir:
+        task = dataclasses.replace(task, transforms=transform_dir / "trans.scp", is_adapted=True)
+        _check_transforms(task, Table(transform_dir / "trans.scp"))
     load_graph(graph, task.acoustics.hmm)  # fail here, and not in every job
     run_decodes([task], runner, target / "log" / "decode")
     if task.source.has("text") and not skip_scoring:

@@ -1,24 +1,39 @@
 """Scoring decode directories."""
 
+import re
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.io.files import write_lines
 from noisecomp.io.spelling import near_misses, report_unspaced
-from noisecomp.io.text import read_transcripts
+from noisecomp.io.text import read_lines, table_of
 from noisecomp.scoring.significance import matched_pairs, segment_differences
 from noisecomp.scoring.wer import Score, score_transcripts
 
+_TRN = re.compile(r"(.*)\(\s*([^\s()]+)(?:\s+-?[\d.]+)?\s*\)")  # Sphinx puts a score after the key
 
-def read_hypotheses(folder: Path, reference: dict[str, list[str]]) -> dict[str, list[str]]:
+
+def read_words(path: Path) -> dict[str, list[str]]:
+    """Kaldi's `key word ...`, or NIST's trn, whose lines are `word ... (key)`."""
+    lines = list(read_lines(path))
+    found = [_TRN.fullmatch(line.strip()) for _, line in lines if not line.startswith(";;")]
+    # Kaldi's lines may all end in a word such as (laughs), but that would not differ each time.
+    if found and all(found) and len({match[2] for match in found if match}) > len(found) / 2:
+        numbers = (number for number, line in lines if not line.startswith(";;"))
+        lines = [(n, f"{m[2]} {m[1]}") for n, m in zip(numbers, found, strict=True) if m]
+        table = table_of(lines, path, None, True)
+        return {k: [w for w in v.split() if w not in ("<s>", "</s>")] for k, v in table.items()}
+    return {key: words.split() for key, words in table_of(lines, path, None, True).items()}
+
+
+def read_hypotheses(path: Path, reference: dict[str, list[str]]) -> dict[str, list[str]]:
     """One for every reference: a missing hypothesis is empty."""
-    path = folder / "text"
-    if not path.exists() and any(folder.glob("lat.*")):
+    if not path.exists() and any((folder := path.parent).glob("lat.*")):
         raise NoisecompError(
             f"{folder} holds only lattices, and noisecomp does not read lattices of Kaldi's; "
             f"write their best paths to {path}"
         )
-    hypotheses = read_transcripts(path)
+    hypotheses = read_words(path)
     if unknown := sorted(hypotheses.keys() - reference.keys()):
         raise NoisecompError(
             f"{path} has {some_of(unknown)}, which the reference lacks; "
@@ -32,15 +47,20 @@ def read_hypotheses(folder: Path, reference: dict[str, list[str]]) -> dict[str, 
     return {key: hypotheses.get(key, []) for key in reference}
 
 
-def score_directory(data: Path, folder: Path) -> Score:
-    reference = read_transcripts(data / "text")
-    hypotheses = read_hypotheses(folder, reference)
+def score_files(references: Path, results: Path) -> Score:
+    if not (reference := read_words(references)):
+        raise NoisecompError(f"{references} has no utterances; give the transcripts")
+    hypotheses = read_hypotheses(results, reference)
     said = {word for words in reference.values() for word in words}
-    report_unspaced(said, data / "text")
+    report_unspaced(said, references)
     heard = {word for words in hypotheses.values() for word in words}
     if advice := near_misses(heard - said, said) or near_misses(said - heard, heard):
-        notice(f"{folder / 'text'} has words that count as errors against {data / 'text'}{advice}")
-    result = score_transcripts(reference, hypotheses)
+        notice(f"{results} has words that count as errors against {references}{advice}")
+    return score_transcripts(reference, hypotheses)
+
+
+def score_directory(data: Path, folder: Path) -> Score:
+    result = score_files(data / "text", folder / "text")
     for name in ("wer", "wer_0"):  # Kaldi's recipes end by looking for wer_*
         write_lines(folder / name, [result.wer_line(), result.ser_line()])
     return result
@@ -53,12 +73,9 @@ def score(data: Path, folder: Path) -> None:
 
 
 def compare(data: Path, first: Path, second: Path) -> None:
-    reference = read_transcripts(data / "text")
-    test = matched_pairs(
-        segment_differences(
-            reference, read_hypotheses(first, reference), read_hypotheses(second, reference)
-        )
-    )
+    reference = read_words(data / "text")
+    both = (read_hypotheses(folder / "text", reference) for folder in (first, second))
+    test = matched_pairs(segment_differences(reference, *both))
     verdict = "no significant difference"
     if test.p < 0.05:
         verdict = f"{first if test.mean < 0 else second} is better"

@@ -121,7 +121,8 @@ def report(
 ) -> None:
     from noisecomp.scoring.report import write_report  # matplotlib is slow to load
 
-    about, cells = read_recipe(recipe), read_listing(listing)
+    is_bare = recipe == Path("conf/recipe.yaml").absolute() and not recipe.exists()
+    about, cells = Recipe("Results", "") if is_bare else read_recipe(recipe), read_listing(listing)
     results = Results(cells, _means(about, cells))
     results.write_csv(folder / "results.csv")
     columns, swept = _layout(results)

@@ -27,6 +27,7 @@ class FrameMaker(Protocol):
 
 class Acoustics(ABC):
     adaptation: Any = None
+    transform: Array | None = None  # a speaker's, for sessions that are given none
     defaults = ""  # what its entries in conf/decode.yaml and conf/confidence.yaml begin with
 
     def __init__(

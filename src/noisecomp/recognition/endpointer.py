@@ -1,22 +1,40 @@
 """Taking words from a search as the audio goes on, and telling where an utterance ends."""
 
+import math
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.words import Word
+from noisecomp.errors import NoisecompError
 from noisecomp.graph.graph import NOT_FINAL, Graph
 from noisecomp.hmm.topology import WORD_BEGINS
 from noisecomp.recognition.results import Result, Selection
 
 # In seconds. A method may decode only every 0.3 s, so an utterance is out within 0.8 s.
-_WAIT = 0.5  # from its last word's end to the latest audio,
-_LEAST_PAUSE = 0.1  # of which this much has been decoded as a pause
-_SURE_PAUSE = 0.6  # or this much, if a new sound has begun that may be a word
+_UNDECODED = 0.4  # of the pause that ends an utterance, at most
+_LEAST_PAUSE = 0.1  # of it that is decoded
+_TO_BE_SURE = 0.1  # more than all of it is decoded, if a new sound has begun that may be a word
 _RISE = 4  # times the pause's power, at which a sound is new
 _LONGEST_WAIT = 2.0  # for the rest of a phrase
 _SETTLE_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class Endpoints:
+    """In seconds."""
+
+    pause: float = 0.5  # from an utterance's last word to the latest audio
+    longest: float = math.inf
+
+    def __post_init__(self) -> None:
+        if not (self.pause >= _LEAST_PAUSE and self.longest >= 1):
+            raise NoisecompError(
+                f"an endpoint's pause must be {_LEAST_PAUSE} s or more, and the longest utterance "
+                f"1 s or more; not {self.pause} and {self.longest}"
+            )
 
 
 def may_end(graph: Graph, node: int) -> bool:
@@ -36,7 +54,10 @@ def may_end(graph: Graph, node: int) -> bool:
 class Endpointer:
     """Follows one search. Only a `live` one is cut into utterances."""
 
-    def __init__(self, decoder: Decoder, selection: Selection, live: bool) -> None:
+    def __init__(
+        self, decoder: Decoder, selection: Selection, live: bool, endpoints: Endpoints
+    ) -> None:
+        self._endpoints, self._sure_pause = endpoints, endpoints.pause + _TO_BE_SURE
         self._decoder, self._selection, self._live = decoder, selection, live
         self._past = self._open = selection.joined([])  # finished; and settled, but not finished
         self._finished: list[Result] = []
@@ -85,12 +106,18 @@ class Endpointer:
         shift = decoder.hmm.seconds_per_frame
         quiet_since, wait = (guess or spoken)[-1].end, heard - spoken[-1].end
         pause = decoder.frame * shift - quiet_since
-        if wait < _WAIT or pause < (_SURE_PAUSE if self._rises(quiet_since) else _LEAST_PAUSE):
+        least = max(round(self._endpoints.pause - _UNDECODED, 6), _LEAST_PAUSE)
+        if wait < self._endpoints.pause or pause < (
+            self._sure_pause if self._rises(quiet_since) else least
+        ):
+            if heard - spoken[0].start > self._endpoints.longest:
+                self._keep(decoder.settled_words())
+                self._hand_out()
             return
         if may_end(decoder.graph, int(decoder.tokens.best["node"][0])):
             decoder.commit(round(quiet_since / shift))
             self._keep(decoder.settled_words())
-        elif wait >= _LONGEST_WAIT:
+        elif wait >= max(_LONGEST_WAIT, self._endpoints.pause):
             self._keep(decoder.start_over())
         else:
             return
@@ -99,7 +126,7 @@ class Endpointer:
     def _rises(self, since: float) -> bool:
         """The search lags behind the audio, so it may not know of the next word yet."""
         powers = np.array(
-            [power for end, power in self._powers if since < end <= since + _SURE_PAUSE]
+            [power for end, power in self._powers if since < end <= since + self._sure_pause]
         )
         return bool(np.any(powers > _RISE * np.minimum.accumulate(powers) + 1))
 

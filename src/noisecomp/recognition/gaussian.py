@@ -99,7 +99,7 @@ class GmmAcoustics(Acoustics):
         return Corpus(data, self.system, self.spec, background, model, noise).of_speaker
 
     def adapted(self, transform: Array | None) -> Adapted:
-        if transform is None:
+        if (transform := self.transform if transform is None else transform) is None:
             return Adapted(self.model.speaker_independent)
         return self.adaptation.apply(transform)
 

@@ -70,6 +70,7 @@ class System:
     """A chain of methods, at most one of each kind, but for audio filters."""
 
     methods: tuple[Method, ...] = ()
+    is_adapted: bool = False  # its adaptation is given transforms, and learns none
 
     def _of_kind(self, kind: str) -> Method | None:
         return next((m for m in self.methods if m.implementation.kind == kind), None)
@@ -118,12 +119,15 @@ class System:
     @property
     def adapts_live(self) -> bool:
         method = self.compensation
-        return bool(self.adaptation and method and method.implementation.is_live(method.config))
+        is_live = method and method.implementation.is_live(method.config)
+        return bool(self.adaptation and is_live and not self.is_adapted)
 
     @property
     def adapted_passes(self) -> int:
         """After the first."""
-        return self.adaptation.config.iterations if self.adaptation and not self.adapts_live else 0
+        if not self.adaptation or self.adapts_live or self.is_adapted:
+            return 0
+        return self.adaptation.config.iterations
 
     @property
     def needs_whole(self) -> bool:

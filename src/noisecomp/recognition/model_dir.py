@@ -10,6 +10,7 @@ from noisecomp.frontends.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
 from noisecomp.gmm.compensation.trajectories import prior_of
 from noisecomp.gmm.model import GmmModel
 from noisecomp.gmm.store import MODEL_FILES, is_model, load_model
+from noisecomp.graph.lang import Lang, lang_for
 from noisecomp.io.files import remove, together, write_bytes
 from noisecomp.io.header import read_header
 from noisecomp.nnet.model import NNET_FILES, load_nnet
@@ -69,6 +70,15 @@ class ModelDir:
 
     def has(self, name: str) -> bool:
         return (folder_of(self.path, name) / MODELS[name][1][0]).is_file()
+
+    def lang(self, folder: Path | None) -> Lang:
+        """The one that is given, or else that which `noisecomp train` left here."""
+        if not (folder := folder or self.path / "lang").is_dir():
+            raise NoisecompError(
+                f"this needs a lexicon, and {folder} does not exist; give the model's lang "
+                "directory as --lang"
+            )
+        return lang_for(folder, self.gmm.topology, self.path)
 
     def load(self, name: str) -> Any:
         if name not in self._loaded:

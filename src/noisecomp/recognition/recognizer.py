@@ -1,39 +1,55 @@
 """The Python API: recognise arrays, files or a live stream."""
 
+import dataclasses
 import functools
 import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
 from noisecomp.graph.graph import Graph
-from noisecomp.graph.lang import lang_for
 from noisecomp.graph.store import load_graph
-from noisecomp.io.audio import audio_blocks
+from noisecomp.io.audio import audio_blocks, duration
 from noisecomp.io.converter import in_blocks
-from noisecomp.io.datadir import DataDir
+from noisecomp.io.datadir import AudioFiles, DataDir
 from noisecomp.io.text import read_lines
 from noisecomp.recognition.acoustics import Acoustics
+from noisecomp.recognition.endpointer import Endpoints
 from noisecomp.recognition.engine import Engine
 from noisecomp.recognition.feature_record import read_feature_record
 from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.recognition.noise_inputs import NoiseInputs, read_noise_sample
+from noisecomp.recognition.pauses import in_groups, quiet_spans
+from noisecomp.recognition.profile import Profile
 from noisecomp.recognition.results import Result, Selection
 from noisecomp.recognition.stream import Stream
 from noisecomp.recognition.systems import acoustics_for, default_system
 from noisecomp.recognition.threads import one_blas_thread
 from noisecomp.recognition.weights import search_options
 
+if TYPE_CHECKING:
+    from noisecomp.graph.extra_words import WordList
+
 StrPath = str | os.PathLike[str]
+_LONGEST_WHOLE = 120  # seconds of a file, for a system that holds all of an utterance
+_MOST_BOOST = 20
+
+
+def _lines_of(given: StrPath | Iterable[str], name: str) -> tuple[Iterable[tuple[int, str]], str]:
+    if isinstance(given, str | os.PathLike):
+        return read_lines(Path(given)), os.fspath(given)
+    return enumerate(given, 1), name
 
 
 class Recognizer:
     """A model directory with its graph. `method` is a system such as "tgsc+cms".
 
     `phrases`, a file or a list of lines, are listened for in place of the graph's sentences.
+    `words`, in the same form, are added to them. `profile` is a file from `noisecomp adapt`.
     """
 
     def __init__(
@@ -51,20 +67,33 @@ class Recognizer:
         nbest: int = 0,
         phrases: StrPath | Iterable[str] | None = None,
         lang: StrPath | None = None,
+        words: StrPath | Iterable[str] | None = None,
+        word_boost: float = 0,
+        profile: StrPath | None = None,
     ) -> None:
         self._models = models = ModelDir(Path(model))
         if phrases is not None and graph:
             raise NoisecompError("phrases take the place of a graph; give only one of the two")
+        self._lang_dir = Path(lang) if lang else None
+        if lang:
+            models.lang(self._lang_dir)  # a wrong one fails here, though only a stream may need it
+        self._words = None if words is None else self._word_list(words, word_boost)
         if phrases is not None:
-            self._graph = self._graph_of(phrases, Path(lang or models.path / "lang"))
-        elif lang:
-            raise NoisecompError("a lang directory only spells phrases; give those too")
+            graph_in_use = self._phrase_graph(phrases)
         else:
-            self._graph = load_graph(Path(graph or models.path / "graph"), models.gmm.hmm)
+            graph_in_use = load_graph(Path(graph or models.path / "graph"), models.gmm.hmm)
+            if self._words:
+                from noisecomp.graph.extra_words import with_extra_words
+
+                graph_in_use = with_extra_words(
+                    graph_in_use, models.gmm.hmm, self._words, word_boost
+                )
+        self._graph = graph_in_use
         self._config = Path(method_config) if method_config else None
         self._weights = {"beam": beam, "lm_weight": lm_weight, "word_penalty": word_penalty}
-        text = method or default_system(models)
-        whole, live = (acoustics_for(models, text, self._config, live=on) for on in (False, True))
+        self._profile = (Profile.load(Path(profile)), Path(profile)) if profile else None
+        text = method or (self._profile[0].system if self._profile else default_system(models))
+        whole, live = (self._acoustics(text, live=on) for on in (False, True))
         if whole.system.is_oracle:
             raise NoisecompError("an oracle needs the true noise; run it with steps/decode.sh")
         if min_confidence is None:
@@ -75,24 +104,39 @@ class Recognizer:
         self._sample_path = path = Path(noise_sample) if noise_sample else None
         self._sample = read_noise_sample(str(path), whole.options) if path else None
 
-    def _graph_of(self, phrases: StrPath | Iterable[str], lang_dir: Path) -> Graph:
-        from noisecomp.graph.phrases import phrase_graph  # OpenFst is slow to load
+    def _word_list(self, words: StrPath | Iterable[str], boost: float) -> "WordList":
+        from noisecomp.graph.extra_words import read_words  # OpenFst is slow to load
 
-        if not lang_dir.is_dir():
-            raise NoisecompError(
-                f"phrases need a lexicon, and {lang_dir} does not exist; give the model's lang "
-                "directory as --lang"
-            )
-        hmm = self._models.gmm.hmm
-        lang, tree = lang_for(lang_dir, hmm.topology, self._models.path), hmm.tree
-        if isinstance(phrases, str | os.PathLike):
-            return phrase_graph(read_lines(Path(phrases)), os.fspath(phrases), lang, tree)
-        return phrase_graph(enumerate(phrases, 1), "phrases", lang, tree)
+        if not -_MOST_BOOST <= boost <= _MOST_BOOST:
+            raise NoisecompError(f"--word-boost must be within ±{_MOST_BOOST}, not {boost:g}")
+        return read_words(*_lines_of(words, "words"), self._models.lang(self._lang_dir))
+
+    def _phrase_graph(self, phrases: StrPath | Iterable[str]) -> Graph:
+        from noisecomp.graph.phrases import phrase_graph
+
+        lang = self._words.lang if self._words else self._models.lang(self._lang_dir)
+        return phrase_graph(*_lines_of(phrases, "phrases"), lang, self._models.gmm.tree)
+
+    def _acoustics(self, text: str, live: bool = False, data: Path | None = None) -> Acoustics:
+        given = self._profile
+        acoustics = acoustics_for(
+            self._models, text, self._config, live=live, data=data, is_adapted=bool(given)
+        )
+        if given:
+            given[0].check(acoustics, given[1])
+            acoustics.transform = given[0].transform
+        return acoustics
 
     def _stream(
-        self, engine: Engine, rate: float | None, name: str = "audio", live: bool = False
+        self,
+        engine: Engine,
+        rate: float | None,
+        name: str = "audio",
+        live: bool = False,
+        endpoints: Endpoints | None = None,
     ) -> Stream:
-        return Stream(engine, self._sample, rate or self.sample_rate, name, self._selection, live)
+        rate, endpoints = rate or self.sample_rate, endpoints or Endpoints()
+        return Stream(engine, self._sample, rate, name, self._selection, live, endpoints)
 
     def _engine(self, acoustics: Acoustics) -> Engine:
         options = search_options(acoustics, self._weights, self._selection.nbest > 1)
@@ -118,8 +162,46 @@ class Recognizer:
 
     def recognize_file(self, path: StrPath) -> Result:
         """Recognise an audio file, whose format is told from its content."""
-        name = os.fspath(path)
-        return self._recognize_blocks(audio_blocks(name, self.sample_rate), name)
+        return self._recognize_file(os.fspath(path), lambda share: None)
+
+    def _recognize_file(self, name: str, show: Callable[[float], object]) -> Result:
+        seconds = duration(name) if os.path.isfile(name) else 0  # a pipe can be read only once
+        if seconds > _LONGEST_WHOLE and self._whole.acoustics.system.needs_whole:
+            return self._recognize_in_parts(AudioFiles([Path(name)]), show)
+
+        def blocks() -> Iterator[Array]:
+            done = 0
+            for samples in audio_blocks(name, self.sample_rate):
+                yield samples
+                show((done := done + len(samples)) / self.sample_rate / max(seconds, 1))
+
+        return self._recognize_blocks(blocks(), name)
+
+    @one_blas_thread()
+    def _recognize_in_parts(self, file: DataDir, show: Callable[[float], object]) -> Result:
+        """Cut at its pauses, so that a system of several passes holds little at a time."""
+        engine, (key,), rate = self._whole.another(), file.keys, self.sample_rate
+        spans, results = quiet_spans(file.audio_blocks(key, rate), rate), []
+        for group in in_groups([(key, span) for span in spans]):
+            data = file.in_parts(key, [(key, spans[index]) for index in group])
+            noise = NoiseInputs(data, engine.acoustics.options, self._sample_path, None)
+            utterances = functools.partial(engine.acoustics.corpus(data, noise), key)
+            for part, found in engine.decode_speaker(key, utterances, self._sample):
+                result, span = (
+                    self._selection.result(engine.decoder, found.words, found.lattices),
+                    data.segments[part],
+                )
+                words = tuple(word.later_by(span.start) for word in result.words)
+                results.append(dataclasses.replace(result, words=words))
+                show(span.end / spans[-1][1])
+        whole = self._selection.joined(results)
+        engine.guards.check(
+            str(file.path), found.sound, found.fit, len(whole.words), len(whole.words)
+        )
+        noise_now = None if found.noise is None else found.noise[-1].copy()
+        return dataclasses.replace(
+            whole, noise=noise_now, utterances=(whole,) if whole.words else ()
+        )
 
     @one_blas_thread()
     def _recognize_blocks(self, blocks: Iterable[Array], name: str) -> Result:
@@ -128,9 +210,23 @@ class Recognizer:
         return stream.finish()
 
     @one_blas_thread()
-    def stream(self, sample_rate: float | None = None) -> Stream:
-        """Begin one-pass recognition of audio that arrives in chunks."""
-        return self._stream(self._live, sample_rate, live=True)
+    def stream(
+        self,
+        sample_rate: float | None = None,
+        *,
+        phrases: StrPath | Iterable[str] | None = None,
+        endpoint_pause: float = Endpoints.pause,
+        longest_utterance: float = Endpoints.longest,
+    ) -> Stream:
+        """Begin one-pass recognition of audio that arrives in chunks.
+
+        `phrases` are for this stream alone. An utterance ends after so many seconds of pause, or
+        with the words that are settled once it is at its longest.
+        """
+        engine, endpoints = self._live, Endpoints(endpoint_pause, longest_utterance)
+        if phrases is not None:
+            engine = Engine(engine.acoustics, self._phrase_graph(phrases), engine.decoder.options)
+        return self._stream(engine, sample_rate, live=True, endpoints=endpoints)
 
     def _recognize_directory(
         self, data: DataDir, failed: Callable[[NoisecompError], None] | None = None
@@ -144,7 +240,7 @@ class Recognizer:
             data.has_features = False  # the audio cannot be stale, or made with other settings
         else:
             text = engine.acoustics.system.text
-            engine = self._engine(acoustics_for(self._models, text, self._config, data=data.path))
+            engine = self._engine(self._acoustics(text, data=data.path))
         noise = NoiseInputs(data, engine.acoustics.options, self._sample_path, None)
         corpus = engine.acoustics.corpus(data, noise)
         done = set()

@@ -12,7 +12,7 @@ from noisecomp.errors import NoisecompError
 from noisecomp.features.mel import analyser
 from noisecomp.io.converter import Converter
 from noisecomp.recognition.caller_audio import Chunks, LevelMeter
-from noisecomp.recognition.endpointer import Endpointer
+from noisecomp.recognition.endpointer import Endpointer, Endpoints
 from noisecomp.recognition.engine import Engine, report_unfinished
 from noisecomp.recognition.front_ends import LIVE_SECONDS
 from noisecomp.recognition.results import Result, Selection
@@ -33,6 +33,7 @@ class Stream:
         name: str,
         selection: Selection,
         live: bool,
+        endpoints: Endpoints,
     ) -> None:
         acoustics, self._options = engine.acoustics, engine.acoustics.options
         self._engine, self._selection = engine.another(), selection
@@ -42,7 +43,7 @@ class Stream:
         self._frames = acoustics.frame_maker(self._front_ends, live)
         self._session = acoustics.session(self._decoder, "", sample)
         self._decoder.restart(keep_alignment=False)
-        self._utterances = Endpointer(self._decoder, selection, live)
+        self._utterances = Endpointer(self._decoder, selection, live, endpoints)
         frames = self._options.frames(LIVE_SECONDS if live else _FILE_SECONDS)
         self._block = frames * self._options.shift_samples
         self._sample = sample

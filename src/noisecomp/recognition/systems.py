@@ -35,9 +35,11 @@ def trained_for(models: ModelDir) -> str:
 
 def default_system(models: ModelDir) -> str:
     """The best chain that the directory supports."""
+    return _network_system(models) or gaussian_system(models)
+
+
+def gaussian_system(models: ModelDir) -> str:
     model, spec = models.gmm, models.gmm.features
-    if network := _network_system(models):
-        return network
     if spec.front_end or not spec.is_linear:
         return trained_system(model)
     small = model.topology.whole_word and spec.is_plain and not model.alignment_gaussians
@@ -51,6 +53,7 @@ def acoustics_for(
     *,
     live: bool = False,
     data: Path | None = None,
+    is_adapted: bool = False,
 ) -> Acoustics:
     """A front end that the features of `data` already went through counts as part of the system."""
     settings, record = models.gmm.features.method_settings, data and read_feature_record(data)
@@ -68,7 +71,7 @@ def acoustics_for(
             )
     if system.network:
         return NnetAcoustics(models, "nnet", system, record.front_end_model if record else None)
-    system = _from_pauses_if_asked(system, models)
+    system = dataclasses.replace(_from_pauses_if_asked(system, models), is_adapted=is_adapted)
     kind, names = _ACOUSTICS[system.scorer.hears], system.scorer.models
     usable = (name for name in names if models.has(name) and kind.takes(models.load(name)))
     return kind(models, next(usable, names[-1]), system)

@@ -3,18 +3,19 @@
 import shutil
 from pathlib import Path
 
-from noisecomp.errors import NoisecompError
+from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.features.options import FeatureOptions, read_feature_options
 from noisecomp.gmm.estimate import TrainOptions
 from noisecomp.io.config import from_script, script_defaults
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import locked, remove
+from noisecomp.io.files import locked, remove, write_lines
 from noisecomp.jobs.runner import LOCAL, Runner
 from noisecomp.pipeline.compensate import CompensateFeatures
 from noisecomp.pipeline.features import MakeFeatures, default_options
 from noisecomp.pipeline.lang import make_graph, write_lang
+from noisecomp.pipeline.segment import LEFT_OUT
 from noisecomp.pipeline.speech_gmm import TrainSpeechGmm
-from noisecomp.pipeline.tables import read_tables, write_tables
+from noisecomp.pipeline.tables import Tables, read_tables, write_tables
 from noisecomp.pipeline.task import run_tasks
 from noisecomp.recognition.methods import System, parse_system
 from noisecomp.recognition.model_dir import (
@@ -24,7 +25,8 @@ from noisecomp.recognition.model_dir import (
 from noisecomp.recognition.weights import store_weights
 from noisecomp.training import plan
 from noisecomp.training.held_out import keep_trials, train_network, tune_gaussians
-from noisecomp.training.language import GUESSES_FILE, LM_FILE, Language, LanguageOptions
+from noisecomp.training.language import GUESSES_FILE, LM_FILE, LanguageOptions
+from noisecomp.training.long_recordings import cut_up, long_keys
 from noisecomp.training.nnet import NnetOptions
 from noisecomp.training.outputs import replace_model
 from noisecomp.training.stages import Stages, subset
@@ -32,6 +34,8 @@ from noisecomp.training.steps import (
     feature_spec,
     tied_options,
 )
+
+_TABLES = ("wav.scp", "segments", "text", "utt2spk")
 
 
 def train(
@@ -86,7 +90,17 @@ def train(
         write_lang(lang, lang_dir := scratch / "lang")
         shutil.rmtree(whole / "lang", ignore_errors=True)
         language.write(source.keys, whole / "lang")
-        features = _features(source, language, options, system, method_config, model, runner)
+        tables = read_tables(source, _TABLES)
+        tables["text"] = {key: " ".join(language.text[key]) for key in tables["text"]}
+        features = _features(tables, options, scratch, model / "log", runner)
+        left_out: list[str] = []
+        if long_keys(features, options):
+            cut, left_out = cut_up(features, lang_dir, options, schedule, scratch / "long", runner)
+            tables, language.text = read_tables(cut, _TABLES), cut.text
+            features = _features(tables, options, scratch / "cut", model / "log", runner)
+        audio = features
+        if system.front_end:
+            features = _enhanced(audio, options, system, method_config, scratch, runner)
         frames = sum(features.lengths.values())
         seconds = frames * options.seconds_per_frame
         if lang.topology.whole_word and not units:
@@ -103,7 +117,7 @@ def train(
             f"== {seconds / 60:.0f} minutes of speech: {units}{' of letters' if lang.case else ''}"
         )
         spec = feature_spec(features, system, schedule.delta_order, None)
-        stages = Stages(lang_dir, spec, system, schedule, num_leaves, runner)
+        stages = Stages(lang_dir, spec, system, schedule, num_leaves, runner, features)
         kept, held_out = plan.hold_out(features) if tune else (features.keys, [])
         trial_lang, errors = whole / "lang", ""
         if held_out and language.more_text is not None:
@@ -129,16 +143,27 @@ def train(
         shutil.rmtree(folder_of(whole, "nnet"), ignore_errors=True)
         if network:
             aligner = scratch / "sat" if stages.keeps_both else whole
-            audio = DataDir(scratch / "audio")
+            if stages.misfits:
+                audio = subset(
+                    audio, sorted(set(audio.keys) - set(stages.misfits)), scratch / "heard"
+                )
+                held_out = [key for key in held_out if key in audio.text]
             errors = train_network(
                 audio, aligner, whole, trial_lang, network, kept, held_out, runner
+            )
+        left_out += [f"{key} {' '.join(features.text[key])}" for key in stages.misfits]
+        write_lines(whole / LEFT_OUT, left_out)
+        if stages.misfits:
+            notice(
+                f"{len(stages.misfits)} utterances fit their text badly, and are left out: "
+                f"{some_of(stages.misfits)}. The model's {LEFT_OUT} lists them"
             )
         replace_model(whole, model, *(f"lang/{name}" for name in ("G.fst", GUESSES_FILE, LM_FILE)))
         shutil.rmtree(scratch)
     print(f"== {model} is ready")
     if errors:
-        heard = {source.speaker_of[key] for key in kept}
-        who = "utterances" if source.speaker_of[held_out[0]] in heard else "speakers"
+        heard = {features.speaker_of[key] for key in kept}
+        who = "utterances" if features.speaker_of[held_out[0]] in heard else "speakers"
         print(f"== On the held-out {who}, before it learnt from them too, {errors}")
 
 
@@ -162,37 +187,36 @@ def _asked_units(
 
 
 def _features(
-    source: DataDir,
-    language: Language,
+    tables: Tables, options: FeatureOptions, work: Path, log: Path, runner: Runner
+) -> DataDir:
+    audio = work / "audio"
+    if not ((audio / "wav.scp").exists() and _holds(DataDir(audio), tables)):
+        write_tables(tables, audio)  # which removes the features of an earlier run
+    run_tasks([MakeFeatures(audio, options, work / "archives")], runner, log / "features")
+    return DataDir(audio)
+
+
+def _enhanced(
+    audio: DataDir,
     options: FeatureOptions,
     system: System,
     method_config: Path | None,
-    model: Path,
+    scratch: Path,
     runner: Runner,
 ) -> DataDir:
-    scratch, log = model / ".scratch", model / "log" / "features"
-    names = ("wav.scp", "segments", "text", "utt2spk")
-    tables = read_tables(source, names)
-    tables["text"] = {key: " ".join(language.text[key]) for key in tables["text"]}
-    audio = scratch / "audio"
-    if not ((audio / "wav.scp").exists() and _holds(DataDir(audio), tables, names)):
-        write_tables(tables, audio)  # which removes the features of an earlier run
-    task = MakeFeatures(audio, options, scratch / "archives")
-    if front_end := system.front_end:
-        gmm = None
-        if gaussians := front_end.implementation.speech_gmm_size(front_end.config):
-            gmm = scratch / "gmm"
-            training = TrainSpeechGmm(audio, gmm, options, gaussians)
-            run_tasks([training], runner, log.with_name("speech_gmm"))
-        task = CompensateFeatures(
-            audio, options, task.archives, scratch / "enhanced", front_end.text, method_config, gmm
-        )
-    run_tasks([task], runner, log)
+    front_end, gmm, log = system.front_end, None, scratch.parent / "log"
+    assert front_end
+    if gaussians := front_end.implementation.speech_gmm_size(front_end.config):
+        training = TrainSpeechGmm(audio.path, gmm := scratch / "gmm", options, gaussians)
+        run_tasks([training], runner, log / "speech_gmm")
+    folders = scratch / "enhanced_archives", scratch / "enhanced"
+    task = CompensateFeatures(audio.path, options, *folders, front_end.text, method_config, gmm)
+    run_tasks([task], runner, log / "enhance")
     return DataDir(task.folder)
 
 
-def _holds(data: DataDir, tables: dict[str, dict[str, str]], names: tuple[str, ...]) -> bool:
-    def words(these: dict[str, dict[str, str]]) -> list[dict[str, list[str]]]:
-        return [{key: value.split() for key, value in these.get(n, {}).items()} for n in names]
+def _holds(data: DataDir, tables: Tables) -> bool:
+    def words(these: Tables) -> list[dict[str, list[str]]]:
+        return [{key: value.split() for key, value in these.get(n, {}).items()} for n in _TABLES]
 
     return words(read_tables(data)) == words(tables)

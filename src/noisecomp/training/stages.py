@@ -22,6 +22,7 @@ from noisecomp.recognition.model_dir import (
 from noisecomp.recognition.systems import DEFAULT_METHOD, default_system
 from noisecomp.training import plan
 from noisecomp.training.loop import Training
+from noisecomp.training.misfits import find_misfits
 from noisecomp.training.noise_adaptive import is_noisy, train_through_noise
 from noisecomp.training.steps import (
     FromAlignments,
@@ -41,6 +42,8 @@ class Stages:
     schedule: TrainOptions
     leaves: int | None  # None for no context
     runner: Runner
+    everything: DataDir  # with what is held out
+    misfits: list[str] = dataclasses.field(default_factory=list)  # found by the first model
 
     @property
     def keeps_both(self) -> bool:
@@ -61,9 +64,16 @@ class Stages:
             earlier, names = (
                 (scratch / "sat", names[-2:]) if self.keeps_both else (trial, names[-1:])
             )
+        data = self._without_misfits(data, scratch / f"fitting{suffix}")
         for name in names:
             target = folder if name == names[-1] else scratch / f"{name}{suffix}"
             self._train(name, data, earlier, target, scratch)
+            if not earlier:
+                inputs = self.everything, self.lang, target, scratch / "lags", self.runner
+                self.misfits = find_misfits(*inputs)
+                data, before = self._without_misfits(data, scratch / "fitting"), data
+                if data is not before:
+                    self._train(name, data, None, target, scratch)
             earlier = target
         source = scratch / f"sat{suffix}" if self.keeps_both else folder
         shutil.rmtree(own := folder_of(folder, "noise_mixture"), ignore_errors=True)
@@ -73,6 +83,10 @@ class Stages:
             train_through_noise(data, source, own, self.runner)
         elif self.keeps_both:
             copy_model(source, own)
+
+    def _without_misfits(self, data: DataDir, folder: Path) -> DataDir:
+        keys = sorted(set(data.keys) - set(self.misfits))
+        return data if len(keys) == len(data.keys) else subset(data, keys, folder)
 
     def _train(
         self, name: str, data: DataDir, earlier: Path | None, target: Path, scratch: Path

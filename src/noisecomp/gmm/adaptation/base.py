@@ -39,6 +39,7 @@ class Adaptation(Pluggable):
     kind: ClassVar[str] = "adaptation"
     Config: ClassVar[Any] = AdaptationConfig  # a dataclass of settings that extends this one
     adapts_training: ClassVar[bool] = False  # whether models are trained through it
+    transform_shape: tuple[int, int] | None = None  # if given, stored ones are checked against it
 
     def __init__(self, model: GmmModel, config: Any) -> None:
         self.model, self.config = model, config

@@ -28,6 +28,7 @@ class Fmllr(Adaptation):
 
     def __init__(self, model: GmmModel, config: FmllrConfig) -> None:
         super().__init__(model, config)
+        self.transform_shape = model.features.dim, model.features.dim + 1
         self._rows = RowStatistics(model.gaussians)
         self._weights = np.where(model.is_silence, config.silence_weight, 1.0)
         self._prior = self._rows.expected(model.usage * self._weights[model.gaussians.pdf])

@@ -35,6 +35,7 @@ class Mllr(Adaptation):
         self._usage = model.usage.astype(np.float64)
         self._members, self._parent = self._grow_tree(means)
         self.leaves = [node for node in range(len(self._parent)) if node not in self._parent]
+        self.transform_shape = len(self.leaves) * means.shape[1], means.shape[1] + 2
 
     def _grow_tree(self, means: Array) -> tuple[list[Array], list[int]]:
         """Split silence from speech, then the most used class along its principal axis."""

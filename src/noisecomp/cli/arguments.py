@@ -1,0 +1,176 @@
+"""The command lines of `noisecomp`."""
+
+import argparse
+import os
+from pathlib import Path
+
+from noisecomp import __version__
+
+_METHOD_CONFIG = "YAML with settings under each method's name"
+
+
+def command_line() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="noisecomp",
+        description="Recognise speech in noise that changes while the person speaks.",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=summary, description=summary, argument_default=argparse.SUPPRESS
+        )
+
+    _train(command("train", "train a recogniser from audio and transcripts"))
+    _recognize(command("recognize", "print `key word word ...` for each recording"))
+    _align(command("align", "print `key start end confidence word` for a transcript's words"))
+    _adapt(command("adapt", "learn one speaker's voice, for `recognize --profile`"))
+    _score(command("score", "print word and letter errors, by speaker, and the commonest"))
+    init = command("init", "copy a runnable recipe to a new directory")
+    init.add_argument(
+        "--from", dest="corpus", required=True, help="a recipe of egs/, such as synth"
+    )
+    init.add_argument("folder", type=_absolute, metavar="DIR")
+    return parser
+
+
+def _absolute(text: str) -> Path:
+    return Path(os.path.abspath(text))
+
+
+def _no_pipes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-pipes", action="store_true", help="refuse commands in wav.scp")
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    option = parser.add_argument
+    option("--model", type=Path, required=True, metavar="DIR")
+    option(
+        "--method",
+        metavar="SYSTEM",
+        help="default: nnet if the model has one; else noise-mixture, with fmllr for phones",
+    )
+    option("--method-config", type=Path, metavar="FILE", help=_METHOD_CONFIG)
+    option("--lang", type=Path, metavar="DIR", help="for pronunciations (default: the model's)")
+    _no_pipes(parser)
+
+
+def _times(parser: argparse.ArgumentParser) -> None:
+    option = parser.add_argument
+    option(
+        "--json", action="store_true", dest="as_json", help="print times and confidences as JSON"
+    )
+    option("--ctm", type=Path, metavar="FILE", help="also write word times here")
+    option("--recording-times", action="store_true", help="in the CTM, and not those of `segments`")
+    option("--format", choices=("srt", "vtt", "textgrid"), help="print subtitles or a TextGrid")
+    option("--output-dir", type=Path, metavar="DIR", help="write one of those for each recording")
+
+
+def _train(parser: argparse.ArgumentParser) -> None:
+    option = parser.add_argument
+    option("data", type=_absolute, help="directory with wav.scp and text")
+    option("model", type=_absolute, help="directory for the model")
+    option(
+        "--method", metavar="SYSTEM", help="train what this system needs, as in cms+fmllr or nnet"
+    )
+    option("--method-config", type=_absolute, metavar="FILE", help=_METHOD_CONFIG)
+    option("--lexicon", type=_absolute, help="lexicon or Kaldi dict directory (default: none)")
+    option("--lm", type=_absolute, help="ARPA language model (default: made from the text)")
+    option("--lm-text", type=_absolute, metavar="FILE", help="more sentences to make one from")
+    option(
+        "--oov",
+        metavar="WORD",
+        help="train all that the lexicon lacks as this word, and guess nothing",
+    )
+    option("--mfcc-config", type=_absolute, metavar="FILE", help="Kaldi-style feature options")
+    option("--num-states", type=int, help="for each word (default: 10) or phone (default: 3)")
+    option(
+        "--units",
+        choices=("words", "letters", "monophones", "triphones"),
+        help="default: a lexicon's phones; without one, words if they are few, or else letters",
+    )
+    option("--num-leaves", type=int, help="of triphones (default: by the data)")
+    option(
+        "--num-gauss", type=int, help="for each state (default: up to 8; triphones: by the data)"
+    )
+    option("--totgauss", type=int, help="Gaussians in all, in place of --num-gauss")
+    option("--num-iters", type=int, help="for each model on the way")
+    option(
+        "--no-tune",
+        dest="tune",
+        action="store_false",
+        help="keep the default search weights, and hold no speaker out",
+    )
+    option("--delta-order", type=int, help="default: 1 for whole words, 2 for phones")
+    option("--encoder", metavar="NAME|DIR", help="for nnet (default: openai/whisper-tiny)")
+    option("--noise", type=_absolute, metavar="FILE|DIR", help="for nnet: noise to train in too")
+    option("--num-copies", type=int, help="for nnet: corrupted copies (default: by the data)")
+    option("--num-epochs", type=float, help="for nnet (default: by the data)")
+    option("--nj", type=int, help="parallel jobs (default: 1)")
+    option("--cmd", help="job launcher (default: run_local.sh)")
+    _no_pipes(parser)
+
+
+def _recognize(parser: argparse.ArgumentParser) -> None:
+    _model(parser)
+    _times(parser)
+    option = parser.add_argument
+    option("inputs", nargs="+", metavar="INPUT", help="a data directory, audio files, or -")
+    option("--noise-sample", type=Path, metavar="WAV", help="a few seconds of the noise alone")
+    option("--graph", type=Path, metavar="DIR", help="default: graph in the model directory")
+    option("--rate", type=int, metavar="HZ", help="of raw 16-bit mono PCM, in files or on -")
+    option(
+        "--partial", action="store_true", help="show words from - on standard error as they come"
+    )
+    option("--nbest", type=int, metavar="N", help="print the N likeliest sentences")
+    option(
+        "--min-confidence",
+        type=float,
+        metavar="P",
+        help="leave out words below this; 0 keeps all (default: tuned for whole words, else 0)",
+    )
+    option(
+        "--phrases",
+        "--grammar",
+        type=Path,
+        metavar="FILE",
+        help="listen only for these: one on each line, with (a | b), [a] and $name = ...",
+    )
+    option(
+        "--one-line", action="store_true", help="wait for the end of -, and not of each utterance"
+    )
+    for weight in ("--beam", "--lm-weight", "--word-penalty"):
+        option(weight, type=float, help="default: tuned for the system")
+    option(
+        "--endpoint-pause", type=float, metavar="S", help="that ends an utterance (default: 0.5)"
+    )
+    option("--words", type=Path, metavar="FILE", help="add these: `word [phone ...]` on each line")
+    option("--word-boost", type=float, metavar="NATS", help="favour them more (default: 0)")
+    option("--profile", type=Path, metavar="FILE", help="the speaker's, from `noisecomp adapt`")
+
+
+def _align(parser: argparse.ArgumentParser) -> None:
+    _model(parser)
+    _times(parser)
+    option = parser.add_argument
+    option("source", type=Path, help="a data directory, or an audio file")
+    option(
+        "transcript", type=Path, nargs="?", default=None, help="that file's words, as plain text"
+    )
+    option("--noise-sample", type=Path, metavar="WAV", help="a few seconds of the noise alone")
+
+
+def _adapt(parser: argparse.ArgumentParser) -> None:
+    _model(parser)
+    option = parser.add_argument
+    option("inputs", type=Path, nargs="+", metavar="INPUT", help="a data directory, or audio files")
+    option("profile", type=Path, help="the file to write")
+    option("--graph", type=Path, metavar="DIR", help="default: graph in the model directory")
+
+
+def _score(parser: argparse.ArgumentParser) -> None:
+    option = parser.add_argument
+    option("reference", type=Path, help="a data directory, or a file in Kaldi's or NIST's trn form")
+    option("hypotheses", type=Path, help="a decode directory, or such a file")
+    option("--details", action="store_true", help="list every error, and align each utterance")

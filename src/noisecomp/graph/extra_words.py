@@ -1,0 +1,149 @@
+"""Adding words to a finished graph, at the place where its language model has backed off."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import kaldifst
+import numpy as np
+
+from noisecomp.arrays import Array
+from noisecomp.errors import NoisecompError, some_of
+from noisecomp.graph.compose import compose_units
+from noisecomp.graph.expand import Expander
+from noisecomp.graph.graph import ARC, NOT_FINAL, START, Graph, GraphArrays, by_source, first_arcs
+from noisecomp.graph.lang import Lang
+from noisecomp.graph.layout import levels_of
+from noisecomp.graph.lexicon import RESERVED_WORDS, Lexicon
+from noisecomp.graph.pronounce import with_words
+from noisecomp.hmm.model import Hmm
+from noisecomp.hmm.topology import PAUSE_BEGINS, WORD_BEGINS
+
+_COST = 7.0  # in nats, of an added word with no boost: about that of a fairly rare one
+
+
+class WordList(NamedTuple):
+    lang: Lang  # with them
+    words: list[str]
+
+
+def read_words(lines: Iterable[tuple[int, str]], name: str, lang: Lang) -> WordList:
+    """Each line is a word and its phones, or one or more words without."""
+    given, wanted, units = Lexicon(), dict[str, int](), lang.unit_ids.keys()
+    for number, line in lines:
+        word, *rest = line.split() or ["#"]
+        if word.startswith("#"):
+            continue
+        if reserved := set(RESERVED_WORDS) & {word, *rest}:
+            raise NoisecompError(f"{name}:{number}: '{min(reserved)}' is reserved; remove it")
+        if rest and (phones := _as_units(rest, lang)):
+            given.setdefault(word, {})[phones] = 1.0
+        elif 2 * sum(bool(_as_units([field], lang)) for field in rest) >= len(rest) > 1:
+            unknown = [field for field in rest if not _as_units([field], lang)]
+            raise NoisecompError(
+                f"{name}:{number}: the model has no phone {some_of(unknown)}; choose from "
+                + some_of(sorted(units), 100)
+            )
+        else:
+            wanted |= dict.fromkeys([word, *rest], number)
+    if not (given or wanted):
+        raise NoisecompError(f"{name} has no words; write one on each line")
+    lang = with_words(lang, wanted.keys() - given.keys(), name)
+    lang = dataclasses.replace(lang, lexicon=lang.lexicon | given)
+    if lacking := [word for word in wanted if word not in lang.lexicon]:
+        raise NoisecompError(
+            f"{name}:{wanted[lacking[0]]}: no pronunciation can be guessed for {some_of(lacking)}; "
+            "write each one's phones after it, on a line of its own"
+        )
+    return WordList(lang, sorted({*given, *wanted}))
+
+
+def _as_units(phones: list[str], lang: Lang) -> tuple[str, ...]:
+    """Empty unless the model has them all, as they are or for some place in a word."""
+    places = "S" if len(phones) == 1 else f"B{'I' * (len(phones) - 2)}E"
+    units = []
+    for phone, place in zip(phones, places, strict=True):
+        forms = (phone, *(f"{phone}_{other}" for other in f"{place}IBES"))
+        units.append(next((form for form in forms if form in lang.unit_ids), ""))
+    return tuple(units) if all(units) else ()
+
+
+def with_extra_words(graph: Graph, hmm: Hmm, extra: WordList, boost: float) -> Graph:
+    """An added word has silence for its neighbours' context, though it needs no pause."""
+    lang = dataclasses.replace(extra.lang, lexicon={w: extra.lang.lexicon[w] for w in extra.words})
+    ids = (lang.word_ids[word] for word in extra.words)
+    one_word = kaldifst.compile("".join(f"0 1 {i} {i} {_COST - boost}\n" for i in ids) + "1\n")
+    small = Expander(hmm.topology, hmm.tree)(compose_units(lang, one_word), lang.words).arrays
+    large, count = graph.arrays, len(graph.arrays.level)
+    arcs, added = _arcs_of(large), _arcs_of(small)
+    added["source"] += count
+    added["target"] += count
+    added["word"] += len(graph.words) * (added["word"] > 0)
+    # The small graph's start becomes the way in, and one more node is the way out.
+    entry, way_out = count + START, count + len(small.level)
+    ends = np.flatnonzero(small.final < NOT_FINAL / 2)
+    links = [(count + end, way_out, 0, 0, small.final[end]) for end in ends.tolist()]
+    hook = _back_off_node(large, hmm.tree.has_context)
+    onward = arcs[:0]
+    if hmm.tree.has_context:
+        # Each HMM waits for the next phone, so the place to leave is just before the pause.
+        last = _end_of_pause(large, hook)
+        arcs["target"][(arcs["target"] == hook) & (arcs["source"] != last)] = entry
+        links.append((entry, hook, 0, 0, 0))
+        onward = arcs[arcs["source"] == last]
+        onward["source"] = way_out
+    else:
+        links += [(hook, entry, 0, 0, 0), (way_out, hook, 0, 0, 0)]
+    arcs = by_source(np.concatenate([arcs, added, onward, np.array(links, ARC)]))
+
+    def joined(name: str, last: float) -> Array:
+        own = getattr(large, name)
+        return np.concatenate([own, getattr(small, name), np.array([last], own.dtype)])
+
+    is_non_emitting, final = joined("level", 1) > 0, joined("final", NOT_FINAL)
+    is_non_emitting[entry], final[count:] = True, NOT_FINAL
+    arrays = GraphArrays(
+        transition=joined("transition", 0),
+        level=levels_of(is_non_emitting, arcs),
+        role=joined("role", 0),
+        final=final,
+        first_arc=first_arcs(arcs, way_out + 1).astype(np.uint32),
+        target=arcs["target"].astype(np.uint32),
+        cost=arcs["cost"].copy(),
+        word=arcs["word"].copy(),
+    )
+    return Graph(arrays, [*graph.words, *lang.words])
+
+
+def _arcs_of(graph: GraphArrays) -> Array:
+    arcs = np.zeros(len(graph.target), ARC)
+    arcs["source"] = np.repeat(np.arange(len(graph.level), dtype="i4"), np.diff(graph.first_arc))
+    arcs["target"], arcs["word"], arcs["cost"] = graph.target, graph.word, graph.cost
+    return arcs
+
+
+def _targets(graph: GraphArrays, node: int) -> Array:
+    return graph.target[graph.first_arc[node] : graph.first_arc[node + 1]]
+
+
+def _back_off_node(graph: GraphArrays, has_context: bool) -> int:
+    """Of the nodes that come before any word, the one to which most of the graph leads back."""
+    seen, waiting = {START}, [START]
+    while waiting:
+        targets = _targets(graph, waiting.pop())
+        waiting += (fresh := set(targets[graph.role[targets] != WORD_BEGINS].tolist()) - seen)
+        seen |= fresh
+    nodes = np.array(sorted(seen - {START}), np.int64)
+    nodes = nodes[graph.role[nodes] == PAUSE_BEGINS if has_context else graph.level[nodes] > 0]
+    nodes = nodes[np.diff(graph.first_arc)[nodes] > 0]
+    if not len(nodes):
+        raise NoisecompError("this graph has no place for more words; add them to its lang")
+    return int(nodes[np.bincount(graph.target, minlength=len(graph.level))[nodes].argmax()])
+
+
+def _end_of_pause(graph: GraphArrays, first: int) -> int:
+    """Its last node, which may go round again."""
+    node = first
+    while first not in (targets := _targets(graph, node)) and len(targets) == 1:
+        node = int(targets[0])
+    return node

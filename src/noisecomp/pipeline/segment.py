@@ -1,0 +1,139 @@
+"""Cutting long recordings into short utterances whose text can be trusted."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from noisecomp.arrays import Array
+from noisecomp.decoder.words import Word
+from noisecomp.errors import NoisecompError, notice
+from noisecomp.graph.lang import LANG_FILES
+from noisecomp.io.files import read_json, write_json, write_lines
+from noisecomp.jobs.runner import Part
+from noisecomp.pipeline.derived import DerivedData
+from noisecomp.pipeline.tables import read_tables, select, write_tables
+from noisecomp.pipeline.task import Files
+from noisecomp.recognition.acoustics import Acoustics
+from noisecomp.recognition.alignment import Aligned, Aligner
+from noisecomp.recognition.model_dir import ModelDir, model_files
+from noisecomp.recognition.pauses import Span, cut_at_pauses
+from noisecomp.recognition.systems import acoustics_for, default_system
+
+LEFT_OUT = "left_out.txt"
+_PAUSE, _MARGIN = 0.4, 0.3  # seconds: that end an utterance, and that it keeps at each end
+_LEAST_CONFIDENCE = 0.35  # of an utterance's words, on average
+
+
+def trusted_utterances(aligned: Aligned, longest: float) -> Iterator[tuple[Span, range]]:
+    """With the places of their words. None spans a word that is missing, or one too many."""
+    tokens, lacking = aligned.words, aligned.untranscribed
+    places = [i for i, word in enumerate(tokens) if word.timed or any(map(str.isalnum, word.text))]
+    spoken = [(word.timed.start, word.timed.end) for word in tokens if word.timed]
+    starts, ends = (np.sort([span[side] for span in [*spoken, *lacking]]) for side in (0, 1))
+    others = np.array([start for start, _ in lacking])
+
+    def passage(place: int) -> int | None:
+        timed = tokens[place].timed
+        return None if timed is None else int(np.searchsorted(others, timed.start))
+
+    for number, group in itertools.groupby(places, passage):
+        own = list(group)
+        words = [timed for place in own if (timed := tokens[place].timed)]
+        for run in cut_at_pauses(words, _PAUSE, longest) if number is not None else ():
+            if np.mean([words[index].confidence for index in run]) >= _LEAST_CONFIDENCE:
+                span = _with_margins(words[run[0]], words[run[-1]], starts, ends, aligned.seconds)
+                yield span, range(own[run[0]], own[run[-1]] + 1)
+
+
+def _with_margins(first: Word, last: Word, starts: Array, ends: Array, seconds: float) -> Span:
+    """They reach at most halfway to the speech on each side."""
+    earlier, later = (
+        np.searchsorted(ends, first.start + 1e-3),
+        np.searchsorted(starts, last.end - 1e-3),
+    )
+    before = (ends[earlier - 1] + first.start) / 2 if earlier else 0
+    after = (starts[later] + last.end) / 2 if later < len(starts) else seconds
+    return float(max(before, first.start - _MARGIN)), float(min(after, last.end + _MARGIN))
+
+
+@dataclass(frozen=True)
+class SegmentLong(DerivedData):
+    name = "segment_long"
+    model: Path
+    data: Path
+    target: Path
+    max_duration: float = 15
+    method: str = ""
+    method_config: Path | None = None
+    lang: Path | None = None
+
+    @cached_property
+    def _models(self) -> ModelDir:
+        return ModelDir(self.model)
+
+    @cached_property
+    def _acoustics(self) -> Acoustics:
+        system = self.method or default_system(self._models)
+        return acoustics_for(self._models, system, self.method_config)
+
+    def inputs(self) -> Files:
+        if not self.max_duration >= 1:
+            raise NoisecompError(f"--max-duration must be 1 s or more, not {self.max_duration:g}")
+        _ = self._acoustics, self._models.lang(self.lang), self.source.text  # fail before the jobs
+        lang = self.lang or self.model / "lang"
+        return [*super().inputs(), *model_files(self.model), *(lang / name for name in LANG_FILES)]
+
+    def run_part(self, part: Part) -> None:
+        data, found = self.source, {}
+        keys = (
+            key for name in data.split(part.count)[part.number - 1] for key in data.speakers[name]
+        )
+        text = {key: data.text[key] for key in keys}
+        aligner = Aligner(self._acoustics, self._models.lang(self.lang), data, text)
+        for speaker in self.speakers(part):
+            for key, aligned in aligner.align(speaker):
+                aligned.report(f"'{key}'")
+                trusted = trusted_utterances(aligned, self.max_duration)
+                found[key] = [(*span, places.start, places.stop) for span, places in trusted]
+        write_json(self.target / f"utterances.{part.number}.json", found)
+
+    def merge(self, parts: int) -> Files:
+        data, found = self.source, dict[str, list[tuple[float, float, int, int]]]()
+        for number in range(1, parts + 1):
+            found |= read_json(path := self.target / f"utterances.{number}.json")
+            path.unlink()
+        tables = read_tables(data, ("wav.scp", "reco2file_and_channel", "spk2gender"))
+        tables |= {"segments": {}, "text": {}, "utt2spk": {}}
+        left_out, kept = list[str](), 0
+        for key, utterances in sorted(found.items()):
+            whole, words, reached = data.segments[key], data.text[key], 0
+            channel = "" if whole.channel is None else f" {whole.channel}"
+            for number, (start, end, first, last) in enumerate(utterances):
+                times = f"{whole.start + start:.3f} {whole.start + end:.3f}"
+                tables["segments"][name := f"{key}-{number:05}"] = (
+                    f"{whole.recording} {times}{channel}"
+                )
+                tables["text"][name] = " ".join(words[first:last])
+                tables["utt2spk"][name] = data.speaker_of[key]
+                left_out += _left_out(key, words, reached, first)
+                reached, kept = last, kept + last - first
+            left_out += _left_out(key, words, reached, len(words))
+        if not kept:
+            raise NoisecompError(
+                f"no part of {data.path} fits its text; check that each transcript is its "
+                f"recording's, and in the language of {self.model}"
+            )
+        write_lines(listing := self.target / LEFT_OUT, left_out)
+        if left_out:
+            total = sum(map(len, data.text.values()))
+            notice(f"{total - kept} of {total} words fit their audio badly; {LEFT_OUT} lists them")
+        return [listing, *write_tables(select(tables, tables["text"]), self.target)]
+
+
+def _left_out(key: str, words: list[str], first: int, last: int) -> list[str]:
+    text = " ".join(words[first:last])
+    return [f"{key} from word {first + 1}: {text}"] if any(map(str.isalnum, text)) else []
