@@ -22,12 +22,10 @@ from noisecomp.graph.pieces import Pieces
 from noisecomp.graph.pronounce import with_words
 from noisecomp.graph.written import PlainWords, choose_case
 from noisecomp.io.datadir import DataDir
-from noisecomp.recipe.prepare import Preparation, Synthesiser
 from noisecomp.scoring.wer import score_transcripts
 from noisecomp.training import plan
 from noisecomp.training.language import LanguageOptions
 
-SYLLABLES = [c + v for c in "mkslt" for v in ("ee", "oo", "ah")]
 SAMPLES = [
     "naïve",
     "l'eau",
@@ -204,36 +202,6 @@ def test_odd_transcripts_get_a_notice_and_held_out_text_stays_out_of_the_model(t
         options.language(
             DataDir(write_files(tmp_path / "e", text="a\n", wav_scp="a x\n")), "letters"
         )
-
-
-@pytest.fixture(scope="session")
-def language(once):
-    """A made-up language of fifteen syllables, in which few words come twice, and its model."""
-
-    def make(folder):
-        synthesiser, random, out = (
-            Synthesiser(8000),
-            seeded("language"),
-            Preparation(folder, folder),
-        )
-        for name, count in (("train", 120), ("test", 10)):
-            utterances = []
-            for number in range(count):
-                words = ["".join(random.choice(SYLLABLES, random.integers(2, 4))) for _ in range(4)]
-                voice, key = f"m{number % 5 + 1}", f"m{number % 5 + 1}-{name}{number:03}"
-                pause = np.zeros(1200, np.float32)
-                audio = [p for w in words for p in (pause, synthesiser.say(w, voice, 150, 50))]
-                audio = np.concatenate([*audio, pause])
-                audio += random.normal(0, 5, len(audio))
-                written = [words[0].title(), *words[1:-1], f"{words[-1]}."]
-                path = out.add_audio(name, key, audio, 8000)
-                utterances.append((key, voice, written if name == "train" else words, path))
-            out.add_set(name, utterances)
-        small = "--method=cms", "--num-leaves=120", "--totgauss=300", "--num-iters=8", "--no-tune"
-        result = run("noisecomp", "train", *small, folder / "train", folder / "model")
-        assert "spelling them in letters" in result.stdout and "lower case" in result.stderr
-
-    return once("language", make)
 
 
 def test_new_words_are_recognised_whole_with_their_times(language, tmp_path):
