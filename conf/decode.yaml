@@ -55,7 +55,7 @@ triphones:
   kullback-proximal: {lm_weight: 10}
   particle-filter: {lm_weight: 10}
 nnet_words:
-  default: {beam: 120, lm_weight: 1, word_penalty: 20, transition_weight: 1, lattice_beam: 60}
+  default: {beam: 160, lm_weight: 1, word_penalty: 35, transition_weight: 1, lattice_beam: 60}
 nnet_phones:
   default: {beam: 110, lm_weight: 8, word_penalty: 0, transition_weight: 1.5, lattice_beam: 50}
 nnet_triphones:

@@ -244,3 +244,17 @@ def test_clips_with_another_clips_text_are_named_and_left_out(corpus, model_dir,
     assert [line.split()[0] for line in lines] == wrong and not (
         model_dir / "left_out.txt"
     ).read_text()
+
+
+def test_forced_alignment_names_an_utterance_whose_text_lacks_a_word(corpus, model_dir, tmp_path):
+    data, rest = (
+        shutil.copytree(corpus / "test", tmp_path / "data"),
+        (model_dir / "lang", model_dir),
+    )
+    assert "very badly" not in run("steps/align_si.sh", data, *rest, tmp_path / "right").stderr
+    text = DataDir(data).text
+    key = next(key for key, words in text.items() if len(words) > 2 and words[0] != words[1])
+    del text[key][0]
+    write_files(data, text="".join(f"{k} {' '.join(words)}\n" for k, words in text.items()))
+    notices = run("steps/align_si.sh", data, *rest, tmp_path / "wrong").stderr
+    assert f"'{key}' fits its transcript very badly" in notices

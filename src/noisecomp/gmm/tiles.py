@@ -76,6 +76,14 @@ def _run(
     return drive(graph, state, score_active, no_update, tiles, features, f32(0), begin, end)
 
 
+@kernel
+def score_path(tiles: Tiles, features: Array, pdfs: Array, scratch: Array, out: Array) -> None:
+    """Each frame's log-likelihood under its own pdf. `scratch` has room for every pdf's."""
+    for t in range(len(pdfs)):
+        score_active(tiles, features, t, pdfs[t : t + 1], scratch)
+        out[t] = scratch[pdfs[t]]
+
+
 def decode_frames(tiles: Tiles, features: Array, decoder: Decoder) -> None:
     decoder.run(_run, len(features), tiles, dense(features))
 

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import tempfile
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -21,7 +22,7 @@ from noisecomp.io.files import atomic_write
 MAX_OVERSHOOT_SECONDS = 0.5  # how far past its recording a segment may end
 _LARGEST, _HARMLESS_CLIPPING = FULL_SCALE - 1, 1e-4  # a sample; and a share of the energy
 # A recording's segments share one run of its command or its decoder.
-_last_decoded: dict[object, IO[bytes]] = {}
+_decoded = threading.local()  # by thread, as those who share a file share its position
 
 
 def audio_blocks(
@@ -93,14 +94,15 @@ def _open(source: str, pipes: bool) -> Iterator[Any]:
     if not piped and os.path.isfile(source):
         status = os.stat(source)
         version = source, status.st_ino, status.st_size, status.st_ctime_ns
+    last: dict[object, IO[bytes]] = vars(_decoded).setdefault("last", {})
     with contextlib.ExitStack() as stack:
-        if (decoded := _last_decoded.get(version)) is None:
+        if (decoded := last.get(version)) is None:
             stream = stack.enter_context(open_bytes(source, pipes))
             decoded = stack.enter_context(decodable(stream, source))
             if version and (piped or decoded is not stream):
-                while _last_decoded:
-                    _last_decoded.popitem()[1].close()
-                _last_decoded[version] = open(os.dup(decoded.fileno()), "rb")
+                while last:
+                    last.popitem()[1].close()
+                last[version] = open(os.dup(decoded.fileno()), "rb")
         yield stack.enter_context(_sound(decoded, source))
 
 
@@ -117,7 +119,7 @@ def _sound(decoded: IO[bytes], name: str) -> Iterator[Any]:
 
 def _forget_decoded() -> None:
     """A forked job would share the file's position with its parent and the other jobs."""
-    _last_decoded.clear()
+    vars(_decoded).clear()
 
 
 os.register_at_fork(after_in_child=_forget_decoded)

@@ -5,7 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from noisecomp.arrays import Array
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from noisecomp.arrays import Array, dense, zeros
 from noisecomp.decoder.aligner import align
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.words import Word, ctm_lines
@@ -14,7 +17,7 @@ from noisecomp.features.frames import Frames, joined
 from noisecomp.gmm.adaptation.base import Adapted
 from noisecomp.gmm.adaptation.fmllr import Fmllr, FmllrConfig
 from noisecomp.gmm.store import MODEL_FILES, load_model
-from noisecomp.gmm.tiles import decode_frames, new_tiles
+from noisecomp.gmm.tiles import decode_frames, new_tiles, score_path
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.lang import LANG_FILES, Lang, lang_for
 from noisecomp.graph.pronounce import with_words
@@ -45,6 +48,9 @@ from noisecomp.recognition.statics import StoredStatics
 from noisecomp.recognition.systems import acoustics_for, trained_for
 
 _LEAST_KNOWN = 0.2  # of the words spoken
+# How far the log-likelihood of a stretch may be below that of training speech, in each frame.
+_STRETCH_SECONDS, _WORST_NETWORK_STRETCH = 0.25, 9.0
+_WORST_STRETCH = 1.0  # for each dimension
 
 
 def _unknown_words(data: DataDir, lang: Lang) -> tuple[dict[str, str], str]:
@@ -93,6 +99,18 @@ def merge_ctm(pieces: list[Path], target: Path) -> Path:
 Aligned = Iterator[tuple[str, Decoder | None, list[Word]]]
 
 
+def _check_fit(key: str, shortfalls: Array, worst: float, hmm: Hmm) -> None:
+    """A word that the transcript lacks is forced into a pause, or into its neighbours."""
+    means = uniform_filter1d(shortfalls, hmm.frames(_STRETCH_SECONDS), mode="constant")
+    if means.max() > worst:
+        flaw(
+            f"'{key}'",
+            "fits its transcript very badly in a place",
+            f"at {means.argmax() * hmm.seconds_per_frame:.1f} s",
+            "if the text is wrong there or the audio noisy, use `noisecomp align`",
+        )
+
+
 class _Transcripts:
     """The graph of each utterance's words."""
 
@@ -119,10 +137,17 @@ class _ByNetwork:
 
     def align(self, speaker: str) -> Aligned:
         for key, blocks in self._corpus(speaker):
-            yield (
-                key,
-                *self._transcripts.align(key, functools.partial(self._advance, joined(blocks))),
-            )
+            frames, model = joined(blocks), self._acoustics.model
+            search, words = self._transcripts.align(key, functools.partial(self._advance, frames))
+            if search:
+                pdfs = model.hmm.tree.pdf[search.alignment()]
+                own = (
+                    np.einsum("tb,bt->t", frames.features, model.output[:, pdfs]) + model.bias[pdfs]
+                )
+                _check_fit(
+                    key, model.typical_loglikes[pdfs] - own, _WORST_NETWORK_STRETCH, model.hmm
+                )
+            yield key, search, words
 
     def _advance(self, frames: Frames, decoder: Decoder) -> None:
         self._acoustics.session(decoder, "", None).feed(frames, last=True)
@@ -135,12 +160,22 @@ class _ByGaussians:
         statics = StoredStatics(data, model.features.options)
         self._observations = Observations(data, model.features, statics, model.background)
 
-    def align(self, speaker: str, adapted: Adapted | None = None) -> Aligned:
+    def align(self, speaker: str, adapted: Adapted | None = None, checked: bool = False) -> Aligned:
         adapted = adapted or Adapted(self.model.speaker_independent)
-        tiles = new_tiles(adapted.model.gaussians)
+        tiles, model = new_tiles(adapted.model.gaussians), adapted.model
         for key, frames in self._observations.of_speaker(speaker):
-            advance = functools.partial(decode_frames, tiles, adapted.observe(frames).features)
-            yield key, *self._transcripts.align(key, advance)
+            features = dense(adapted.observe(frames).features)
+            search, words = self._transcripts.align(
+                key, functools.partial(decode_frames, tiles, features)
+            )
+            if search and checked:
+                pdfs = model.tree.pdf[search.alignment()].astype(np.uint32)
+                score_path(
+                    tiles, features, pdfs, zeros(model.tree.num_pdfs), own := zeros(len(pdfs))
+                )
+                worst = _WORST_STRETCH * features.shape[1]
+                _check_fit(key, model.typical_loglikes[pdfs] - own, worst, model.hmm)
+            yield key, search, words
 
     def transform(self, speaker: str, fmllr: Fmllr) -> Array:
         """From the alignment model's own. Each round shares its frames among Gaussians better."""
@@ -163,6 +198,7 @@ class Align(Task):
     target: Path
     fmllr: FmllrConfig | None = None  # to align each speaker again, through a transform
     network: str = ""  # a system that ends in nnet, to align with in place of the Gaussians
+    checked: bool = False  # to name the utterances that fit badly somewhere
 
     @functools.cached_property
     def _acoustics(self) -> Acoustics:
@@ -211,7 +247,7 @@ class Align(Task):
             if fmllr:
                 add_transform(speaker, transform := gaussians.transform(speaker, fmllr))
                 adapted = fmllr.apply(transform)
-            yield from gaussians.align(speaker, adapted)
+            yield from gaussians.align(speaker, adapted, self.checked)
 
     def merge(self, parts: int) -> Files:
         transforms = merge_archives(self.target, "trans", parts)
@@ -230,12 +266,16 @@ def align_si(data: Path, lang: Path, model: Path, target: Path, *, method: str =
     system, own = parse_system(method or trained_for(models)), trained_system(models.gmm)
     if method and not system.network and system.name not in ("none", own):
         raise NoisecompError(
-            f"alignment cannot use '{method}'; give --method nnet, or none for the Gaussians"
+            f"alignment cannot use '{method}'; give --method nnet, or none for the Gaussians. "
+            "`noisecomp align` takes any system"
         )
-    return Align(data, lang, model, target, network=system.text if system.network else "")
+    return Align(
+        data, lang, model, target, network=system.text if system.network else "", checked=True
+    )
 
 
 def align_fmllr(
     data: Path, lang: Path, model: Path, target: Path, *, method_config: Path | None = None
 ) -> Task:
-    return Align(data, lang, model, target, parse_system("fmllr", method_config).methods[0].config)
+    fmllr = parse_system("fmllr", method_config).methods[0].config
+    return Align(data, lang, model, target, fmllr, checked=True)
