@@ -57,6 +57,6 @@ triphones:
 nnet_words:
   default: {beam: 160, lm_weight: 1, word_penalty: 35, transition_weight: 1, lattice_beam: 60}
 nnet_phones:
-  default: {beam: 110, lm_weight: 8, word_penalty: 0, transition_weight: 1.5, lattice_beam: 50}
+  default: {beam: 110, lm_weight: 7, word_penalty: 3, transition_weight: 1.5, lattice_beam: 45}  # not tuned
 nnet_triphones:
-  default: {beam: 110, max_active: 3000, lm_weight: 8, word_penalty: 0, transition_weight: 1.5, lattice_beam: 50}
+  default: {beam: 85, max_active: 2500, lm_weight: 7, word_penalty: 3, transition_weight: 1.5, lattice_beam: 45}

@@ -72,7 +72,7 @@ class Stages:
                 inputs = self.everything, self.lang, target, scratch / "lags", self.runner
                 self.misfits = find_misfits(*inputs)
                 data, before = self._without_misfits(data, scratch / "fitting"), data
-                if data is not before:
+                if data is not before and name == names[-1]:
                     self._train(name, data, None, target, scratch)
             earlier = target
         source = scratch / f"sat{suffix}" if self.keeps_both else folder
