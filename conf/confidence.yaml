@@ -47,6 +47,47 @@ phones:
     rivals_beside: -0.154
     surprise: -0.086
 nnet_words:
-  min_confidence: 0
+  min_confidence: 0.4
+  known:
+    bias: -22.588
+    misfit: 5.984
+    shortfall: -0.596
+    lead: 8.667
+    above_silence: 2.534
+    strangeness: -0.174
+    unevenness: 0.038
+    slowness: 1.064
+    clarity: -0.734
+    clear_misfit: -1.303
+    margin: -0.85
+    rivals: 0.861
+  right:
+    bias: 5.194
+    misfit: -1.156
+    shortfall: 0.229
+    lead: -0.122
+    above_silence: -0.387
+    strangeness: -2.159
+    unevenness: -0.571
+    slowness: 1.016
+    clarity: 0.186
+    clear_misfit: -0.204
+    margin: 0.923
+    rivals: -0.646
 nnet_phones:
   min_confidence: 0
+  right:
+    bias: -0.498
+    misfit: -0.496
+    shortfall: -0.568
+    lead: 1.587
+    above_silence: 0.05
+    strangeness: 0.661
+    unevenness: 0.137
+    slowness: -1.053
+    length: -0.408
+    clarity: -0.088
+    margin: 0.952
+    rivals: -0.622
+    rivals_beside: -0.37
+    surprise: -0.146

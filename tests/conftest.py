@@ -7,7 +7,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import pytest
 from helpers import ENVIRONMENT, ROOT, WARM, run, wait_for
 
@@ -16,7 +15,6 @@ from noisecomp.errors import forget_notices
 from noisecomp.recipe.prepare import Preparation, Synthesiser
 
 WORDS = ("one", "two", "three", "six")
-SYLLABLES = [c + v for c in "mkslt" for v in ("ee", "oo", "ah")]
 SERVER = """
 import noisecomp.cli.recognize, noisecomp.recipe.report, noisecomp.training.build, scipy.signal
 import noisecomp.graph.phrases, noisecomp.cli.main
@@ -96,27 +94,10 @@ def model_dir(corpus, once):
 
 @pytest.fixture(scope="session")
 def language(once):
-    """A made-up language of fifteen syllables, in which few words come twice, and its model."""
+    """train and test from make_language.py, and a model of its letters."""
 
     def make(folder):
-        synthesiser, random, out = (
-            Synthesiser(8000),
-            seeded("language"),
-            Preparation(folder, folder),
-        )
-        for name, count in (("train", 120), ("test", 10)):
-            utterances = []
-            for number in range(count):
-                words = ["".join(random.choice(SYLLABLES, random.integers(2, 4))) for _ in range(4)]
-                voice, key = f"m{number % 5 + 1}", f"m{number % 5 + 1}-{name}{number:03}"
-                pause = np.zeros(1200, np.float32)
-                audio = [p for w in words for p in (pause, synthesiser.say(w, voice, 150, 50))]
-                audio = np.concatenate([*audio, pause])
-                audio += random.normal(0, 5, len(audio))
-                written = [words[0].title(), *words[1:-1], f"{words[-1]}."]
-                path = out.add_audio(name, key, audio, 8000)
-                utterances.append((key, voice, written if name == "train" else words, path))
-            out.add_set(name, utterances)
+        subprocess.run([sys.executable, ROOT / "tests/make_language.py", folder], check=True)
         small = "--method=cms", "--num-leaves=120", "--totgauss=300", "--num-iters=8", "--no-tune"
         result = run("noisecomp", "train", *small, folder / "train", folder / "model")
         assert "spelling them in letters" in result.stdout and "lower case" in result.stderr

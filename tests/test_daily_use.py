@@ -11,19 +11,14 @@ from scipy.signal import lfilter
 
 from noisecomp import NoisecompError, Recognizer
 from noisecomp.io.datadir import DataDir
-from noisecomp.recipe.prepare import Synthesiser
 
 
 def test_a_word_is_added_to_a_graph_of_triphones(language, tmp_path):
-    model, synthesiser = language / "model", Synthesiser(8000)
-    said = ["mootah", "lahseekootahmee", "keeloo"]
-    parts = [
-        part for word in said for part in (synthesiser.say(word, "m2", 150, 50), np.zeros(1200))
-    ]
-    audio = np.concatenate([np.zeros(1200), *parts]) / 32768
-    audio += np.random.default_rng(0).normal(0, 1.5e-4, len(audio))
+    model, audio = language / "model", soundfile.read(language / "extra/wav/name.wav")[0]
     plain = Recognizer(model, "cms").recognize(audio)
-    write_files(tmp_path, words_txt=f"# names\nLassie {' '.join(said[1])}\nTeetoo Mahmah\n")
+    write_files(
+        tmp_path, words_txt=f"# names\nLassie {' '.join('lahseekootahmee')}\nTeetoo Mahmah\n"
+    )
     added = Recognizer(model, "cms", words=tmp_path / "words.txt", nbest=2).recognize(audio)
     assert [word.text for word in added.words][1:-1] == ["Lassie"] and added.nbest[0][
         0
@@ -84,7 +79,7 @@ def test_a_profile_serves_files_and_streams_of_an_odd_voice(language, model_dir,
 
 
 def test_stored_transforms_give_the_last_pass_again(corpus, model_dir, tmp_path):
-    inputs, first = (model_dir / "graph", corpus / "noisy"), tmp_path / "first"
+    inputs, first = ("--method=log-add", model_dir / "graph", corpus / "noisy"), tmp_path / "first"
     run("steps/decode_mllr.sh", *inputs, first)
     run("steps/decode_mllr.sh", "--transform-dir", first, *inputs, again := tmp_path / "again")
     assert (

@@ -29,7 +29,7 @@ KALDI_FLAGS = {
     "steps/train_mono.sh": "boost-silence stage cmvn-opts delta-opts realign-iters careful",
     "steps/train_lda_mllt.sh": "splice-opts boost-silence",
     "steps/align_si.sh": "boost-silence use-graphs beam retry-beam careful",
-    "steps/decode.sh": "scoring-opts num-threads iter stage transform-dir",
+    "steps/decode.sh": "scoring-opts num-threads iter stage",
     "utils/mkgraph.sh": "self-loop-scale transition-scale remove-oov",
     "utils/prepare_lang.sh": "phone-symbol-table unk-fst",
     "utils/validate_data_dir.sh": "non-print no-spk-sort",

@@ -153,7 +153,11 @@ def test_a_missing_hypothesis_counts_as_deletions_and_says_so(tmp_path):
     data = write_files(tmp_path / "data", text="a one two\nb three four\nc\nd five\n")
     decode = write_files(tmp_path / "decode", text="a one too\nc oh\nd five\n")
     result = run("steps/score.sh", data, decode)
-    assert result.stdout == "%WER 80.00 [ 4 / 5, 1 ins, 2 del, 1 sub ]\n%SER 75.00 [ 3 / 4 ]\n"
+    assert result.stdout.splitlines() == [
+        "%WER 80.00 [ 4 / 5, 1 ins, 2 del, 1 sub ]",
+        "%SER 75.00 [ 3 / 4 ]",
+        "%CER 63.16 [ 12 / 19 ]",
+    ]
     assert "count as deletions: b" in result.stderr
     assert "no significant difference" in run("steps/compare.sh", data, decode, decode).stdout
     (tmp_path / "lat.1.gz").touch()

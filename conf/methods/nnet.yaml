@@ -3,7 +3,7 @@ default:
   before: 1   # and how much more it hears before them
   after: 1    # and after them
 live:         # for streams: a word is heard at most step + after late
-  step: 0.4
-  before: 2.4
-  after: 0.3
+  step: 0.45
+  before: 5
+  after: 0.4
 paper:        # none of the five papers has this method

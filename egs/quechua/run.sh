@@ -22,7 +22,7 @@ whisper=true   # also decode with Whisper tiny
 . "$(dirname "$0")/utils/recipe.sh"
 data=${here}data exp=${here}exp
 read -r -d '' -a systems <<<"$methods" || true
-conditions=(clean outdoor events) sets=("$split"{,_outdoor,_events})
+conditions=(clean outdoor) sets=("$split"{,_outdoor})
 
 trained_for() { if [[ $1 == *nnet* ]]; then echo nnet; else echo none; fi; }
 
@@ -30,10 +30,8 @@ if want 0; then 00_download.sh --work-dir "$work_dir" --corpora "$corpora"; fi
 if want 1; then "$NOISECOMP_PYTHON" local/prepare.py "${corpora:-$work_dir/download}" "$data"; fi
 
 if want 2; then
-  for noise in outdoor events; do
-    call steps/add_noise.sh --noise "$data/noise/$noise.$split.wav" --snr 10 --gain recording \
-      --start continuous "${jobs[@]}" "$data/$split" "$data/${split}_$noise"
-  done
+  call steps/add_noise.sh --noise "$data/noise/outdoor.$split.wav" --snr 10 --gain recording \
+    --start continuous "${jobs[@]}" "$data/$split" "$data/${split}_outdoor"
 fi
 
 if want 4; then # each chooses letters, pieces of words, a language model and its search weights

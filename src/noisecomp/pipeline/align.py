@@ -49,8 +49,8 @@ from noisecomp.recognition.systems import acoustics_for, trained_for
 
 _LEAST_KNOWN = 0.2  # of the words spoken
 # How far the log-likelihood of a stretch may be below that of training speech, in each frame.
-_STRETCH_SECONDS, _WORST_NETWORK_STRETCH = 0.25, 9.0
-_WORST_STRETCH = 1.0  # for each dimension
+_STRETCH_SECONDS, _WORST_NETWORK_STRETCH = 0.25, 7.0
+_WORST_STRETCH = 0.7  # for each dimension
 
 
 def _unknown_words(data: DataDir, lang: Lang) -> tuple[dict[str, str], str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.words import Word
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.errors import NoisecompError, flaw
 from noisecomp.graph.lang import LANG_FILES
 from noisecomp.io.files import read_json, write_json, write_lines
 from noisecomp.jobs.runner import Part
@@ -130,7 +130,9 @@ class SegmentLong(DerivedData):
         write_lines(listing := self.target / LEFT_OUT, left_out)
         if left_out:
             total = sum(map(len, data.text.values()))
-            notice(f"{total - kept} of {total} words fit their audio badly; {LEFT_OUT} lists them")
+            flaw(
+                f"{total - kept} of {total} words", f"fit their audio badly; {LEFT_OUT} lists them"
+            )
         return [listing, *write_tables(select(tables, tables["text"]), self.target)]
 
 

@@ -21,7 +21,9 @@ from noisecomp.recognition.noise_inputs import NoiseInputs
 from noisecomp.recognition.session import Session, Utterances
 from noisecomp.recognition.statics import AudioStatics
 
-_WORST_FIT = 3.0
+_WORST_FIT = (
+    1.8  # of log-likelihood; noise alone falls further short, and speech in babble does not
+)
 
 
 class NnetAcoustics(Acoustics):
