@@ -203,7 +203,7 @@ def main() -> None:
         "--split": "test",
         "--models": "nnet default",
         "--noises": "outdoor babble",
-        "--boosts": "-2 0 2",
+        "--boosts": "-3 0 3",
     }
     options = common.parse_options(__doc__, "--lexicon", "--lm", defaults=defaults)
     bench = Bench(options)

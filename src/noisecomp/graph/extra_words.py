@@ -1,25 +1,35 @@
 """Adding words to a finished graph, at the place where its language model has backed off."""
 
 import dataclasses
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import kaldifst
 import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError, some_of
-from noisecomp.graph.compose import compose_units
 from noisecomp.graph.expand import Expander
-from noisecomp.graph.graph import ARC, NOT_FINAL, START, Graph, GraphArrays, by_source, first_arcs
+from noisecomp.graph.graph import (
+    ARC,
+    NOT_FINAL,
+    START,
+    Graph,
+    GraphArrays,
+    UnitGraph,
+    by_source,
+    first_arcs,
+)
 from noisecomp.graph.lang import Lang
 from noisecomp.graph.layout import levels_of
 from noisecomp.graph.lexicon import RESERVED_WORDS, Lexicon
 from noisecomp.graph.pronounce import with_words
+from noisecomp.graph.transcript import spoken_labels
 from noisecomp.hmm.model import Hmm
-from noisecomp.hmm.topology import PAUSE_BEGINS, WORD_BEGINS
+from noisecomp.hmm.topology import PAUSE_BEGINS, WORD_BEGINS, unit_label
 
-_COST = 7.0  # in nats, of an added word with no boost: about that of a fairly rare one
+# In nats. A list shares one chance, and its words already pay for a pause and for the wrong context.
+_ALREADY_PAID = 4.0
 
 
 class WordList(NamedTuple):
@@ -71,9 +81,8 @@ def _as_units(phones: list[str], lang: Lang) -> tuple[str, ...]:
 def with_extra_words(graph: Graph, hmm: Hmm, extra: WordList, boost: float) -> Graph:
     """An added word has silence for its neighbours' context, though it needs no pause."""
     lang = dataclasses.replace(extra.lang, lexicon={w: extra.lang.lexicon[w] for w in extra.words})
-    ids = (lang.word_ids[word] for word in extra.words)
-    one_word = kaldifst.compile("".join(f"0 1 {i} {i} {_COST - boost}\n" for i in ids) + "1\n")
-    small = Expander(hmm.topology, hmm.tree)(compose_units(lang, one_word), lang.words).arrays
+    cost = max(math.log(len(extra.words)) - _ALREADY_PAID, 0) - boost
+    small = Expander(hmm.topology, hmm.tree)(_one_word(lang, cost), lang.words).arrays
     large, count = graph.arrays, len(graph.arrays.level)
     arcs, added = _arcs_of(large), _arcs_of(small)
     added["source"] += count
@@ -113,6 +122,22 @@ def with_extra_words(graph: Graph, hmm: Hmm, extra: WordList, boost: float) -> G
         word=arcs["word"].copy(),
     )
     return Graph(arrays, [*graph.words, *lang.words])
+
+
+def _one_word(lang: Lang, cost: float) -> UnitGraph:
+    """Each phone pays a share of the cost. Paid at once, it would be too much for the beam."""
+    start, ready, spoken, end = range(4)
+    pause, states = unit_label(lang.unit_ids[lang.pause], PAUSE_BEGINS), end + 1
+    arcs = [(a, b, own, 0, 0.0) for a, b in ((start, ready), (spoken, end)) for own in (0, pause)]
+    for word, pronunciations in lang.lexicon.items():
+        for phones in pronunciations:
+            path = [ready, *range(states, states := states + len(phones) - 1), spoken]
+            for index, label in enumerate(spoken_labels(lang, phones)):
+                name = 0 if index else lang.word_ids[word]
+                arcs.append((path[index], path[index + 1], label, name, cost / len(phones)))
+    final = np.full(states, NOT_FINAL, np.float32)
+    final[end] = 0
+    return UnitGraph(by_source(np.array(arcs, ARC)), final)
 
 
 def _arcs_of(graph: GraphArrays) -> Array:
