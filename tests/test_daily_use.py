@@ -10,7 +10,14 @@ from helpers import refused, run, write_files
 from scipy.signal import lfilter
 
 from noisecomp import NoisecompError, Recognizer
+from noisecomp.arrays import seeded
+from noisecomp.graph import extra_words
+from noisecomp.graph.lang import load_lang
+from noisecomp.graph.pronounce import as_in_lexicon
+from noisecomp.graph.sentences import read_sentences
 from noisecomp.io.datadir import DataDir
+from noisecomp.io.text import read_lines
+from noisecomp.pipeline.score import read_words
 
 
 def test_a_word_is_added_to_a_graph_of_triphones(language, tmp_path):
@@ -114,6 +121,10 @@ def test_score_reads_trn_and_shows_speakers_errors_and_alignments(tmp_path):
     ]
     assert "     1 two -> too\n" in output and "     1 four -> *\n" in output
     assert "ref one two three *\nhyp one too three 三\nop      S         I\n" in output
+    write_files(tmp_path, ref="one (a)\ntwo\nthree (b)\n")
+    assert "ref:2: most lines are trn" in refused(
+        "noisecomp", "score", tmp_path / "ref", tmp_path / "hyp"
+    )
     write_files(tmp_path / "data", text="a yes (laughs)\nb no (laughs)\n")
     assert "[ 0 / 4," in run("noisecomp", "score", tmp_path / "data", tmp_path / "data").stdout
 
@@ -171,3 +182,24 @@ def test_threads_may_share_a_recognizer(model_dir, talk):
 
     with ThreadPoolExecutor(6) as threads:
         assert list(threads.map(hear, range(6))) == list(map(hear, range(6)))
+
+
+def test_mangled_text_gives_a_result_or_a_clear_error(language, tmp_path):
+    random, lang = seeded("mangled"), load_lang(language / "model/lang")
+    parts = [*"()<>[]#'-. \n\t;1maอเ\u0301\u200d‿", "<s>", "#0", "SIL", "mah", " (k) "]
+    readers = (
+        read_words,
+        lambda path: extra_words.read_words(read_lines(path), "words", lang),
+        lambda path: as_in_lexicon(
+            lang, {w for words in read_sentences(path, None) for w in words}
+        ),
+    )
+    outcomes = set()
+    for _ in range(300):
+        (tmp_path / "file").write_text("".join(random.choice(parts, random.integers(12))))
+        for number, read in enumerate(readers):
+            try:
+                outcomes.add((number, read(tmp_path / "file") is not None))
+            except NoisecompError:
+                outcomes.add((number, False))
+    assert outcomes >= {(0, True), (1, False), (1, True), (2, False), (2, True)}

@@ -259,3 +259,23 @@ def test_forced_alignment_names_an_utterance_whose_text_lacks_a_word(corpus, mod
     write_files(data, text="".join(f"{k} {' '.join(words)}\n" for k, words in text.items()))
     notices = run("steps/align_si.sh", data, *rest, tmp_path / "wrong").stderr
     assert key in notices and "fits its transcript very badly" in notices
+
+
+def test_empty_audio_empty_text_and_a_bad_file_lose_no_other_utterance(corpus, model_dir, tmp_path):
+    data = DataDir(corpus / "test")
+    good, words = data.recordings[data.keys[0]], data.text[data.keys[0]]
+    for name, samples in (("empty", 0), ("tiny", 90), ("silent", 9000)):
+        soundfile.write(tmp_path / f"{name}.wav", np.zeros(samples), 8000)
+    paths = {name: tmp_path / f"{name}.wav" for name in ("absent", "empty", "silent", "tiny")}
+    paths |= {"good": good, "untold": good}
+    write_files(
+        tmp_path,
+        wav_scp="".join(f"{key} {path}\n" for key, path in paths.items()),
+        text="".join(f"{key} {' '.join(words) * (key != 'untold')}\n" for key in paths),
+        utt2spk="".join(f"{key} anna\n" for key in paths),
+    )
+    result = run("noisecomp", "align", "--json", "--model", model_dir, tmp_path, ok=False)
+    found = {one["key"]: one for one in map(json.loads, result.stdout.splitlines())}
+    timed = {key: sum(w["start"] is not None for w in one["words"]) for key, one in found.items()}
+    assert timed == {"empty": 0, "good": len(words), "silent": 0, "tiny": 0, "untold": 0}
+    assert found["untold"]["untranscribed"] and "absent.wav" in result.stderr

@@ -28,7 +28,7 @@ from noisecomp.graph.transcript import spoken_labels
 from noisecomp.hmm.model import Hmm
 from noisecomp.hmm.topology import PAUSE_BEGINS, WORD_BEGINS, unit_label
 
-# In nats. A list shares one chance, and its words already pay for a pause and for the wrong context.
+# In nats. A list shares one chance, and its words already pay for a pause and a wrong context.
 _ALREADY_PAID = 4.0
 
 

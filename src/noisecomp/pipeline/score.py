@@ -16,14 +16,14 @@ _TRN = re.compile(r"(.*)\(\s*([^\s()]+)(?:\s+-?[\d.]+)?\s*\)")  # Sphinx puts a 
 def read_words(path: Path) -> dict[str, list[str]]:
     """Kaldi's `key word ...`, or NIST's trn, whose lines are `word ... (key)`."""
     lines = list(read_lines(path))
-    found = [_TRN.fullmatch(line.strip()) for _, line in lines if not line.startswith(";;")]
+    found = {n: _TRN.fullmatch(line.strip()) for n, line in lines if not line.startswith(";;")}
     # Kaldi's lines may all end in a word such as (laughs), but that would not differ each time.
-    if found and all(found) and len({match[2] for match in found if match}) > len(found) / 2:
-        numbers = (number for number, line in lines if not line.startswith(";;"))
-        lines = [(n, f"{m[2]} {m[1]}") for n, m in zip(numbers, found, strict=True) if m]
-        table = table_of(lines, path, None, True)
-        return {k: [w for w in v.split() if w not in ("<s>", "</s>")] for k, v in table.items()}
-    return {key: words.split() for key, words in table_of(lines, path, None, True).items()}
+    if len({match[2] for match in found.values() if match}) <= len(found) / 2:
+        return {key: words.split() for key, words in table_of(lines, path, None, True).items()}
+    if keyless := [number for number, match in found.items() if not match]:
+        raise NoisecompError(f"{path}:{keyless[0]}: most lines are trn, so end this with its (key)")
+    table = table_of(((n, f"{m[2]} {m[1]}") for n, m in found.items() if m), path, None, True)
+    return {k: [w for w in words.split() if w not in ("<s>", "</s>")] for k, words in table.items()}
 
 
 def read_hypotheses(path: Path, reference: dict[str, list[str]]) -> dict[str, list[str]]:
