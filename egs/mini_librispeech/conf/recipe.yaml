@@ -3,8 +3,8 @@ about: >-
   Five hours of clean training speech, and twelve test speakers who are not in it. Noise is at 10 dB:
   `outdoor` is rain, waves, helicopter, chainsaw and fire, `events` is dogs, crying, clocks, sneezes
   and roosters, and `babble` is eight readers; `mean` is over the four noises. `room` is
-  reverberation alone. Systems with `fmllr` use the speaker-adapted model, and the others triphones
-  with deltas. Each system has one language-model weight, chosen on dev. A `files/` row hears each
+  reverberation alone. Systems with `fmllr` use the speaker-adapted model, those with `nnet` the
+  network, and the others triphones with deltas. Each system has one language-model weight, chosen on dev. A `files/` row hears each
   utterance alone, and the others a minute of each speaker. Log-add and the papers' trackers hear
   four seconds of the noise beforehand, and the other methods do not.
 corpora: [LibriSpeech/train-clean-5, LibriSpeech/dev-clean, esc10, music, rooms, cmudict, novels]

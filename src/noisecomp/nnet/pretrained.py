@@ -47,12 +47,17 @@ def find_encoder(text: str) -> Pretrained:
 
 
 def _download(text: str) -> Pretrained:
-    from huggingface_hub import snapshot_download
+    from huggingface_hub import snapshot_download, try_to_load_from_cache
 
     name, _, revision = text.partition("@")
     revision = revision or read_yaml(CONF / "encoders.yaml").get(name, "main")
     try:
-        folder = Path(snapshot_download(name, revision=revision, allow_patterns=_FILES))
+        wanted = ("config.json", "model.safetensors")
+        cached = [try_to_load_from_cache(name, file, revision=revision) for file in wanted]
+        folder = Path(str(cached[0])).parent
+        # A commit never changes, so one that is here needs no network.
+        if not (folder.name == revision and all(isinstance(path, str) for path in cached)):
+            folder = Path(snapshot_download(name, revision=revision, allow_patterns=_FILES))
     except Exception as error:  # of the hub's own kinds, or of its HTTP library's
         reason = (str(error).strip() or type(error).__name__).splitlines()[0]
         raise NoisecompError(

@@ -87,6 +87,10 @@ class SegmentLong(DerivedData):
         lang = self.lang or self.model / "lang"
         return [*super().inputs(), *model_files(self.model), *(lang / name for name in LANG_FILES)]
 
+    def clear(self) -> None:
+        """The old tables stay until `merge` has found that there are new ones."""
+        (self.target / f".made_by_{self.name}").touch()
+
     def run_part(self, part: Part) -> None:
         data, found = self.source, {}
         keys = (

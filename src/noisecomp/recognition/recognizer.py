@@ -1,6 +1,5 @@
 """The Python API: recognise arrays, files or a live stream."""
 
-import dataclasses
 import functools
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -15,15 +14,15 @@ from noisecomp.graph.graph import Graph
 from noisecomp.graph.store import load_graph
 from noisecomp.io.audio import audio_blocks, duration
 from noisecomp.io.converter import in_blocks
-from noisecomp.io.datadir import AudioFiles, DataDir
+from noisecomp.io.datadir import DataDir
 from noisecomp.io.text import read_lines
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.endpointer import Endpoints
 from noisecomp.recognition.engine import Engine
 from noisecomp.recognition.feature_record import read_feature_record
+from noisecomp.recognition.in_parts import recognize_in_parts
 from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.recognition.noise_inputs import NoiseInputs, read_noise_sample
-from noisecomp.recognition.pauses import in_groups, quiet_spans
 from noisecomp.recognition.profile import Profile
 from noisecomp.recognition.results import Result, Selection
 from noisecomp.recognition.stream import Stream
@@ -167,7 +166,8 @@ class Recognizer:
     def _recognize_file(self, name: str, show: Callable[[float], object]) -> Result:
         seconds = duration(name) if os.path.isfile(name) else 0  # a pipe can be read only once
         if seconds > _LONGEST_WHOLE and self._whole.acoustics.system.needs_whole:
-            return self._recognize_in_parts(AudioFiles([Path(name)]), show)
+            engine = self._whole.another()
+            return recognize_in_parts(engine, Path(name), self._sample_path, self._selection, show)
 
         def blocks() -> Iterator[Array]:
             done = 0
@@ -176,32 +176,6 @@ class Recognizer:
                 show((done := done + len(samples)) / self.sample_rate / max(seconds, 1))
 
         return self._recognize_blocks(blocks(), name)
-
-    @one_blas_thread()
-    def _recognize_in_parts(self, file: DataDir, show: Callable[[float], object]) -> Result:
-        """Cut at its pauses, so that a system of several passes holds little at a time."""
-        engine, (key,), rate = self._whole.another(), file.keys, self.sample_rate
-        spans, results = quiet_spans(file.audio_blocks(key, rate), rate), []
-        for group in in_groups([(key, span) for span in spans]):
-            data = file.in_parts(key, [(key, spans[index]) for index in group])
-            noise = NoiseInputs(data, engine.acoustics.options, self._sample_path, None)
-            utterances = functools.partial(engine.acoustics.corpus(data, noise), key)
-            for part, found in engine.decode_speaker(key, utterances, self._sample):
-                result, span = (
-                    self._selection.result(engine.decoder, found.words, found.lattices),
-                    data.segments[part],
-                )
-                words = tuple(word.later_by(span.start) for word in result.words)
-                results.append(dataclasses.replace(result, words=words))
-                show(span.end / spans[-1][1])
-        whole = self._selection.joined(results)
-        engine.guards.check(
-            str(file.path), found.sound, found.fit, len(whole.words), len(whole.words)
-        )
-        noise_now = None if found.noise is None else found.noise[-1].copy()
-        return dataclasses.replace(
-            whole, noise=noise_now, utterances=(whole,) if whole.words else ()
-        )
 
     @one_blas_thread()
     def _recognize_blocks(self, blocks: Iterable[Array], name: str) -> Result:

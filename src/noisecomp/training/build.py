@@ -4,19 +4,16 @@ import shutil
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice, some_of
-from noisecomp.features.options import FeatureOptions, read_feature_options
+from noisecomp.features.options import read_feature_options
 from noisecomp.gmm.estimate import TrainOptions
+from noisecomp.graph.lang import Lang
 from noisecomp.io.config import from_script, script_defaults
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import locked, remove, write_lines
 from noisecomp.jobs.runner import LOCAL, Runner
-from noisecomp.pipeline.compensate import CompensateFeatures
-from noisecomp.pipeline.features import MakeFeatures, default_options
+from noisecomp.pipeline.features import default_options
 from noisecomp.pipeline.lang import make_graph, write_lang
 from noisecomp.pipeline.segment import LEFT_OUT
-from noisecomp.pipeline.speech_gmm import TrainSpeechGmm
-from noisecomp.pipeline.tables import Tables, read_tables, write_tables
-from noisecomp.pipeline.task import run_tasks
 from noisecomp.recognition.methods import System, parse_system
 from noisecomp.recognition.model_dir import (
     WEIGHTS_FILE,
@@ -25,17 +22,15 @@ from noisecomp.recognition.model_dir import (
 from noisecomp.recognition.weights import store_weights
 from noisecomp.training import plan
 from noisecomp.training.held_out import keep_trials, train_network, tune_gaussians
-from noisecomp.training.language import GUESSES_FILE, LM_FILE, LanguageOptions
-from noisecomp.training.long_recordings import cut_up, long_keys
+from noisecomp.training.language import GUESSES_FILE, LM_FILE, Language, LanguageOptions
 from noisecomp.training.nnet import NnetOptions
 from noisecomp.training.outputs import replace_model
+from noisecomp.training.speech import Speech, prepare_speech
 from noisecomp.training.stages import Stages, subset
 from noisecomp.training.steps import (
     feature_spec,
     tied_options,
 )
-
-_TABLES = ("wav.scp", "segments", "text", "utt2spk")
 
 
 def train(
@@ -87,84 +82,95 @@ def train(
         scratch = model / ".scratch"
         whole = scratch / "model"  # so that the last model works until this one does
         print("== Making the lang directory and the features", flush=True)
-        write_lang(lang, lang_dir := scratch / "lang")
+        write_lang(lang, scratch / "lang")
         shutil.rmtree(whole / "lang", ignore_errors=True)
         language.write(source.keys, whole / "lang")
-        tables = read_tables(source, _TABLES)
-        tables["text"] = {key: " ".join(language.text[key]) for key in tables["text"]}
-        features = _features(tables, options, scratch, model / "log", runner)
-        left_out: list[str] = []
-        if long_keys(features, options):
-            cut, left_out = cut_up(features, lang_dir, options, schedule, scratch / "long", runner)
-            tables, language.text = read_tables(cut, _TABLES), cut.text
-            features = _features(tables, options, scratch / "cut", model / "log", runner)
-        audio = features
-        if system.front_end:
-            features = _enhanced(audio, options, system, method_config, scratch, runner)
-        frames = sum(features.lengths.values())
+        speech = prepare_speech(
+            source, language.text, options, schedule, system, method_config, scratch, runner
+        )
+        language.text, frames = speech.audio.text, sum(speech.features.lengths.values())
         seconds = frames * options.seconds_per_frame
-        if lang.topology.whole_word and not units:
-            units = "words"
-        elif units in (None, "letters"):
-            in_context = num_leaves is not None or plan.wants_context(seconds)
-            units = "triphones" if in_context else "monophones"
+        units = _chosen_units(units, lang, num_leaves is not None or plan.wants_context(seconds))
         if units == "triphones":
             size = plan.choose_size(frames, lang.topology.num_states)
             num_leaves = size.leaves if num_leaves is None else num_leaves
             total = num_leaves * given.get("num_gauss", 0) or max(size.gaussians, num_leaves)
             schedule = tied_options({"totgauss": total, **given}, "train")
-        print(
-            f"== {seconds / 60:.0f} minutes of speech: {units}{' of letters' if lang.case else ''}"
+        kind = f"{units} of letters" if lang.case else units
+        print(f"== {seconds / 60:.0f} minutes of speech: {kind}")
+        spec = feature_spec(speech.features, system, schedule.delta_order, None)
+        stages = Stages(
+            scratch / "lang", spec, system, schedule, num_leaves, runner, speech.features
         )
-        spec = feature_spec(features, system, schedule.delta_order, None)
-        stages = Stages(lang_dir, spec, system, schedule, num_leaves, runner, features)
-        kept, held_out = plan.hold_out(features) if tune else (features.keys, [])
-        trial_lang, errors = whole / "lang", ""
-        if held_out and language.more_text is not None:
-            # One that had seen the held-out transcripts would get far too much weight.
-            language.write(kept, trial_lang := scratch / "trial_lang")
-        if held_out and not network:
-            trial = scratch / "trial"
-            stages.run(subset(features, kept, scratch / "kept"), scratch, trial)
-            speech = subset(features, held_out, scratch / "held_out")
-            weights, errors = tune_gaussians(trial, trial_lang, speech, runner)
-            # The weights are chosen, so the last model learns from the held-out speech too.
-            stages.run(features, scratch, whole, trial)
-            store_weights(whole, weights)
-            keep_trials(trial, whole)
-        else:
-            if not held_out:
-                reason = ": too few words to tune" if tune else ""
-                print(f"== The search weights stay at their defaults{reason}")
-            stages.run(features, scratch, whole)
-            remove(whole, WEIGHTS_FILE)
-        print("== Building the graph", flush=True)
-        make_graph(whole / "lang", whole, whole / "graph")
-        shutil.rmtree(folder_of(whole, "nnet"), ignore_errors=True)
-        if network:
-            aligner = scratch / "sat" if stages.keeps_both else whole
-            if stages.misfits:
-                audio = subset(
-                    audio, sorted(set(audio.keys) - set(stages.misfits)), scratch / "heard"
-                )
-                held_out = [key for key in held_out if key in audio.text]
-            errors = train_network(
-                audio, aligner, whole, trial_lang, network, kept, held_out, runner
-            )
-        left_out += [f"{key} {' '.join(features.text[key])}" for key in stages.misfits]
-        write_lines(whole / LEFT_OUT, left_out)
-        if stages.misfits:
-            notice(
-                f"{len(stages.misfits)} utterances fit their text badly, and are left out: "
-                f"{some_of(stages.misfits)}. The model's {LEFT_OUT} lists them"
-            )
+        errors = _train_models(stages, speech, language, network, tune, whole)
+        _report_left_out(speech, stages.misfits, whole)
         replace_model(whole, model, *(f"lang/{name}" for name in ("G.fst", GUESSES_FILE, LM_FILE)))
         shutil.rmtree(scratch)
     print(f"== {model} is ready")
     if errors:
-        heard = {features.speaker_of[key] for key in kept}
-        who = "utterances" if features.speaker_of[held_out[0]] in heard else "speakers"
-        print(f"== On the held-out {who}, before it learnt from them too, {errors}")
+        print(f"== {errors}")
+
+
+def _train_models(
+    stages: Stages,
+    speech: Speech,
+    language: Language,
+    network: NnetOptions | None,
+    tune: bool,
+    whole: Path,
+) -> str:
+    """Into `whole`, with their graph. Returns a sentence on their errors, if any were measured."""
+    scratch, features, runner = whole.parent, speech.features, stages.runner
+    kept, held_out = plan.hold_out(features) if tune else (features.keys, [])
+    trial_lang, errors = whole / "lang", ""
+    if not held_out:
+        reason = ": too few words to tune" if tune else ""
+        print(f"== The search weights stay at their defaults{reason}")
+    elif language.more_text is not None:
+        # One that had seen the held-out transcripts would get far too much weight.
+        language.write(kept, trial_lang := scratch / "trial_lang")
+    if held_out and not network:
+        stages.run(subset(features, kept, scratch / "kept"), scratch, trial := scratch / "trial")
+        tuning = subset(features, held_out, scratch / "held_out")
+        weights, errors = tune_gaussians(trial, trial_lang, tuning, runner)
+        # The weights are chosen, so the last model learns from the held-out speech too.
+        stages.run(features, scratch, whole, trial)
+        store_weights(whole, weights)
+        keep_trials(trial, whole)
+    else:
+        stages.run(features, scratch, whole)
+        remove(whole, WEIGHTS_FILE)
+    print("== Building the graph", flush=True)
+    make_graph(whole / "lang", whole, whole / "graph")
+    shutil.rmtree(folder_of(whole, "nnet"), ignore_errors=True)
+    if network:
+        aligner = scratch / "sat" if stages.keeps_both else whole
+        audio = stages.without_misfits(speech.audio, scratch / "heard")
+        fitting = [key for key in held_out if key in audio.text]
+        errors = train_network(audio, aligner, whole, trial_lang, network, kept, fitting, runner)
+    if not errors:
+        return ""
+    heard = {features.speaker_of[key] for key in kept}
+    who = "utterances" if features.speaker_of[held_out[0]] in heard else "speakers"
+    return f"On the held-out {who}, before it learnt from them too, {errors}"
+
+
+def _report_left_out(speech: Speech, misfits: list[str], whole: Path) -> None:
+    lines = (f"{key} {' '.join(speech.audio.text[key])}" for key in misfits)
+    write_lines(whole / LEFT_OUT, [*speech.left_out, *lines])
+    if misfits:
+        notice(
+            f"{len(misfits)} utterances fit their text badly, and are left out: "
+            f"{some_of(misfits)}. The model's {LEFT_OUT} lists them"
+        )
+
+
+def _chosen_units(asked: plan.Units | None, lang: Lang, in_context: bool) -> plan.Units:
+    if asked and asked != "letters":
+        return asked
+    if lang.topology.whole_word:
+        return "words"
+    return "triphones" if in_context else "monophones"
 
 
 def _asked_units(
@@ -184,39 +190,3 @@ def _asked_units(
     if units not in (None, "words") and not lexicon:
         raise NoisecompError(f"{units} need pronunciations; give --lexicon, or --units letters")
     return units
-
-
-def _features(
-    tables: Tables, options: FeatureOptions, work: Path, log: Path, runner: Runner
-) -> DataDir:
-    audio = work / "audio"
-    if not ((audio / "wav.scp").exists() and _holds(DataDir(audio), tables)):
-        write_tables(tables, audio)  # which removes the features of an earlier run
-    run_tasks([MakeFeatures(audio, options, work / "archives")], runner, log / "features")
-    return DataDir(audio)
-
-
-def _enhanced(
-    audio: DataDir,
-    options: FeatureOptions,
-    system: System,
-    method_config: Path | None,
-    scratch: Path,
-    runner: Runner,
-) -> DataDir:
-    front_end, gmm, log = system.front_end, None, scratch.parent / "log"
-    assert front_end
-    if gaussians := front_end.implementation.speech_gmm_size(front_end.config):
-        training = TrainSpeechGmm(audio.path, gmm := scratch / "gmm", options, gaussians)
-        run_tasks([training], runner, log / "speech_gmm")
-    folders = scratch / "enhanced_archives", scratch / "enhanced"
-    task = CompensateFeatures(audio.path, options, *folders, front_end.text, method_config, gmm)
-    run_tasks([task], runner, log / "enhance")
-    return DataDir(task.folder)
-
-
-def _holds(data: DataDir, tables: Tables) -> bool:
-    def words(these: Tables) -> list[dict[str, list[str]]]:
-        return [{key: value.split() for key, value in these.get(n, {}).items()} for n in _TABLES]
-
-    return words(read_tables(data)) == words(tables)

@@ -37,7 +37,9 @@ _ROUNDS, _GAUSSIANS = 2, 1000
 
 
 def long_keys(data: DataDir, options: FeatureOptions) -> list[str]:
-    return [key for key in data.keys if data.lengths[key] > options.frames(LONG_SECONDS)]
+    """One with no words is silence throughout, and needs no cutting."""
+    most = options.frames(LONG_SECONDS)
+    return [key for key in data.keys if data.lengths[key] > most and data.text[key]]
 
 
 class _Utterances:
@@ -119,14 +121,12 @@ def _add_rough_cuts(
     chains, seconds = {}, 0.0
     for key in sorted(long, key=data.lengths.__getitem__):
         words = [word if word in lang.lexicon else lang.oov for word in data.text[key]]
-        if words and seconds < _ROUGH_SECONDS:
+        if seconds < _ROUGH_SECONDS:
             statics = compute_statics(data.audio_blocks(key, options.rate), options)
             energy, most = statics.logmel.mean(axis=1), round(_ROUGH_EACH / step)
             chains[key] = rough.make_chain(lang, words, statics.values, energy, most)
             seconds += step * len(chains[key].features)
-    found = (
-        rough.rough_pauses(list(chains.values()), 1 + lang.topology.num_states) if chains else []
-    )
+    found = rough.rough_pauses(list(chains.values()), 1 + lang.topology.num_states)
     for key, pauses in zip(chains, found, strict=True):
         edges = np.flatnonzero(np.diff(pauses, prepend=-2, append=-2))
         whole, start, first = data.segments[key], 0.0, 0

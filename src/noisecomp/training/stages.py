@@ -64,14 +64,14 @@ class Stages:
             earlier, names = (
                 (scratch / "sat", names[-2:]) if self.keeps_both else (trial, names[-1:])
             )
-        data = self._without_misfits(data, scratch / f"fitting{suffix}")
+        data = self.without_misfits(data, scratch / f"fitting{suffix}")
         for name in names:
             target = folder if name == names[-1] else scratch / f"{name}{suffix}"
             self._train(name, data, earlier, target, scratch)
             if not earlier:
                 inputs = self.everything, self.lang, target, scratch / "lags", self.runner
                 self.misfits = find_misfits(*inputs)
-                data, before = self._without_misfits(data, scratch / "fitting"), data
+                data, before = self.without_misfits(data, scratch / "fitting"), data
                 if data is not before and name == names[-1]:
                     self._train(name, data, None, target, scratch)
             earlier = target
@@ -84,7 +84,7 @@ class Stages:
         elif self.keeps_both:
             copy_model(source, own)
 
-    def _without_misfits(self, data: DataDir, folder: Path) -> DataDir:
+    def without_misfits(self, data: DataDir, folder: Path) -> DataDir:
         keys = sorted(set(data.keys) - set(self.misfits))
         return data if len(keys) == len(data.keys) else subset(data, keys, folder)
 
