@@ -98,10 +98,15 @@ class Recognizer:
         if min_confidence is None:
             min_confidence = whole.calibration.min_confidence
         self._selection = Selection(min_confidence, nbest)
-        self._whole = self._engine(whole)
-        self._live = self._whole if live.system == whole.system else self._engine(live)
+        self._whole, self._live_acoustics = self._engine(whole), live
         self._sample_path = path = Path(noise_sample) if noise_sample else None
         self._sample = read_noise_sample(str(path), whole.options) if path else None
+
+    @functools.cached_property
+    def _live(self) -> Engine:
+        """Made on first use, as its search graph takes as much memory as the other's."""
+        live = self._live_acoustics
+        return self._whole if live.system == self._whole.acoustics.system else self._engine(live)
 
     def _word_list(self, words: StrPath | Iterable[str], boost: float) -> "WordList":
         from noisecomp.graph.extra_words import read_words  # OpenFst is slow to load
