@@ -196,10 +196,11 @@ class Aligner:
     def _measuring(self, graph: Graph) -> Engine:
         """Its confidences fall from 1, for the fit of training speech, to a half for a bad one."""
         engine = Engine(self._acoustics, graph, self._second)
+        worst_fit = engine.guards.worst_fit  # `fit` must not hold the engine, or neither is freed
 
         def fit(features: Array) -> list[float]:
             shortfall = np.expm1(features[:, FEATURES.index("strangeness")])
-            return list((1 / (1 + (shortfall / engine.guards.worst_fit) ** 2)).tolist())
+            return list((1 / (1 + (shortfall / worst_fit) ** 2)).tolist())
 
         engine.confidences.calibration = fit
         return engine
