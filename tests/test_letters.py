@@ -22,6 +22,7 @@ from noisecomp.graph.pieces import Pieces
 from noisecomp.graph.pronounce import with_words
 from noisecomp.graph.written import PlainWords, choose_case
 from noisecomp.io.datadir import DataDir
+from noisecomp.recognition.weights import store_weights
 from noisecomp.scoring.wer import score_transcripts
 from noisecomp.training import plan
 from noisecomp.training.language import LanguageOptions
@@ -252,3 +253,10 @@ def test_options_that_contradict_letters_are_refused(language, tmp_path):
     assert "leave out --lm" in error("--lm=x", "--lm-text=x")
     assert "letters spell any word" in error("--oov=x")
     assert "absent.txt" in error("--lm-text=absent.txt")
+
+
+def test_a_low_tuned_weight_narrows_the_lattice(language, tmp_path):
+    model = shutil.copytree(language / "model", tmp_path / "model")
+    assert Recognizer(model, "cms")._whole.decoder.options.lattice_beam == 110
+    store_weights(model, {"default": {"lm_weight": 4}})
+    assert Recognizer(model, "cms")._whole.decoder.options.lattice_beam == 44

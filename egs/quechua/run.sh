@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Quechua from 74 minutes of recordings and their text, with no lexicon: `noisecomp train` with no
-# options. Allow 40 minutes. The systems nnet and whisper need the extra `nnet`.
+# options. Allow an hour of CPU. The systems nnet and whisper need the extra `nnet`.
 #
 # Usage: run.sh [options]
 # shellcheck disable=SC2034,SC2154  # utils/recipe.sh reads the options, and sets $here and $jobs

@@ -17,6 +17,7 @@ ANY_SYSTEM = "default"
 _KALDI_BEAMS = 30  # are no wider than this
 _KALDI_LATTICE_BEAMS, _KALDI_SCALE = 16, 12
 _WIDEST_LATTICE = 250
+_MOST_LATTICE_NATS, _LEAST_WEIGHT = 11, 3
 Weights = Mapping[str, Any]
 
 
@@ -49,6 +50,9 @@ def search_options(
             values |= mapping(table.get(name), f"{path}: {name}")
     if rich and hmm.topology.whole_word:  # among a few words, the next best is often far behind
         values["lattice_beam"] = _WIDEST_LATTICE
+    if not hmm.topology.whole_word:  # after tuning to a low weight, lattices would be enormous
+        most = _MOST_LATTICE_NATS * max(values["lm_weight"], _LEAST_WEIGHT)
+        values["lattice_beam"] = min(values["lattice_beam"], most)
     values |= {name: value for name, value in given.items() if value is not None}
     scale = values.pop("acwt", None)
     return _from_kaldis_scale(fill(SearchOptions, values, "search options"), given, scale)
