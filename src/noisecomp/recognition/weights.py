@@ -51,8 +51,9 @@ def search_options(
     if rich and hmm.topology.whole_word:  # among a few words, the next best is often far behind
         values["lattice_beam"] = _WIDEST_LATTICE
     if not hmm.topology.whole_word:  # after tuning to a low weight, lattices would be enormous
-        most = _MOST_LATTICE_NATS * max(values["lm_weight"], _LEAST_WEIGHT)
-        values["lattice_beam"] = min(values["lattice_beam"], most)
+        own = fill(SearchOptions, values, "search options")
+        most = _MOST_LATTICE_NATS * max(own.lm_weight, _LEAST_WEIGHT)
+        values["lattice_beam"] = min(own.lattice_beam, most)
     values |= {name: value for name, value in given.items() if value is not None}
     scale = values.pop("acwt", None)
     return _from_kaldis_scale(fill(SearchOptions, values, "search options"), given, scale)
