@@ -50,10 +50,16 @@ triphones:
   vts: {lm_weight: 11, word_penalty: 0}  # not tuned
   none: {lm_weight: 13}
   log-add: {lm_weight: 13}
-  residual-em: {lm_weight: 10}
-  sequential-em: {lm_weight: 10}
-  kullback-proximal: {lm_weight: 10}
-  particle-filter: {lm_weight: 10}
+  residual-em: {lm_weight: 13}
+  sequential-em: {lm_weight: 13}
+  kullback-proximal: {lm_weight: 13}
+  particle-filter: {lm_weight: 13}
+  # These score as noise-mixture does, and so take its weights.
+  log-add+fmllr: {lm_weight: 13, word_penalty: 0}
+  residual-em+fmllr: {lm_weight: 13, word_penalty: 0}
+  sequential-em+fmllr: {lm_weight: 13, word_penalty: 0}
+  kullback-proximal+fmllr: {lm_weight: 13, word_penalty: 0}
+  particle-filter+fmllr: {lm_weight: 13, word_penalty: 0}
 nnet_words:
   default: {beam: 160, lm_weight: 1, word_penalty: 35, transition_weight: 1, lattice_beam: 60}
 nnet_phones:

@@ -7,7 +7,7 @@
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
-noise=           # an audio file, or white, pink, chirp, rect or bursts
+noise=           # an audio file, or white, pink, bursts, machines, rect, chirp, chirp-slow or chirp-fast
 snr=             # in dB
 gain=utterance   # set the SNR for each utterance, or once against the whole noise `recording`
 speech_rms=      # speech level on the 16-bit scale; measured if not given

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from helpers import ENVIRONMENT, ROOT, WARM, run, wait_for
+from helpers import ENVIRONMENT, LEXICON, QUICK, ROOT, WARM, run, wait_for, write_files
 
 from noisecomp.arrays import seeded
 from noisecomp.errors import forget_notices
@@ -90,6 +90,29 @@ def model_dir(corpus, once):
     small = "--no-tune", "--num-gauss", 3, "--num-iters", 12
     once("model", lambda _: run("noisecomp", "train", *small, corpus / "train", corpus / "model"))
     return corpus / "model"
+
+
+@pytest.fixture(scope="session")
+def exp(corpus, once):
+    """Every step to speaker-adapted triphones in turn, as a Kaldi recipe calls them."""
+
+    def make(exp):
+        data = [corpus / "train", exp / "lang"]
+        run(
+            "utils/prepare_lang.sh", write_files(exp / "dict", lexicon_txt=LEXICON), "", "", data[1]
+        )
+        run("steps/train_mono.sh", "--totgauss", 80, "--num-iters", 12, *data, exp / "mono")
+        run("steps/align_si.sh", "--nj", 2, *data, exp / "mono", exp / "mono_ali")
+        said = run("steps/train_deltas.sh", *QUICK, 45, 130, *data, exp / "mono_ali", exp / "tri1")
+        assert "no training data, and model speech in general: z" in said.stderr
+        lda = ["--method", "cms", "--dim", 24]
+        run("steps/train_lda_mllt.sh", *QUICK, *lda, 40, 100, *data, exp / "tri1", exp / "tri2")
+        run("steps/align_fmllr.sh", *data, exp / "tri2", exp / "tri2_ali")
+        run("steps/train_sat.sh", *QUICK, 40, 100, *data, exp / "tri2_ali", exp / "tri3")
+        for name in ("tri1", "tri3"):
+            run("utils/mkgraph.sh", exp / "lang", exp / name, exp / name / "graph")
+
+    return once("triphones", make)
 
 
 @pytest.fixture(scope="session")

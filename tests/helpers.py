@@ -26,12 +26,16 @@ from noisecomp.graph.lang import LangOptions, make_lang
 from noisecomp.graph.lexicon import whole_word_lexicon
 from noisecomp.hmm.tree import untied
 from noisecomp.io.config import from_script
+from noisecomp.io.datadir import DataDir
 from noisecomp.recognition.methods import parse_system
 from noisecomp.recognition.session import Session
+from noisecomp.scoring.wer import score_transcripts
 
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = os.environ | {"NOISECOMP_PYTHON": sys.executable}
 WARM = {}  # the variables that lead to this worker's warm interpreter; conftest.py starts it
+LEXICON = "one w ah n\ntwo t uw\nthree th r iy\nsix s ih k s\nzoo z uw\n"
+QUICK = ["--num-iters", 8]
 OPTIONS = FeatureOptions(sample_frequency=8000, num_mel_bins=26, use_energy=False, dither=0)
 
 
@@ -62,6 +66,12 @@ def run(program, *arguments, ok=True, env=None, **options):
 def refused(program, *arguments, **options):
     """The error message of a command that must fail cleanly."""
     return run(program, *arguments, ok=False, **options).stderr
+
+
+def wer(recognizer, folder):
+    data = DataDir(folder)
+    heard = {key: result.text.split() for key, result in recognizer._recognize_directory(data)}
+    return score_transcripts(data.text, heard).wer
 
 
 def wait_for(condition, pause=0.02):

@@ -1,6 +1,7 @@
 """Slow float64 versions of the methods, written from the papers' equations."""
 
 import numpy as np
+from scipy.fft import dct
 from scipy.special import expit, logsumexp
 
 
@@ -63,6 +64,8 @@ class KullbackProximal:
             denominator = config.beta * curvature + (1 - config.beta) * observed
             return -(gamma @ first) / np.minimum(denominator, -config.beta * least)
 
+        if config.curvature == "full" and not config.track_level:
+            return self._full_step(gamma, first, share, variances)
         self.curvature = config.forgetting * self.curvature + gamma @ second
         self.noise += np.clip(
             step(first, second, self.curvature, config.min_curvature),
@@ -74,6 +77,22 @@ class KullbackProximal:
             self.level_curvature = config.level_forgetting * self.level_curvature + gamma @ second
             rise = step(first.sum(axis=1), second, self.level_curvature, config.level_min_curvature)
             self.noise += np.clip(rise, -config.level_max_fall, config.level_max_rise)
+
+    def _full_step(self, gamma, first, share, variances):
+        config, cosines = self.config, dct(np.eye(26), norm="ortho", axis=0)
+        jacobians = self.model.analyser.dct * share[:, None]
+        second = -np.einsum("g,gki,gk,gkj->ij", gamma, jacobians, 1 / variances, jacobians)
+        slope = gamma @ first
+        observed = (first.T * gamma) @ first + second - np.outer(slope, slope)
+        past = self.curvature if self.curvature.ndim == 2 else np.diag(self.curvature)
+        self.curvature = config.forgetting * past + second
+        guard = np.diag(config.min_curvature * (np.arange(1, 27) / 26) ** config.smoothness)
+        steady = config.beta * (self.curvature - cosines.T @ guard @ cosines)
+        denominator = steady + (1 - config.beta) * observed
+        if np.linalg.eigvalsh(denominator).max() >= 0:
+            denominator = steady
+        step = -np.linalg.solve(denominator, slope)
+        self.noise += step / max(1, step.max() / config.max_rise, -step.min() / config.max_fall)
 
 
 class ResidualEm:

@@ -14,7 +14,7 @@ from noisecomp.io.files import read_arrays, write_arrays
 from noisecomp.kernels.matrices import invert, multiply
 from noisecomp.noise.chain import smooth
 from noisecomp.noise.densities import terms_of
-from noisecomp.noise.learner import LearnerConfig
+from noisecomp.noise.learner import LearnerConfig, NoiseLearner
 from noisecomp.noise.listener import Listener
 from noisecomp.noise.pairs import Pairs
 from noisecomp.noise.patches import overlap_add, patch_space, windows
@@ -128,7 +128,7 @@ def prior(voices):
 
 
 def listen(prior, logmel):
-    listener = Listener(prior, CONFIG)
+    listener = Listener(NoiseLearner(prior, CONFIG))
     listener.start(logmel, is_sample=False)
     blocks = range(0, len(logmel), 128)
     return [listener.hear(logmel[t : t + 128], logmel[t + 128 : t + 168], True) for t in blocks]

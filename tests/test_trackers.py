@@ -117,6 +117,11 @@ def test_the_residual_score_is_the_slope_of_log_add():
         ("kullback-proximal:paper:beta=0.9", reference.KullbackProximal),
         ("kullback-proximal:paper:beta=10", reference.KullbackProximal),
         ("kullback-proximal:tolerance=0:delta_frames=0", reference.KullbackProximal),
+        ("kullback-proximal:paper:curvature=full:beta=2:max_fall=1", reference.KullbackProximal),
+        (
+            "kullback-proximal:track_level=true:tolerance=0:delta_frames=0",
+            reference.KullbackProximal,
+        ),
         ("residual-em:paper:initial_gamma=120", reference.ResidualEm),
         ("residual-em:paper:initial_gamma=120:posterior=state", reference.ResidualEm),
         ("residual-em:steady_frames=0:deltas=false:min_gamma=30", reference.ResidualEm),
@@ -196,6 +201,37 @@ def test_a_smaller_beta_converges_faster_and_jitters_more():
     jitter = [np.diff(track[2000:], axis=0).std() for track in tracks]
     assert early_error[0] < early_error[1] < early_error[2]
     assert jitter[0] > jitter[1] > jitter[2]
+
+
+@pytest.mark.parametrize("beta", [0.5, 2])
+def test_the_ratios_of_equations_10_and_11(beta):
+    """A step is 1 / β of sequential EM's. Its square obeys (10), and the error itself does not."""
+    frames, _ = draw_frames(MODEL, np.full((12000, 26), 10.0))
+    text = "kullback-proximal:paper:forgetting=0.98:beta={}"
+    em, proximal = (track_of(text.format(b), frames, level=10.0)[1000:] for b in (1, beta))
+    steps = (np.diff(em, axis=0) ** 2).mean() / (np.diff(proximal, axis=0) ** 2).mean()
+    assert steps == pytest.approx(beta**2, rel=0.15)
+    # Over the directions that the cepstra observe.
+    errors = [(track @ MODEL.analyser.dct.T).var(axis=0) for track in (em, proximal)]
+    assert np.median(errors[0] / errors[1]) == pytest.approx(beta, rel=0.25)
+
+
+def test_denoised_features_are_decoded_as_the_clean_ones_are():
+    clean, _ = draw_frames(MODEL, np.full((400, 26), -10.0))
+    noisy, _ = draw_frames(MODEL, np.full((400, 26), 11.0))
+    words = [
+        [word.text for word in found.words]
+        for text, frames in (("log-add", clean), ("particle-filter:denoise=true", noisy))
+        for found in [
+            decode_with(
+                compensation(text, MODEL),
+                toy_decoder(LANG, MODEL, word_penalty=20),
+                noise_sample(MODEL, 11.0 if frames is noisy else -10.0),
+                frames,
+            )
+        ]
+    ]
+    assert words[0] == words[1] and len(words[0]) > 10
 
 
 @pytest.mark.parametrize(("before", "after"), [(30, 30), (0, 40), (40, 0)])

@@ -12,7 +12,7 @@ import time
 import kaldiio
 import numpy as np
 import pytest
-from helpers import ENVIRONMENT, command, refused, run, write_files
+from helpers import ENVIRONMENT, LEXICON, QUICK, command, refused, run, wer, write_files
 
 from noisecomp import NoisecompError, Recognizer
 from noisecomp.features.deltas import splice_frames
@@ -23,37 +23,8 @@ from noisecomp.io.datadir import DataDir
 from noisecomp.io.text import read_table, write_table
 from noisecomp.recipe.layout import Row
 from noisecomp.recipe.prepare import Preparation
-from noisecomp.scoring.wer import score_transcripts
 from noisecomp.training import plan
 from noisecomp.training.tuning import descend
-
-LEXICON = "one w ah n\ntwo t uw\nthree th r iy\nsix s ih k s\nzoo z uw\n"
-QUICK = ["--num-iters", 8]
-
-
-@pytest.fixture(scope="module")
-def exp(corpus, tmp_path_factory):
-    """Every step in turn, as a Kaldi recipe calls them."""
-    exp = tmp_path_factory.mktemp("triphones")
-    data = [corpus / "train", exp / "lang"]
-    run("utils/prepare_lang.sh", write_files(exp / "dict", lexicon_txt=LEXICON), "", "", data[1])
-    run("steps/train_mono.sh", "--totgauss", 80, "--num-iters", 12, *data, exp / "mono")
-    run("steps/align_si.sh", "--nj", 2, *data, exp / "mono", exp / "mono_ali")
-    said = run("steps/train_deltas.sh", *QUICK, 45, 130, *data, exp / "mono_ali", exp / "tri1")
-    assert "no training data, and model speech in general: z" in said.stderr
-    lda = ["--method", "cms", "--dim", 24]
-    run("steps/train_lda_mllt.sh", *QUICK, *lda, 40, 100, *data, exp / "tri1", exp / "tri2")
-    run("steps/align_fmllr.sh", *data, exp / "tri2", exp / "tri2_ali")
-    run("steps/train_sat.sh", *QUICK, 40, 100, *data, exp / "tri2_ali", exp / "tri3")
-    for name in ("tri1", "tri3"):
-        run("utils/mkgraph.sh", exp / "lang", exp / name, exp / name / "graph")
-    return exp
-
-
-def wer(recognizer, folder):
-    data = DataDir(folder)
-    heard = {key: result.text.split() for key, result in recognizer._recognize_directory(data)}
-    return score_transcripts(data.text, heard).wer
 
 
 def test_the_tree_and_the_budget_have_the_sizes_asked_for(exp):

@@ -1,5 +1,5 @@
 default:
-  estimator: tracking    # or the paper's linear `prediction`, or each utterance's `opening`
+  estimator: tracking    # or the paper's linear `prediction`, each utterance's `opening`, or `learner`
   opening_frames: 14     # also the order of the predictor
   smoothing: 0.98        # this and the next three are for `tracking`
   speech_snr_db: 15      # the SNR that speech is assumed to have when present
@@ -11,9 +11,12 @@ default:
   tone_margin: 1.3       # how far above its neighbours a bin's magnitude may stand
   steady_weight: 1       # of the tracked noise that is added to the tones
   subtraction: 1         # share of N that is taken off the innovation
-  noise_spread: 0.01     # Σ_N as a multiple of N²
+  noise_spread: 0.01     # Σ_N as a multiple of N²; 0 leaves plain subtraction
   floor: 0.02            # share of the noisy power that is always kept
   noise_floor: 0         # share of N that is added back, to mask what is left of it
+following:               # for systems with fmllr: noise-mixture's learner follows the noise
+  estimator: learner
+  floor: 0.001
 paper:
   estimator: prediction
   subtraction: 0

@@ -5,6 +5,8 @@ default:
   move: true               # the Metropolis-Hastings step
   carry_weights: false     # multiply by the previous frame's weight, as equation 9 does
   late: false              # score each frame with the estimate of the one before, as other trackers do
+  denoise: false           # decode the MMSE estimate of clean speech, and move no means
+  noise_bias: 0            # added to the estimate where it moves only the means
   near_variance: 0.01      # half the particles start this close to the first estimate,
   far_variance: 0.01       # and half this far from it, plus an offset between the next two
   far_offset_low: -1
@@ -23,7 +25,24 @@ default:
   likelihood_scale: 0.5    # neighbouring bands are not independent evidence
   posterior_scale: 0.1     # below 1 flattens the decoder's posteriors
   tolerance: 0.25          # RMS change of the estimate at which the means are compensated again
+
+  apply: means  # move only the means of a plain model, or use `vts` as noise-mixture does
+  noises: 2     # with vts: how many are tracked,
+  vts_bias: -0.7  # and what is added to each, in log power
+  live: false   # whether fmllr learns as the audio goes on, and not in passes
+phones:  # for phone models
+  delta_frames: 0
+  noise_bias: -0.7
+  driving_variance: 0.002
+  jump_probability: 0.02
+vts:     # for systems with fmllr
+  apply: vts
+live:    # for streams with fmllr
+  live: true
 paper:
+  noise_bias: 0
+  noises: 1
+  vts_bias: 0
   carry_weights: true
   driving_variance: 1e-4
   far_variance: 10

@@ -14,7 +14,20 @@ default:
   deltas: true             # also compensate the delta means for the steady noise
   late_penalty: true       # the posteriors count a word's penalty only once the word ends
   posterior_scale: 1       # below 1 flattens the decoder's posteriors
+
+  apply: means  # move only the means of a plain model, or use `vts` as noise-mixture does
+  noises: 1     # with vts: how many are tracked,
+  vts_bias: -0.2  # and what is added to each, in log power
+  live: false   # whether fmllr learns as the audio goes on, and not in passes
+phones:  # for phone models
+  deltas: false
+vts:     # for systems with fmllr
+  apply: vts
+live:    # for streams with fmllr
+  live: true
 paper:
+  noises: 1
+  vts_bias: 0
   carry_over: false
   min_gamma: 1e-3
   max_residual: 20

@@ -1,5 +1,5 @@
 default:
-  estimator: opening     # each utterance's opening frames, or `tracking` or `prediction`
+  estimator: opening     # each utterance's opening frames, or `tracking`, `prediction` or `learner`
   opening_frames: 20
   smoothing: 0.98        # this and the next three are for `tracking`
   speech_snr_db: 15      # the SNR that speech is assumed to have when present
@@ -9,7 +9,14 @@ default:
   static_c0: false       # whether models trained through this keep static C0
   floor: 0.1             # share of the noisy magnitude that is always kept
   over_subtraction: 1
+following:               # for systems with fmllr: noise-mixture's learner follows the noise
+  estimator: learner
+  floor: 0.03
+  static_c0: true
 paper:
+  estimator: opening
+  static_c0: false
+  floor: 0.1
   opening_frames: 10
 oracle:                  # the true noise of every frame, from steps/add_noise.sh
   true_noise: true

@@ -1,5 +1,5 @@
 default:
-  estimator: opening     # each utterance's opening frames, or `tracking` or `prediction`
+  estimator: opening     # each utterance's opening frames, or `tracking`, `prediction` or `learner`
   opening_frames: 10
   smoothing: 0.98        # this and the next three are for `tracking`
   speech_snr_db: 15      # the SNR that speech is assumed to have when present
@@ -17,7 +17,15 @@ default:
   step: 0.03             # RMS length of a step, halved until the likelihood rises
   gain_step: 1           # weight of a's gradient against b's
   carry: 0               # share of a block's solution that the next block starts from
+following:               # for systems with fmllr: noise-mixture's learner follows the noise
+  estimator: learner
+  floor: 0.03
+  static_c0: true
+  block_frames: 100
 paper:
+  estimator: opening
+  static_c0: false
+  floor: 0.1
   opening_frames: 10
   block_frames: 50
   gain_step: 1

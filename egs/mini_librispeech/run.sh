@@ -17,15 +17,15 @@ lm=            # an ARPA model; default: a trigram from 100 novels and the train
 encoder=openai/whisper-tiny # of the network, if --methods has nnet: a name, or a folder
 grid=quick
 split="test"   # or dev
-tuning=full    # or quick: on a sixth of the dev audio, so more by chance
+tuning=full    # or quick: on a sixth of the dev audio, so more by chance; or none: the toolkit's weights
 method_config= # YAML with settings under each method's name
-methods="cms+fmllr noise-mixture+fmllr files/noise-mixture+fmllr" # or nnet, and those of METHODS.md
+methods="cms+fmllr noise-mixture+fmllr files/noise-mixture+fmllr" # or nnet, and those of RESULTS.md
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"
 # shellcheck source=egs/mini_librispeech/local/systems.sh
 . local/systems.sh
-[[ $tuning =~ ^(full|quick)$ ]] || die "--tuning takes full or quick, not '$tuning'"
+[[ $tuning =~ ^(full|quick|none)$ ]] || die "--tuning takes full, quick or none, not '$tuning'"
 data=${here}data exp=${here}exp lang=${here}data/lang
 
 if want 0; then

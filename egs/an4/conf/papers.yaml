@@ -30,4 +30,5 @@ kalman-mllr-default:
   systems:
     no filter: cms+mllr:iterations=5
     filter: kalman+cms+mllr:iterations=5
+    subtraction of its noise estimate: kalman:noise_spread=0+cms+mllr:iterations=5
     filter, oracle: kalman:oracle+cms+mllr:iterations=5

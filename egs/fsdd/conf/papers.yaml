@@ -49,11 +49,11 @@ kullback-convergence:
 
 kullback-beta:
   title: "Kullback proximal, table 1: restaurant and airport"
-  note: As in the paper, the first estimate comes from an utterance and not from a noise sample.
+  note: As in the paper, the first estimate comes from an utterance and not from a noise sample. Every β has the same word penalty.
   grid: {conditions: restaurant_5 airport_5}
   systems:
     log-add: nosample/log-add
-    β = 1 (sequential EM): nosample/sequential-em:paper
+    β = 1 (sequential EM): nosample/kullback-proximal:paper:beta=1
     β = 0.5: nosample/kullback-proximal:paper:beta=0.5
     β = 0.9: nosample/kullback-proximal:paper:beta=0.9
     β = 2: nosample/kullback-proximal:paper:beta=2
@@ -71,6 +71,34 @@ particle-swings:
     N = 120, V = 0.001: particle-filter:paper:driving_variance=1e-3
     N = 120, V = 0.0001: particle-filter:paper
     default: particle-filter
+
+particle-rates:
+  title: "Particle filter, table 1 at other rates"
+  note: >-
+    The paper gives no rate for its chirp. `chirp` sweeps from 0.05 to 0.5 Hz, `chirp-slow` at an
+    eighth of that, and `chirp-fast` at four times.
+  grid: {conditions: chirp-slow_10.2 chirp_10.2 chirp-fast_10.2}
+  systems:
+    log-add: log-add
+    N = 120, V = 0.001: particle-filter:paper:driving_variance=1e-3
+    N = 120, V = 0.0001: particle-filter:paper
+    default: particle-filter
+
+particle-factory:
+  title: "Particle filter, section 4.3: factory noise, and cleaning the features"
+  note: >-
+    `machines` is generated, and stands in for the paper's factory recording. The `denoised` rows
+    decode the particles' MMSE estimate of the clean speech with the model as it was trained.
+  grid: {conditions: machines_15 machines_5 machinegun_8.86}
+  systems:
+    none: none
+    log-add: log-add
+    kullback-proximal:paper: kullback-proximal:paper
+    N = 120: particle-filter:paper
+    N = 1000: particle-filter:paper:particles=1000
+    N = 120, denoised: particle-filter:paper:denoise=true
+    default: particle-filter
+    default, denoised: particle-filter:denoise=true
 
 particle-tracks:
   title: "Particle filter, figure 2: estimated and true noise"
@@ -132,7 +160,9 @@ presets:
     residual-em, steady noise fixed: residual-em:steady_frames=0
     residual-em, deltas as trained: residual-em:deltas=false
     kullback-proximal:paper: kullback-proximal:paper
-    kullback-proximal, no level: kullback-proximal:track_level=false
+    kullback-proximal, band by band: kullback-proximal:curvature=bands:forgetting=0.99:max_fall=1
+    kullback-proximal, bands and their level: kullback-proximal:track_level=true:forgetting=0.99:max_fall=1
+    kullback-proximal:vts: kullback-proximal:vts
     kullback-proximal, deltas as trained: kullback-proximal:delta_frames=0
     particle-filter:paper: particle-filter:paper
     particle-filter, no jumps or returns: particle-filter:jump_probability=0:return_probability=0
@@ -208,18 +238,21 @@ tgsc-gaussians:
 
 tgsc-cms:
   title: "TGSC, table 4: with cepstral mean subtraction"
-  note: Stars are as in table 1.
+  note: >-
+    Stars are as in table 1. The front ends' models have no static C0, so the second row is the
+    baseline that matches them.
   grid:
     conditions: >-
       clean_tel street_20_tel street_15_tel street_10_tel street_5_tel street_0_tel street_-5_tel
       babble_20_tel babble_15_tel babble_10_tel babble_5_tel babble_0_tel babble_-5_tel
   means: {mean of 20 to 5 dB: ".*_(20|15|10|5)_tel"}
   against:
-    tgsc:paper+cms, constant start: cms
+    tgsc:paper+cms, constant start: cms, no static C0
     tgsc:paper+cms: spectral-subtraction:paper+cms
     tgsc:channel+cms: spectral-subtraction+cms
   systems:
     cms: cms
+    cms, no static C0: spectral-subtraction:paper:over_subtraction=0+cms
     tgsc:paper+cms, constant start: tgsc:paper:initialisation=constant+cms
     spectral-subtraction:paper+cms: spectral-subtraction:paper+cms
     tgsc:paper+cms: tgsc:paper+cms

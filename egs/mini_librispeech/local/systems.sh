@@ -8,13 +8,14 @@ conditions=(clean outdoor events babble piano room)
 
 set_of() { if [[ $2 == clean ]]; then echo "$data/$1"; else echo "$data/$1_$2"; fi; }
 
-# tri1 has deltas, tri2 LDA and MLLT, and tri3 is speaker-adapted. Stage 4 makes cms's last two.
+# tri1 has deltas, tri2 LDA and MLLT, and tri3 is speaker-adapted. Stage 4 makes cms's last two,
+# which also serve a `following` front end, as that leaves clean speech as it is.
 model_of() {
   local features=$5 last=$6
   case $last,$features in
     nnet,*) echo "$exp/nnet_$(basename "$encoder")" ;;
-    lda,cms) echo "$exp/tri2" ;;
-    sat,cms) echo "$exp/tri3" ;;
+    lda,cms | lda,*_following_cms) echo "$exp/tri2" ;;
+    sat,cms | sat,*_following_cms) echo "$exp/tri3" ;;
     lda,*) echo "$exp/tri2_$features" ;;
     sat,*) echo "$exp/tri3_${features:-plain}" ;;
     *) echo "$exp/tri1_${features:-plain}" ;;
@@ -45,7 +46,10 @@ train_system() {
   if [[ -n $gmm_size ]]; then
     call steps/train_speech_gmm.sh --num-gauss "$gmm_size" "${jobs[@]}" "$train" "$exp/speech_gmm_$gmm_size"
   fi
-  if [[ -n $front_end ]]; then
+  if [[ $5 == *_following_cms ]]; then
+    call utils/mkgraph.sh "${lang}_test" "$model" "$model/graph"
+    return
+  elif [[ -n $front_end ]]; then
     train=$data/train_$5
     call steps/compensate_feats.sh --method "$front_end" ${gmm_size:+--model "$exp/speech_gmm_$gmm_size"} \
       "${settings[@]}" "$data/train" "$train"
@@ -71,10 +75,24 @@ train_network() {
   call utils/mkgraph.sh "${lang}_test" "$model" "$model/graph"
 }
 
+# heard_as SET SYSTEM-FIELDS...: the set that the system decodes. Its front end runs once, not in each pass.
+heard_as() { if [[ $6 == *_following_cms ]]; then echo "$data/${4//:/_}/${1##*/}"; else echo "$1"; fi; }
+
+# enhance SET SYSTEM-FIELDS...
+enhance() {
+  if [[ $(heard_as "$@") == "$1" ]]; then return; fi
+  call steps/compensate_feats.sh --method "$4" --model "$exp/speech_gmm_$5" "${settings[@]}" "$1" "$(heard_as "$@")"
+}
+
 tune_system() {
-  local system=$1 sample=$7 model sets=("$data"/dev{,_outdoor,_events,_babble,_piano,_room})
+  local system=$1 sample=$7 model index sets=("$data"/dev{,_outdoor,_events,_babble,_piano,_room})
   model=$(model_of "$@")
+  if [[ $tuning == none ]]; then return; fi
   if [[ $tuning == quick ]]; then sets=("$data"/tuning_{quiet,noisy}); fi
+  for index in "${!sets[@]}"; do
+    enhance "${sets[index]}" "$@"
+    sets[index]=$(heard_as "${sets[index]}" "$@")
+  done
   call steps/tune_weights.sh --method "$system" --weights lm_weight \
     ${sample:+--noise-samples true} "${settings[@]}" "$model/graph" "$model" "${sets[@]}"
 }
@@ -85,8 +103,9 @@ decode_system() {
   for condition in "${conditions[@]}"; do
     set=$(set_of "$split" "$condition") sample=
     if [[ -n $7 && -f $set/noise_sample.scp ]]; then sample=$set/noise_sample.scp; fi
+    enhance "$set" "$@"
     call steps/decode.sh --method "$system" ${sample:+--noise-sample "$sample"} ${alone:+--per-utterance true} \
-      "${settings[@]}" "$model/graph" "$set" "$model/decode_$name/${set##*/}"
+      "${settings[@]}" "$model/graph" "$(heard_as "$set" "$@")" "$model/decode_$name/${set##*/}"
   done
 }
 
@@ -94,7 +113,8 @@ list_decodes() {
   local condition set
   for condition in "${conditions[@]}"; do
     set=$(set_of "$split" "$condition")
-    printf '%s\t%s\t%s\t%s\n' "$8$1" "$condition" "$set" "$(model_of "$@")/decode_$2/${set##*/}"
+    printf '%s\t%s\t%s\t%s\n' "$8$1" "$condition" "$(heard_as "$set" "$@")" \
+      "$(model_of "$@")/decode_$2/${set##*/}"
   done
 }
 

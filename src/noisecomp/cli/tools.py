@@ -28,6 +28,7 @@ _TOOLS = {
     "pipeline.decode_steps": ["decode"],
     "pipeline.features": ["make_features"],
     "pipeline.lang": ["prepare_word_dict", "prepare_lang", "format_lm", "train_lm", "make_graph"],
+    "pipeline.plot_noise": ["plot_noise"],
     "pipeline.rescore": ["lmrescore", "sweep_weights"],
     "pipeline.score": ["score", "compare"],
     "pipeline.segment": ["SegmentLong"],

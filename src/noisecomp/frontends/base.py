@@ -43,6 +43,7 @@ class FrontEnd(Pluggable):
     keeps_rate: ClassVar[bool] = False  # whether its audio has the input's rate, not the features'
     estimates_uncertainty: ClassVar[bool] = False
     uncertainty: list[Array] | None = None  # if a list, `enhance` adds its features' variances
+    track: list[Array] | None = None  # if a list, ours add their noise's log-mel (T, bands)
     noise: Array | None = None  # the current estimate of the noise power, if there is one
 
     def __init__(self, options: FeatureOptions, config: Any, model_dir: Path | None) -> None:
@@ -60,6 +61,14 @@ class FrontEnd(Pluggable):
     def speech_gmm_size(cls, config: Any) -> int:
         """How many Gaussians the speech GMM in its model directory has; 0 if it needs none."""
         return 0
+
+    @classmethod
+    def learns_noise(cls, config: Any) -> bool:
+        """Whether it is to be given a prior of clean speech, by `use_prior`."""
+        return False
+
+    def use_prior(self, prior: Any) -> None:
+        raise NotImplementedError
 
     def follow(self, key: str, noise: Array | None) -> None:
         """With `takes_noise_track`: the next utterance's noise power (T, bins), if it is given."""

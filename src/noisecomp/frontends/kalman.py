@@ -23,7 +23,7 @@ class KalmanConfig(NoisePowerConfig):
     tone_margin: float = within(0.1, 100)
     steady_weight: float = within(1e-3, 10)
     subtraction: float = within(0, 100)
-    noise_spread: float = within(1e-3, 1000)
+    noise_spread: float = within(0, 1000)
     floor: float = within(0, 1)
     noise_floor: float = within(0, 100)
 
@@ -56,7 +56,7 @@ def filter_frames(
             variance = (
                 (transition * transition * gain[b] * noise_spread + drive * drive) * fall * fall
             )
-            gain[b] = variance / (variance + noise_spread)  # (9)
+            gain[b] = variance / (variance + noise_spread) if noise_spread else f32(1)  # (9)
             predicted = transition * speech[b]
             updated = predicted + gain[b] * (x - subtraction * n - predicted)  # (8)
             speech[b] = min(max(updated, floor * x), x)
@@ -96,13 +96,13 @@ class Kalman(EstimatingFrontEnd):
         rest, self._tones = super().finish(), None
         return rest
 
-    def noise_power(self, power: Array) -> Array:
+    def _estimate(self, power: Array) -> Array:
         """The sustained tones, plus the noise that is tracked in what is left without them."""
         if not self._tones:
-            return super().noise_power(power)
+            return super()._estimate(power)
         toneless = np.minimum(self._toneless[: len(power)], power)
         self._toneless = self._toneless[len(power) :]
-        return power - toneless + f32(self.config.steady_weight) * super().noise_power(toneless)
+        return power - toneless + f32(self.config.steady_weight) * super()._estimate(toneless)
 
     def enhance(self, power: Array) -> Array:
         config, noise, out = self.config, self.noise_power(power), np.empty_like(power)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecomp.arrays import Array, dense
-from noisecomp.errors import NoisecompError
 from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
 from noisecomp.frontends.base import FrontEnd
+from noisecomp.frontends.learnt_noise import LearntNoise
 from noisecomp.frontends.noise_power import spread_over_bins
-from noisecomp.frontends.resynthesis import band_shares, gains_towards
+from noisecomp.frontends.resynthesis import band_shares
 from noisecomp.noise import listener
 from noisecomp.noise.learner import LearnerConfig
 from noisecomp.noise.prior import SpeechPrior
@@ -46,34 +46,14 @@ class MixtureFilter(FrontEnd):
         self.block_frames = options.frames(listener.BLOCK_SECONDS)
         self.delay_frames = options.frames(listener.LOOK_AHEAD_SECONDS)
         self.rehearsal_frames = options.frames(listener.OPENING_SECONDS)
-        self._prior, own = prior, prior.options
-        if own.top_frequency > options.sample_frequency / 2:
-            raise NoisecompError(
-                f"its prior listens up to {own.top_frequency:g} Hz, which features at "
-                f"{options.rate} Hz lack; run steps/train_speech_gmm.sh with their --mfcc-config"
-            )
-        same_bands = dataclasses.replace(
-            options,
-            num_mel_bins=own.num_mel_bins,
-            num_ceps=own.num_ceps,
-            low_freq=own.low_freq,
-            high_freq=own.top_frequency,
-            use_power=own.use_power,
-        )
-        self._ear = analyser(same_bands)
-        self._offset = analyser(own).white_logmel - self._ear.white_logmel
-        self._listener = listener.Listener(self._prior, config)
-        self._started = False
+        self._learnt = LearntNoise(options, prior, config)
+        self._ear = self._learnt.ear
 
     def start(self, sample: Array) -> None:
-        self._listener.start(self._logmel(sample), is_sample=True)
+        self._learnt.start(sample, is_sample=True)
 
     def rehearse(self, power: Array) -> None:
-        self._listener.start(self._logmel(power), is_sample=False)
-        self._started = True
-
-    def _logmel(self, power: Array) -> Array:
-        return self._ear.logmel(power) + self._offset
+        self._learnt.start(power, is_sample=False)
 
     def _view(self) -> Array:
         """(B, features): how the features that are written move with the prior's bands."""
@@ -83,15 +63,13 @@ class MixtureFilter(FrontEnd):
         return dense(linear.statics(bands, np.exp(bands.mean(axis=1))))
 
     def enhance(self, power: Array) -> Array:
-        if not self._started:
-            self.rehearse(np.concatenate([power, self.upcoming]))
-        logmel = self._logmel(power)
         view = None if self.uncertainty is None else self._view()
-        heard = self._listener.hear(logmel, self._logmel(self.upcoming), True, view)
-        assert heard.excess is not None and heard.variances is not None
+        heard = self._learnt.hear(power, self.upcoming, view)
+        assert heard.variances is not None
         if self.uncertainty is not None:
             self.uncertainty.append(heard.variances)
-        spectra = [self._prior.space.spectrum(noise.mean) for noise in heard.noises]
-        latest = heard.weights[-1:] @ spectra + self._prior.centre - self._offset
-        self.noise = spread_over_bins(dense(latest), self._ear.filters)[0]
-        return power * gains_towards(power, logmel - self._offset - heard.excess, self._ear)
+        noise = spread_over_bins(self._learnt.track(heard), self._ear.filters)
+        self.noise = noise[-1]
+        if self.track is not None:
+            self.track.append(analyser(self.options).logmel(noise))
+        return power * self._learnt.gains(power, heard)

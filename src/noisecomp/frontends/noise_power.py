@@ -8,18 +8,24 @@ import numpy as np
 
 from noisecomp.arrays import Array, dense, f32, zeros
 from noisecomp.errors import NoisecompError
+from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
 from noisecomp.frontends.base import FrontEnd
+from noisecomp.frontends.learnt_noise import LearntNoise
 from noisecomp.io.config import within
 from noisecomp.kernels.compiled import kernel
 from noisecomp.kernels.vecmath import copy_into, fast_exp
+from noisecomp.noise import listener
+from noisecomp.noise.learner import LearnerConfig
+from noisecomp.noise.prior import SpeechPrior
 
 TINY = 1e-6  # added to powers before they divide
+_LEARNER = LearnerConfig(noises=4, memory=1000, burst_toll=15)  # as mixture-filter has it
 
 
 @dataclass(frozen=True, kw_only=True)
 class NoisePowerConfig:
-    estimator: Literal["opening", "tracking", "prediction"]
+    estimator: Literal["opening", "tracking", "prediction", "learner"]
     opening_frames: int = within(1, 1000)
     smoothing: float = within(0, 1)
     speech_snr_db: float = within(0, 60)
@@ -42,6 +48,26 @@ class EstimatingFrontEnd(FrontEnd):
         self.opening_frames = config.opening_frames
         self._memory = zeros(3, options.fft_size // 2 + 1)
         self._has_sample = False
+        self._learnt: LearntNoise | None = None
+
+    @classmethod
+    def learns_noise(cls, config: Any) -> bool:
+        return bool(config.estimator == "learner")
+
+    @classmethod
+    def speech_gmm_size(cls, config: Any) -> int:
+        return int(cls.learns_noise(config))  # the prior is trained beside any speech GMM
+
+    def use_prior(self, prior: SpeechPrior) -> None:
+        options = self.options
+        self._learnt = LearntNoise(options, prior, _LEARNER)
+        self.block_frames = self.block_frames or options.frames(listener.BLOCK_SECONDS)
+        self.delay_frames = max(self.delay_frames, options.frames(listener.LOOK_AHEAD_SECONDS))
+        self.rehearsal_frames = options.frames(listener.OPENING_SECONDS)
+
+    def rehearse(self, power: Array) -> None:
+        if self._learnt:
+            self._learnt.start(power, is_sample=False)
 
     @classmethod
     def is_oracle(cls, config: Any) -> bool:
@@ -52,6 +78,8 @@ class EstimatingFrontEnd(FrontEnd):
 
     def start(self, sample: Array) -> None:
         self.noise, self._has_sample = self._average(sample), True
+        if self._learnt:
+            self._learnt.start(sample, is_sample=True)
 
     def _average(self, power: Array) -> Array:
         mean = np.sqrt(power).mean(axis=0) ** 2 if self.magnitudes else power.mean(axis=0)
@@ -59,12 +87,30 @@ class EstimatingFrontEnd(FrontEnd):
 
     def noise_power(self, power: Array) -> Array:
         """(T, bins) for the next frames of the utterance."""
+        noise = self._estimate(power)
+        if self.track is not None:
+            self.track.append(analyser(self.options).logmel(self._as_power(noise, power)))
+        return noise
+
+    def _as_power(self, noise: Array, power: Array) -> Array:
+        """The learner's share of a magnitude is less than its share of the power."""
+        if self._learnt and self.magnitudes and self.given is None:
+            return np.maximum(2 * np.sqrt(noise * power) - noise, 0)
+        return noise
+
+    def _estimate(self, power: Array) -> Array:
         if self.given is not None:
             if self.position + len(power) > len(self.given):
                 raise NoisecompError(
                     f"the noise track of '{self.key}' is shorter than its audio; remake it"
                 )
             return dense(self.given[self.position : self.position + len(power)] + TINY)
+        if learnt := self._learnt:
+            # What it expects of this very frame. Its mean noises would leave the spectrum in holes.
+            kept = learnt.gains(power, learnt.hear(power, self.upcoming))
+            share = (1 - np.sqrt(kept)) ** 2 if self.magnitudes else 1 - kept
+            self.noise = (noise := dense(share * power + TINY))[-1]
+            return noise
         config, noise = self.config, np.empty_like(power)
         opening = power[: config.opening_frames]
         afresh = self.position == 0 and config.estimator != "tracking" and not self._has_sample

@@ -25,10 +25,14 @@ class Noise:
 
     def __init__(self, space: PatchSpace, patch: Array, covariance: Array) -> None:
         self._space, self.weight = space, _NEW_WEIGHT
-        self.mean = np.where(np.arange(space.dim) < space.statics, patch, 0).astype(float)
+        self.move_to(patch)
         self.covariance = self._first_covariance = covariance
-        self._settled_mean = self.mean  # before the present stretch
         self.past = self.present = self._nothing = Evidence(0.0, 0.0, *2 * [0 * covariance])
+
+    def move_to(self, patch: Array) -> None:
+        space = self._space
+        self.mean = np.where(np.arange(space.dim) < space.statics, patch, 0).astype(float)
+        self._settled_mean = self.mean  # before the present stretch
 
     @property
     def level(self) -> float:
@@ -44,7 +48,14 @@ class Noise:
         self.covariance = self._covariance_from(count, scatter)
         self.past = Evidence(count, count, count * np.linalg.inv(self.covariance), scatter)
 
-    def update(self, patches: Array, pairs: Pairs, shares: Array, likelihood_gain: float) -> Array:
+    def update(
+        self,
+        patches: Array,
+        pairs: Pairs,
+        shares: Array,
+        likelihood_gain: float,
+        moves: bool = True,
+    ) -> Array:
         """Gauss-Newton for the mean and EM for the covariance, from each class's shares (T, K).
 
         Return the information and the gradient for the speech's own mean, as (D, D + 1).
@@ -60,8 +71,9 @@ class Noise:
         held = self.past.information + np.diag(_MEAN_PATCHES / self._first_covariance.diagonal())
         gradient = weights @ gradients.on_noise + held @ (self._settled_mean - self.mean)
         step = np.zeros(dim)
-        normal = (information + held)[:statics, :statics]
-        step[:statics] = np.linalg.solve(normal, gradient[:statics])
+        if moves:
+            normal = (information + held)[:statics, :statics]
+            step[:statics] = np.linalg.solve(normal, gradient[:statics])
         rest, old = gradients.on_noise - information @ step / count, self.covariance
         scatter = count * old + old @ ((rest.T * weights) @ rest - information) @ old
         self.mean = self.mean + step

@@ -22,12 +22,12 @@ from noisecomp.noise.patches import REACH, overlap_add, windows
 from noisecomp.noise.prior import SpeechPrior
 
 CONTEXT = 2 * REACH  # frames on each side that bear on a frame's clean estimate
-_LEARNING_HOP, _HOP = 3, 2  # frames between the patches that are learnt from, and explained
+LEARNING_HOP, _HOP = 3, 2  # frames between the patches that are learnt from, and explained
 _ITERATIONS = 2
 _EVIDENCE = 0.08  # what a frame's log-likelihood counts for, as patches overlap
 _SWITCH = 0.03  # the chance of leaving a noise at each frame
 _LEAST_WEIGHT = 0.02
-_STEADY, _BURST = 0.2, 0.5  # the variance in level that each kind of new noise starts with
+STEADY, _BURST = 0.2, 0.5  # the variance in level that each kind of new noise starts with
 _FLOOR_FRAMES, _QUIETEST = 85, 0.15  # so many frames propose a floor, from this share of them
 _BURST_PATCHES, _MISFIT = 5, 40.0  # so many propose a burst, if this far below the usual fit
 _BURST_DROP = 0.7  # it starts this much quieter than they are, as speech may have a part in them
@@ -61,7 +61,7 @@ class Heard(NamedTuple):
 
 class NoiseLearner:
     def __init__(self, prior: SpeechPrior, config: LearnerConfig) -> None:
-        self.prior, self.space, self._config = prior, prior.space, config
+        self.prior, self.space, self.config = prior, prior.space, config
         self._steady = self.space.of_patches(self.space.steady)
         self._changing = self.space.of_patches(self.space.changing)
         # A microphone's response is smooth, so higher cepstra are held closer to zero.
@@ -84,8 +84,8 @@ class NoiseLearner:
         """Start from a recording of the noise alone."""
         patches = self._patches(logmel)
         by_level = patches[np.argsort(patches[:, 0])]
-        for part in np.array_split(by_level, min(self._config.noises, 3, len(patches))):
-            self.noises.append(self._new(part.mean(axis=0), _STEADY))
+        for part in np.array_split(by_level, min(self.config.noises, 3, len(patches))):
+            self.noises.append(self._new(part.mean(axis=0), STEADY))
             self.noises[-1].fit_alone(part)
 
     def guess_gain(self, logmel: Array) -> None:
@@ -100,28 +100,36 @@ class NoiseLearner:
         self.channel.hear_levels(patches[:, 0])
         for part in np.array_split(patches, max(round(len(logmel) / _FLOOR_FRAMES), 1)):
             quietest = part[np.argsort(part[:, 0])[: max(int(_QUIETEST * len(part)), 1)]]
-            self.noises.append(self._new(quietest.mean(axis=0), _STEADY))
+            self.noises.append(self._new(quietest.mean(axis=0), STEADY))
         for iteration in range(_ITERATIONS):
-            shares, loglikes = self._posteriors(self.noises, terms, _LEARNING_HOP, 1)
+            shares, loglikes = self._posteriors(self.noises, terms, LEARNING_HOP, 1)
             chain = shares.sum(axis=2).T
             gains = (chain * _margins(loglikes)).sum(axis=0)
             each = zip(self.noises, self._pairs, shares, gains, strict=False)
             of_speech = [noise.update(patches, pairs, own, g) for noise, pairs, own, g in each]
-            total = _PATCH_WEIGHT * np.sum(of_speech, axis=0)[: self.space.statics]
-            normal = total[:, : self.space.statics]
-            equations = np.column_stack([normal, total[:, -1] + normal @ self.channel.mean])
-            self.channel.solve(equations)
+            equations = self._solve_channel(of_speech)
             self.noises.sort(
                 key=lambda noise: -(noise.present.likelihood_gain + noise.past.likelihood_gain / 2)
             )
             useful = [noise for noise in self.noises if noise.likelihood_gain > _LEAST_GAIN]
-            self.noises = (useful or self.noises)[: self._config.noises]
+            self.noises = (useful or self.noises)[: self.config.noises]
             if iteration == 0:
                 self._propose_burst(patches, (chain * loglikes).sum(axis=1))
-        share = new_frames / len(logmel)
+        self._settle(equations, new_frames, len(logmel))
+
+    def _solve_channel(self, of_speech: list[Array]) -> Array:
+        """From what each noise's update gave. Returns the present stretch's equations."""
+        total = _PATCH_WEIGHT * np.sum(of_speech, axis=0)[: self.space.statics]
+        normal = total[:, : self.space.statics]
+        equations = np.column_stack([normal, total[:, -1] + normal @ self.channel.mean])
+        self.channel.solve(equations)
+        return equations
+
+    def _settle(self, equations: Array, new_frames: int, frames: int) -> None:
+        share = new_frames / frames
         self.channel.add(share * equations, np.exp(-new_frames / _CHANNEL_MEMORY))
         for noise in self.noises:
-            noise.settle(share, np.exp(-new_frames / self._config.memory))
+            noise.settle(share, np.exp(-new_frames / self.config.memory))
 
     def explain(
         self, logmel: Array, begin: int, end: int, cleaning: bool, view: Array | None = None
@@ -144,7 +152,7 @@ class NoiseLearner:
         return heard._replace(excess=excess, variances=by_frame(variances))
 
     def _patches(self, logmel: Array) -> Array:
-        centres = np.arange(0, len(logmel), _LEARNING_HOP)
+        centres = np.arange(0, len(logmel), LEARNING_HOP)
         return windows(logmel - self.prior.centre, centres) @ self.space.basis.T
 
     def _new(self, patch: Array, variance: float) -> Noise:
@@ -175,7 +183,7 @@ class NoiseLearner:
         gains = np.array([noise.past.likelihood_gain for noise in noises])
         unproven = np.maximum(1 - gains / _PROVEN_GAIN, 0)
         loudness = np.clip((levels - floor) / _LOUDER, 0, 1)
-        return self._config.burst_toll * quietness * unproven * loudness
+        return self.config.burst_toll * quietness * unproven * loudness
 
     def _posteriors(
         self, noises: list[Noise], terms: Array, hop: int, caution: float

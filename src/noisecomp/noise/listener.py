@@ -6,16 +6,15 @@ import numpy as np
 
 from noisecomp.arrays import Array, dense, zeros
 from noisecomp.features.frames import FeatureSpec
-from noisecomp.noise.learner import CONTEXT, Heard, LearnerConfig, NoiseLearner
-from noisecomp.noise.prior import SpeechPrior
+from noisecomp.noise.learner import CONTEXT, Heard, NoiseLearner
 
 BLOCK_SECONDS, LOOK_AHEAD_SECONDS, OPENING_SECONDS = 1.28, 0.4, 20  # for files
 _LEAST_STRETCH = 120  # a shorter block is learnt from together with the frames before it
 
 
 class Listener:
-    def __init__(self, prior: SpeechPrior, config: LearnerConfig) -> None:
-        self.learner = NoiseLearner(prior, config)
+    def __init__(self, learner: NoiseLearner) -> None:
+        self.learner, prior = learner, learner.prior
         self._spec, self._earlier = FeatureSpec(prior.options), zeros(0, len(prior.centre))
         quietest = prior.means[prior.means[:, 0].argmin()]
         self._quietest = prior.centre + prior.space.spectrum(quietest)

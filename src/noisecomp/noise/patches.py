@@ -98,13 +98,14 @@ class PatchSpace:
         return dense(self.basis @ covariance @ self.basis.T + 1e-3 * np.eye(self.dim))
 
     @functools.cached_property
-    def _finer(self) -> Array:
+    def finer(self) -> Array:
+        """(N, N): the part of `steady` that patches leave out."""
         rest = np.eye(FRAMES * self.bands) - self.basis.T @ self.basis
         return dense(rest @ self.steady @ rest)
 
     def of_windows(self, covariance: Array) -> Array:
         """(N, N) from (D, D). What patches leave out varies as a steady noise does."""
-        return self.basis.T @ dense(covariance) @ self.basis + self._finer
+        return self.basis.T @ dense(covariance) @ self.basis + self.finer
 
 
 @functools.cache

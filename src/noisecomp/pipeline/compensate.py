@@ -24,7 +24,7 @@ from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.derived import DerivedData
 from noisecomp.pipeline.features import MakeFeatures, options_for, recipe_config
 from noisecomp.pipeline.tables import BY_RECORDING, read_tables, write_tables
-from noisecomp.pipeline.task import Files, Task, merge_archives, noise_inputs
+from noisecomp.pipeline.task import Files, Task, merge_archives, merge_tracks, noise_inputs
 from noisecomp.recognition.feature_record import FeatureRecord, read_feature_record
 from noisecomp.recognition.front_ends import FrontEnds
 from noisecomp.recognition.methods import Method, System, as_front_end, parse_system
@@ -72,8 +72,7 @@ class CompensateFeatures(DerivedData, MakeFeatures):
         return [super().settings(), self.system.settings]
 
     def inputs(self) -> Files:
-        model = front_end_model(self.front_end, self.options, self.model)
-        self.front_end.implementation(self.options, self.front_end.config, model)  # fail early
+        front_end_model(self.front_end, self.options, self.model)  # fail early
         gmm = model_files(self.model) if self.model else []
         noise = noise_inputs(self.source, self.system, self.noise_sample, self.noise_track)
         return [*super().inputs(), *gmm, *noise]
@@ -86,7 +85,7 @@ class CompensateFeatures(DerivedData, MakeFeatures):
     def clear(self) -> None:
         super().clear()
         MakeFeatures.clear(self)
-        remove(self.target, "uncertainty.*")
+        remove(self.target, "uncertainty.*", "noise_track.*")
 
     @cached_property
     def _statics(self) -> AudioStatics:
@@ -95,29 +94,33 @@ class CompensateFeatures(DerivedData, MakeFeatures):
         return AudioStatics(self.source, self.options, noise, self.system, model)
 
     @cached_property
-    def _uncertainties(self) -> list[Callable[[str, Array], None]]:
-        return []
+    def _adders(self) -> dict[str, Callable[[str, Array], None]]:
+        """For the running job's archives, by name."""
+        return {}
 
     def run_part(self, part: Part) -> None:
         with contextlib.ExitStack() as stack:
-            archive = self.target / f"uncertainty.{part.number}.ark"
-            self._uncertainties[:] = (
-                [stack.enter_context(write_archive(archive))] if self.write_uncertainty else []
-            )
+            for name in ["noise_track", *["uncertainty"] * self.write_uncertainty]:
+                archive = write_archive(self.target / f"{name}.{part.number}.ark")
+                self._adders[name] = stack.enter_context(archive)
             super().run_part(part)
 
     def utterances(self, speaker: str) -> Iterator[tuple[str, Statics]]:
         for key, front_ends in self._statics.prepared(speaker):
             assert front_ends.spectral
             variances = front_ends.spectral.uncertainty = [] if self.write_uncertainty else None
+            track = front_ends.spectral.track = list[Array]()
             if self.write_audio:
                 statics = self._with_audio(key, front_ends)
             else:
                 audio = self.source.audio_blocks(key, self.options.rate)
                 statics = front_ends.for_utterance().whole(audio)
-            for add in self._uncertainties:
-                rows = np.concatenate([zeros(0, self.options.dim), *(variances or [])])
-                add(key, never_empty(rows, self.options.dim))
+            if variances is not None:
+                rows = np.concatenate([zeros(0, self.options.dim), *variances])
+                self._adders["uncertainty"](key, never_empty(rows, self.options.dim))
+            if track or not len(statics.values):
+                rows = np.concatenate([zeros(0, self.options.num_mel_bins), *track])
+                self._adders["noise_track"](key, rows)
             yield key, statics
 
     def _with_audio(self, key: str, front_ends: FrontEnds) -> Statics:
@@ -145,6 +148,7 @@ class CompensateFeatures(DerivedData, MakeFeatures):
         if audio:
             tables["wav.scp"] = audio
         outputs: Files = [*write_tables(tables, self.target), *audio.values()]
+        outputs += merge_tracks(self.target, parts)
         if self.write_uncertainty:
             outputs += merge_archives(self.target, "uncertainty", parts)
         return [*outputs, *super().merge(parts)]

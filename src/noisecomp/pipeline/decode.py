@@ -30,6 +30,7 @@ from noisecomp.pipeline.task import (
     merge_archives,
     merge_costs,
     merge_tables,
+    merge_tracks,
     noise_inputs,
     table_inputs,
 )
@@ -204,11 +205,7 @@ class Decode(Task):
             return [self.target / pattern.format(number) for number in range(1, parts + 1)]
 
         outputs = merge_archives(self.target, "ali", parts)
-        track = merge_tables(pieces("noise_track.{}.scp"), self.target / "noise_track.scp")
-        if track.stat().st_size:
-            outputs += [track, *pieces("noise_track.{}.ark")]
-        else:
-            remove(self.target, "noise_track.*")
+        outputs += merge_tracks(self.target, parts)
         if self.adapt:
             stats = merge_tables(pieces("stats.{}.scp"), self.target / "stats.scp")
             outputs += self._estimate(Table(stats))

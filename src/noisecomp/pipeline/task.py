@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 from noisecomp.io.archive import Table
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
-from noisecomp.io.files import locked, read_json, release, write_json
+from noisecomp.io.files import locked, read_json, release, remove, write_json
 from noisecomp.io.signals import uninterrupted
 from noisecomp.io.text import read_table, write_table
 from noisecomp.jobs.runner import Part, Runner, report_progress
@@ -109,6 +109,15 @@ def merge_archives(folder: Path, table: str, parts: int) -> Files:
     archives = [folder / f"{table}.{number}.ark" for number in range(1, parts + 1)]
     pieces = (archive.with_suffix(".scp") for archive in archives)
     return [*archives, merge_tables(pieces, folder / f"{table}.scp")]
+
+
+def merge_tracks(folder: Path, parts: int) -> Files:
+    """A method that estimates no noise leaves none of these files."""
+    pieces = [folder / f"noise_track.{number}.scp" for number in range(1, parts + 1)]
+    if (track := merge_tables(pieces, folder / "noise_track.scp")).stat().st_size:
+        return [track, *(piece.with_suffix(".ark") for piece in pieces)]
+    remove(folder, "noise_track.*")
+    return []
 
 
 def merge_costs(pieces: list[Path], target: Path) -> Path:

@@ -141,12 +141,13 @@ class Row:
 
     @property
     def front_end(self) -> str:
-        return self.system.front_end.text if self.system.front_end else ""
+        return self.system.front_end.alone.text if self.system.front_end else ""
 
     @property
     def train_front_end(self) -> str:
         """Training speech has no true noise to give an oracle."""
-        return System((self.system.front_end,)).without_oracle if self.system.front_end else ""
+        method = self.system.front_end
+        return System((method.alone,)).without_oracle if method else ""
 
     @property
     def speech_gmm_size(self) -> int:

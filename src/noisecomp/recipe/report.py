@@ -16,6 +16,7 @@ from noisecomp.pipeline.score import score_directory
 from noisecomp.recipe.grid import Experiment, Weights, read_experiment
 from noisecomp.recipe.layout import CLEAN, Recipe, parse_condition, read_recipe
 from noisecomp.scoring.results import Cell, Columns, Results, markdown_table
+from noisecomp.scoring.tracking import MEANING, tracking_table
 
 _MOST_COLUMNS = 16  # a grid with more conditions gets a table for each noise
 
@@ -141,10 +142,14 @@ def report(
         lines += ["", f"In `{noise}`:", "", *markdown_table(results.table(columns=own))]
     if adapted := [row for row in rows if ", pass " in row[0]]:
         lines += ["", "After each pass of adaptation:", "", *markdown_table([header, *adapted])]
+    first = DataDir(cells[0].data)
+    options = stored_options(first, None) if first.has_features else default_options(first)
+    if (tracking := tracking_table(results, options)) and not swept:
+        lines += ["", *textwrap.wrap(f"Tracking error in dB, which is {MEANING}:", 100), ""]
+        lines += markdown_table(tracking)
     if command:
         lines += ["", "The recipe wrote this file when run as:", "", "```sh", command, "```"]
     write_lines(markdown, lines)
-    first = DataDir(cells[0].data)
-    options = stored_options(first, None) if first.has_features else default_options(first)
-    write_report(folder / "report.html", about.title, about.about, results, about.baseline, options)
+    described = about.title, about.about, results, about.baseline
+    write_report(folder / "report.html", *described, options, tracking)
     print(*summary, "", f"See {folder / 'report.html'} and {folder / 'results.csv'}", sep="\n")

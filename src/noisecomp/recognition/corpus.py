@@ -1,7 +1,6 @@
 """The frames that a Gaussian system decodes, for the speakers of a data directory."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
@@ -9,6 +8,7 @@ from noisecomp.features.frames import FeatureSpec, Frames
 from noisecomp.io.datadir import DataDir
 from noisecomp.recognition.feature_record import read_feature_record
 from noisecomp.recognition.methods import System
+from noisecomp.recognition.model_dir import FrontEndModel
 from noisecomp.recognition.noise_inputs import NoiseInputs
 from noisecomp.recognition.observations import Observations
 from noisecomp.recognition.statics import AudioStatics, StoredStatics
@@ -36,7 +36,7 @@ class Corpus:
         system: System,
         spec: FeatureSpec,
         background: Array,
-        front_end_model: Any,
+        front_end_model: FrontEndModel,
         noise: NoiseInputs,
     ) -> None:
         options, self._noise = spec.options, noise

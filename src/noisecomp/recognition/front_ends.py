@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from noisecomp.features.stream import (
 from noisecomp.frontends.base import AudioFilter, FrontEnd
 from noisecomp.frontends.resynthesis import Resynthesiser
 from noisecomp.recognition.methods import System
+from noisecomp.recognition.model_dir import FrontEndModel
 
 LIVE_SECONDS = 0.1  # a stream's audio always goes on in blocks this long, so chunking cannot matter
 
@@ -38,7 +38,7 @@ def _opening(utterances: Iterable[Iterable[Array]], wanted: int) -> Iterator[Arr
 
 class FrontEnds:
     def __init__(
-        self, system: System, options: FeatureOptions, model: Any, sample: Array | None
+        self, system: System, options: FeatureOptions, model: FrontEndModel, sample: Array | None
     ) -> None:
         self._options = options
         self._audio: list[AudioFilter] = [
@@ -46,7 +46,7 @@ class FrontEnds:
         ]
         self.spectral: FrontEnd | None = None
         if method := system.front_end:
-            self.spectral = front_end = method.implementation(options, method.config, model)
+            self.spectral = front_end = model.front_end(method, options)
             if sample is not None:
                 front_end.start(compute_power([sample], options))
 

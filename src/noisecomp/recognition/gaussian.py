@@ -43,9 +43,11 @@ class GmmAcoustics(Acoustics):
 
     needs = "MFCCs with C0 first and no LDA"
 
-    def __init__(self, models: ModelDir, name: str, system: System) -> None:
+    def __init__(
+        self, models: ModelDir, name: str, system: System, front_end_dir: Path | None = None
+    ) -> None:
         self._check(models.load(name), system, models.path)
-        super().__init__(models, name, system)
+        super().__init__(models, name, system, front_end_dir)
         self.spec = self.model.features
         if system.cms:
             self.spec = dataclasses.replace(self.spec, cms=system.cms.config)
@@ -77,10 +79,12 @@ class GmmAcoustics(Acoustics):
         moves_features = system.adaptation and system.adaptation.name == "fmllr"
         if system.compensation and moves_features and system.scorer.hears == "features":
             raise NoisecompError(
-                f"'{system.text}' makes no sense: this compensation can be adapted only by mllr, "
-                "in passes; use that, or noise-mixture+fmllr"
+                f"'{system.text}' makes no sense: a compensation that moves only the means can be "
+                "adapted only by mllr; use that, or one of ours with apply=vts"
             )
-        if front_end and not spec.front_end:
+        # The learner leaves clean speech as it is, so there is nothing to train through.
+        method = system.front_end
+        if method and not (spec.front_end or method.implementation.learns_noise(method.config)):
             notice(f"{folder} was not trained through {front_end}; one that was makes fewer errors")
 
     def guards(self) -> Guards:

@@ -51,6 +51,12 @@ class Method:
     implementation: Any
     config: Any
     implied: bool = False  # not written, but brought along by another's name
+    assumed: tuple[str, ...] = ()  # presets that the rest of the system, or the model, called for
+
+    @property
+    def alone(self) -> "Method":
+        """As it must be written to get the same settings outside its system."""
+        return dataclasses.replace(self, extras=(*self.assumed, *self.extras), assumed=())
 
     @property
     def text(self) -> str:
@@ -205,15 +211,21 @@ def parse_method(
     from_file: Mapping[str, Any],
     where: str,
     live: bool = False,
+    assumed: tuple[str, ...] = (),
 ) -> Method:
-    """Settings apply in order: default, `start` or named presets, `from_file`, `key=value`."""
+    """Settings apply in order: default, `start` or presets, `from_file`, `key=value`.
+
+    The first of the `assumed` presets that the method has comes before those that are named.
+    """
     name, *extras = text.split(":")
     implementation, presets = implementation_of(name), _presets(name)
     named = [extra for extra in extras if "=" not in extra]
     values = dict(presets["default"]) | ({} if named else dict(start))
+    is_settled = name not in BUILT_IN or ("vts" in named if named else bool(start))
+    assumed = () if is_settled else tuple(preset for preset in assumed if preset in presets)[:1]
     if live and "live" in presets and "live" not in named:
         extras, named = ["live", *extras], ["live", *named]
-    for preset in named:
+    for preset in (*assumed, *named):
         if preset not in presets:
             raise NoisecompError(f"{name} has no preset '{preset}'; {nearest(preset, presets)}")
         values |= presets[preset] or {}
@@ -221,7 +233,11 @@ def parse_method(
     for key, _, value in (extra.partition("=") for extra in extras if "=" in extra):
         values[key.replace("-", "_")] = value
     config = fill(implementation.Config, values, f"{where}{text}")
-    return Method(name, tuple(extras), implementation, config)
+    if name in BUILT_IN and values.get("apply") == "vts":
+        from noisecomp.gmm.compensation.tracked_vts import driven_by  # slow to load
+
+        implementation = driven_by(implementation)
+    return Method(name, tuple(extras), implementation, config, assumed=assumed)
 
 
 def split_system(text: str) -> list[str]:
@@ -248,6 +264,7 @@ def parse_system(
     config_file: Path | None = None,
     trained_with: Mapping[str, Mapping[str, Any]] | None = None,
     live: bool = False,
+    for_phones: bool = False,
 ) -> System:
     """`trained_with` holds a model's settings by method name; they replace the defaults."""
     overrides = read_yaml(config_file) if config_file else {}
@@ -258,11 +275,17 @@ def parse_system(
                 f"{nearest(name, BUILT_IN)}"
             )
 
+    has_fmllr = "fmllr" in map(method_name, split_system(text))
+    assumed = ("vts", "following") * has_fmllr + ("phones",) * for_phones
+
     def parse(part: str) -> Method:
         name = method_name(part)
         from_file = mapping(overrides.get(name), f"{config_file}: {name}")
         where = f"{config_file}: " if from_file else ""
-        return parse_method(part, (trained_with or {}).get(name, {}), from_file, where, live)
+        # An estimator's `live` preset is only about fMLLR.
+        is_live = live and (has_fmllr or "vts" not in _presets(name))
+        start = (trained_with or {}).get(name, {})
+        return parse_method(part, start, from_file, where, is_live, assumed)
 
     chain: list[Method] = []
     for method in map(parse, split_system(text)):

@@ -2,10 +2,11 @@
 
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from noisecomp.errors import NoisecompError
 from noisecomp.features.options import FeatureOptions
+from noisecomp.frontends.base import FrontEnd
 from noisecomp.frontends.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
 from noisecomp.gmm.compensation.trajectories import prior_of
 from noisecomp.gmm.model import GmmModel
@@ -97,15 +98,34 @@ class ModelDir:
         return model
 
 
-def front_end_model(method: Method | None, options: FeatureOptions, folder: Path | None) -> Any:
-    """What this front end is handed, from a model directory or a speech GMM's."""
-    if not (method and (needs := method.implementation.needs)):
-        return folder
-    model = load_speech_gmm(folder) if needs == "speech_gmm" else _speech_prior(folder)
+class FrontEndModel(NamedTuple):
+    """What a front end is handed, from a model directory or a speech GMM's."""
+
+    model: Any
+    prior: SpeechPrior | None = None
+
+    def front_end(self, method: Method, options: FeatureOptions) -> FrontEnd:
+        front_end = method.implementation(options, method.config, self.model)
+        if self.prior:
+            front_end.use_prior(self.prior)
+        return front_end
+
+
+def front_end_model(
+    method: Method | None, options: FeatureOptions, folder: Path | None
+) -> FrontEndModel:
+    if not method:
+        return FrontEndModel(folder)
+    kind, model = method.implementation, FrontEndModel(folder)
+    if kind.needs:
+        is_gmm = kind.needs == "speech_gmm"
+        model = FrontEndModel(load_speech_gmm(folder) if is_gmm else _speech_prior(folder))
+    if kind.learns_noise(method.config):
+        model = model._replace(prior=_speech_prior(folder))
     try:
-        method.implementation(options, method.config, model)
+        model.front_end(method, options)  # to fail early
     except NoisecompError as error:
-        raise NoisecompError(f"{folder}: {error}") from None
+        raise NoisecompError(f"{folder}: {error}" if folder else str(error)) from None
     return model
 
 
@@ -117,7 +137,7 @@ def _speech_prior(folder: Path | None) -> SpeechPrior:
     if folder and is_model(folder) and (model := load_model(folder)).features.is_linear:
         return prior_of(model)
     raise NoisecompError(
-        "noise-mixture needs a prior of clean speech, and "
+        "learning the noise needs a prior of clean speech, and "
         f"{folder or 'no --model was given, so there'} has none; run steps/train_speech_gmm.sh, "
         "and give its directory as --model"
     )

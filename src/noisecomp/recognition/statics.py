@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from noisecomp.io.datadir import DataDir
 from noisecomp.recognition.feature_record import logmel_table, read_feature_record
 from noisecomp.recognition.front_ends import FrontEnds
 from noisecomp.recognition.methods import System
+from noisecomp.recognition.model_dir import FrontEndModel
 from noisecomp.recognition.noise_inputs import NoiseInputs
 
 
@@ -28,9 +28,10 @@ class AudioStatics:
         options: FeatureOptions,
         noise: NoiseInputs | None = None,
         system: System | None = None,
-        front_end_model: Any = None,
+        front_end_model: FrontEndModel | None = None,
     ) -> None:
-        self._data, self._options, self._model = data, options, front_end_model
+        self._data, self._options = data, options
+        self._model = front_end_model or FrontEndModel(None)
         self._system = system or System()
         self._noise = noise or NoiseInputs(data, options, None, None)
 

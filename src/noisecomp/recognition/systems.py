@@ -59,22 +59,33 @@ def acoustics_for(
     settings, record = models.gmm.features.method_settings, data and read_feature_record(data)
     if record and record.front_end:
         settings[record.front_end] = record.front_end_settings
-    system = parse_system(text, config_file, settings, live)
+    phones = not models.gmm.topology.whole_word
+    system = parse_system(text, config_file, settings, live, phones)
     if record and record.front_end:
         if not system.front_end:
-            system = parse_system(f"{record.front_end}+{text}", config_file, settings)
+            system = parse_system(
+                f"{record.front_end}+{text}", config_file, settings, False, phones
+            )
         asked, done = system.front_end, parse_system(record.front_end, None, settings).front_end
         if asked and done and (asked.name, asked.config) != (done.name, done.config):
             raise NoisecompError(
                 f"{data} already went through {done.name}, and not as '{asked.text}' would do it; "
                 "decode the original data, or leave the front end out of --method"
             )
+    front_end_dir = record.front_end_model if record else None
     if system.network:
-        return NnetAcoustics(models, "nnet", system, record.front_end_model if record else None)
+        return NnetAcoustics(models, "nnet", system, front_end_dir)
     system = dataclasses.replace(_from_pauses_if_asked(system, models), is_adapted=is_adapted)
+    kind, name = _ACOUSTICS[system.scorer.hears], _gaussians_for(system, models)
+    return kind(models, name, system, None if models.gmm.features.front_end else front_end_dir)
+
+
+def _gaussians_for(system: System, models: ModelDir) -> str:
+    if system.cms and not models.gmm.features.cms and models.has("noise_mixture"):
+        return "noise_mixture" if models.load("noise_mixture").features.cms else "gmm"
     kind, names = _ACOUSTICS[system.scorer.hears], system.scorer.models
     usable = (name for name in names if models.has(name) and kind.takes(models.load(name)))
-    return kind(models, next(usable, names[-1]), system)
+    return next(usable, names[-1])
 
 
 def _from_pauses_if_asked(system: System, models: ModelDir) -> System:

@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 
 from noisecomp.arrays import Array
 from noisecomp.scoring.results import Results
+from noisecomp.scoring.tracking import DECIBELS
 
 matplotlib.rcParams.update(
     {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 )
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#777777")
-_DECIBELS = 10 / math.log(10)  # for each unit of log power
 
 
 def _style(index: int) -> dict[str, Any]:
@@ -117,7 +117,7 @@ def spectrograms(
         )
         levels.plot(
             np.arange(len(logmel)) * seconds_per_frame,
-            _DECIBELS * logmel.mean(axis=1),
+            DECIBELS * logmel.mean(axis=1),
             label=name,
             **style,
         )

@@ -23,6 +23,7 @@ from noisecomp.io.text import read_table
 from noisecomp.recognition.feature_record import read_feature_record
 from noisecomp.scoring import plots
 from noisecomp.scoring.results import Cell, Results
+from noisecomp.scoring.tracking import MEANING
 from noisecomp.scoring.wer import align_words
 
 _WORST_UTTERANCES, _PICTURED_CONDITIONS, _PICTURED_FRAMES, _PLAYED_SECONDS = 8, 4, 1000, 20
@@ -47,7 +48,13 @@ audio { margin-top: .4em; height: 2.2em }
 
 
 def write_report(
-    path: Path, title: str, about: str, results: Results, baseline: str, options: FeatureOptions
+    path: Path,
+    title: str,
+    about: str,
+    results: Results,
+    baseline: str,
+    options: FeatureOptions,
+    tracking: list[list[str]],
 ) -> None:
     baseline = baseline if baseline in results.systems else results.systems[0]
     group, noisy = next(iter(results.groups.items()), ("mean", results.conditions))
@@ -76,6 +83,7 @@ def write_report(
         "not corrected for the number of cells).</p>",
         *_wer_table(results, baseline),
         *(["<h2>Against SNR</h2>", image(by_snr, "Word error rate against SNR")] if by_snr else []),
+        *_tracking_errors(tracking),
         *_noise_pictures(results, noisy, means, options),
         *_before_and_after(results, noisy, means, options),
         "<h2>Cost</h2><p>Features, front end and every decoding pass, "
@@ -132,6 +140,17 @@ def _wer_table(results: Results, baseline: str) -> Iterator[str]:
             yield f'<td style="{shade}" title="p = {test.p:.3g}">{wer:.1f}{mark}'
             yield f"<small>{low:.1f}–{high:.1f}</small></td>"
     yield "</table></div>"
+
+
+def _tracking_errors(table: list[list[str]]) -> Iterator[str]:
+    if table:
+        yield f"<h2>Tracking error</h2><p>In dB: {MEANING}.</p>"
+        yield '<div class="wide"><table>'
+        for number, (system, *cells) in enumerate(table):
+            tag = "td" if number else "th"
+            rest = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
+            yield f"<tr><th>{escape(system)}</th>{rest}"
+        yield "</table></div>"
 
 
 def joined_logmel(sources: Sequence[str], options: FeatureOptions) -> Array:

@@ -6,10 +6,11 @@ import numpy as np
 
 from noisecomp.arrays import Array, dense, rms
 
-GENERATED = ("white", "pink", "chirp", "rect", "bursts")
+GENERATED = ("white", "pink", "chirp", "rect", "bursts", "chirp-slow", "chirp-fast", "machines")
 LOOP_SECONDS = 64
 SWING_DB = 10.2  # of chirp and rect, each way
 _SWEEP_HZ = (0.05, 0.5)
+_SPEEDS = {"chirp-slow": 1 / 8, "chirp-fast": 4}
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,26 @@ def generate_noise(name: str, rate: int, random: np.random.Generator) -> Noise:
     if name == "bursts":
         loop = dense(tilted_noise(length, -0.5, random) * _burst_envelope(length, rate, random))
         return Noise(loop, rms(loop))
+    if name == "machines":
+        loop = _machines(length, rate, random)
+        return Noise(loop, rms(loop))
     white = random.standard_normal(length, np.float32)
     if name == "white":
         return Noise(white, 1.0)
     seconds = np.arange(length) / rate
-    low, high = _SWEEP_HZ
+    low, high = (hertz * _SPEEDS.get(name, 1) for hertz in _SWEEP_HZ)
     swing = np.sin(dense(2 * np.pi * seconds * (low + (high - low) * seconds / (2 * LOOP_SECONDS))))
-    decibels = SWING_DB * (swing if name == "chirp" else np.sign(swing))
+    decibels = SWING_DB * (np.sign(swing) if name == "rect" else swing)
     return Noise(dense(white * np.exp(decibels * np.float32(np.log(10) / 20))), 1.0)
+
+
+def _machines(length: int, rate: int, random: np.random.Generator) -> Array:
+    """Like a factory floor: a rumble that swells by a few dB, and quieter hammering above it."""
+    seconds = np.arange(length) / rate
+    swell = sum(np.sin(2 * np.pi * turns * seconds / LOOP_SECONDS) for turns in (5, 13, 29))
+    rumble = tilted_noise(length, -1, random) * 10 ** (1.5 * swell / 20)
+    blows = tilted_noise(length, 0, random) * (_burst_envelope(length, rate, random) > 1)
+    return dense(rumble + 0.7 * blows)
 
 
 def _burst_envelope(length: int, rate: int, random: np.random.Generator) -> Array:

@@ -72,7 +72,9 @@ def _enhanced(
         training = TrainSpeechGmm(audio.path, gmm := scratch / "gmm", options, gaussians)
         run_tasks([training], runner, log / "speech_gmm")
     folders = scratch / "enhanced_archives", scratch / "enhanced"
-    task = CompensateFeatures(audio.path, options, *folders, front_end.text, method_config, gmm)
+    task = CompensateFeatures(
+        audio.path, options, *folders, front_end.alone.text, method_config, gmm
+    )
     run_tasks([task], runner, log / "enhance")
     return DataDir(task.folder)
 

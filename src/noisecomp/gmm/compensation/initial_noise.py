@@ -1,29 +1,14 @@
 """A first noise estimate: from a sample, or from an utterance that also holds speech."""
 
-from typing import Any
-
 import numpy as np
 
 from noisecomp.arrays import Array, dense
 from noisecomp.features.frames import Frames
-from noisecomp.gmm.compensation.base import CompiledCompensation
-from noisecomp.gmm.model import GmmModel
 from noisecomp.kernels.compiled import allocating_kernel
 
-_OPENING_SECONDS = 6
 _SPEECH_STATES = 16  # as many as the paper's digit models
 _ITERATIONS = 4
 _MIN_FRAMES = 5
-
-
-class StartsFromNoise(CompiledCompensation):
-    """One of the papers' methods, which begin with `noise_moments`."""
-
-    assumes_sample = True
-
-    def __init__(self, model: GmmModel, config: Any, random: np.random.Generator) -> None:
-        super().__init__(model, config, random)
-        self.opening_frames = model.hmm.frames(_OPENING_SECONDS)
 
 
 def noise_moments(frames: Frames, is_sample: bool) -> tuple[Array, Array]:

@@ -1,13 +1,13 @@
 """One noise vector θ, updated at every frame from the decoder's posteriors.
 
 Yao, Paliwal and Nakamura, Eurospeech 2001; equation numbers are theirs. B is mel bands and G
-Gaussians. Second derivatives are taken band by band, as printed. That makes a change of all
-bands together look far stiffer than it is, so the default adds the overall level as one more
-parameter, at index B, under the same equations.
+Gaussians. The paper prints its formulas band by band, and says that the update works on the whole
+vector; `full_curvature.py` has that form. Band by band, a change of all bands together looks far
+stiffer than it is, so the overall level can be one more parameter, at index B.
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,14 @@ from noisecomp.decoder.search import SearchState, drive
 from noisecomp.decoder.search_graph import SearchGraph
 from noisecomp.features.frames import Frames
 from noisecomp.gmm.compensation.clean_model import clean_model
-from noisecomp.gmm.compensation.initial_noise import StartsFromNoise, noise_moments
+from noisecomp.gmm.compensation.estimator import Estimator, EstimatorConfig, replay
+from noisecomp.gmm.compensation.full_curvature import (
+    FullCurvature,
+    add_gaussian,
+    full_step,
+    new_full_curvature,
+)
+from noisecomp.gmm.compensation.initial_noise import noise_moments
 from noisecomp.gmm.compensation.moving_means import (
     NEGLIGIBLE,
     NOISE_RANGE,
@@ -33,18 +40,20 @@ from noisecomp.gmm.compensation.moving_means import (
 )
 from noisecomp.gmm.compensation.noise_bounds import NoiseBounds
 from noisecomp.io.config import within
-from noisecomp.kernels.compiled import kernel
+from noisecomp.kernels.compiled import allocating_kernel, kernel
 from noisecomp.kernels.vecmath import copy_into, fast_exp
 
 
 @dataclass(frozen=True, kw_only=True)
-class SequentialEmConfig:
+class SequentialEmConfig(EstimatorConfig):
     forgetting: float = within(0, 1)
     initial_curvature: float = within(0)
     min_curvature: float = within(1e-6)
     gauss_newton: bool
     max_rise: float = within(0)
     max_fall: float = within(0)
+    curvature: Literal["bands", "full"]
+    smoothness: float = within(0, 10)
     track_level: bool
     level_forgetting: float = within(0, 1)
     level_min_curvature: float = within(1e-6)
@@ -74,6 +83,8 @@ class Proximal(NamedTuple):
     max_rise: Array  # (P,)
     max_fall: Array  # (P,)
     scratch: Array  # (8, B + 1)
+    full: FullCurvature
+    is_full: bool
     beta: float
     gauss_newton: bool
     posterior_scale: float
@@ -119,13 +130,17 @@ def _update(method: Proximal, block: Block, t: int, active: Array, posteriors: A
         if posteriors[pdf] > NEGLIGIBLE:
             for g in range(moving.first[pdf], moving.first[pdf + 1]):
                 gamma = posteriors[pdf] * fast_exp(moving.gaussians[g] - moving.pdfs[pdf])
-                if gamma > NEGLIGIBLE:
+                if gamma > NEGLIGIBLE and method.is_full:
+                    add_gaussian(method.full, moving, block.features[t], g, gamma)
+                elif gamma > NEGLIGIBLE:
                     derivatives(method, block.features[t], g, first, second)
                     for p in range(bands + 1):
                         slope[p] += gamma * first[p]  # (5)
                         bend[p] += gamma * second[p]
                         square[p] += gamma * first[p] * first[p]
-    for p in range(len(method.curvature)):
+    if method.is_full:
+        full_step(method.full, method.beta, method.max_rise[0], method.max_fall[0], step[:bands])
+    for p in range(0 if method.is_full else len(method.curvature)):
         method.curvature[p] = method.forgetting[p] * method.curvature[p] + bend[p]  # (6)
         observed = square[p] + bend[p] - slope[p] * slope[p]  # l″, (7)
         denominator = method.beta * method.curvature[p] + (f32(1) - method.beta) * observed
@@ -144,7 +159,12 @@ def _run(
     return drive(graph, state, _score, _update, method, block, method.posterior_scale, begin, end)
 
 
-class KullbackProximal(StartsFromNoise):
+@allocating_kernel
+def _replay(method: Proximal, block: Block, posteriors: Array) -> None:
+    replay(_score, _update, method, block, posteriors)
+
+
+class KullbackProximal(Estimator):
     Config: ClassVar[Any] = KullbackProximalConfig
 
     def _beta(self) -> float:
@@ -160,6 +180,7 @@ class KullbackProximal(StartsFromNoise):
 
         self.noise, self.block_frames = mean, config.delta_frames or config.bound_frames
         self._bounds = NoiseBounds(config.bound_frames, len(mean))
+        self.posterior_scale = config.posterior_scale
         self.state = Proximal(
             moving=new_moving_means(self.model, mean),
             information=clean_model(self.model).information,
@@ -170,6 +191,13 @@ class KullbackProximal(StartsFromNoise):
             max_rise=each(config.max_rise, config.level_max_rise),
             max_fall=each(config.max_fall, config.level_max_fall),
             scratch=zeros(8, len(mean) + 1),
+            full=new_full_curvature(
+                config.initial_curvature * variance,
+                config.forgetting,
+                config.min_curvature,
+                config.smoothness,
+            ),
+            is_full=config.curvature == "full" and not config.track_level,
             beta=f32(self._beta()),
             gauss_newton=config.gauss_newton,
             posterior_scale=f32(config.posterior_scale),
@@ -184,6 +212,17 @@ class KullbackProximal(StartsFromNoise):
         decoder.run(_run, frames.length, self.state, block, late_penalty=self.config.late_penalty)
         self._bounds.lift(self.state.noise, frames.logmel)
         return block.noise
+
+    def follow(self, frames: Frames, posteriors: Array) -> None:
+        _replay(self.state, new_block(self.state.moving, frames.features), posteriors)
+        self._bounds.lift(self.state.noise, frames.logmel)
+
+    @property
+    def estimate(self) -> Array:
+        return self.state.noise
+
+    def shift(self, change: Array) -> None:
+        self.state.noise[:] += change
 
 
 class SequentialEm(KullbackProximal):

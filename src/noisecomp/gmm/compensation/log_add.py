@@ -10,7 +10,8 @@ from noisecomp.decoder.search import SearchState, drive, no_update
 from noisecomp.decoder.search_graph import SearchGraph
 from noisecomp.features.frames import Frames
 from noisecomp.gmm.compensation.clean_model import clean_model
-from noisecomp.gmm.compensation.initial_noise import StartsFromNoise, noise_moments
+from noisecomp.gmm.compensation.estimator import Estimator, EstimatorConfig
+from noisecomp.gmm.compensation.initial_noise import noise_moments
 from noisecomp.gmm.compensation.moving_means import (
     NOISE_RANGE,
     Block,
@@ -20,13 +21,13 @@ from noisecomp.gmm.compensation.moving_means import (
     score_frame,
 )
 from noisecomp.gmm.model import GmmModel
-from noisecomp.gmm.tiles import decode_frames, new_tiles
+from noisecomp.gmm.tiles import Tiles, decode_frames, new_tiles
 from noisecomp.io.config import within
 from noisecomp.kernels.compiled import kernel
 
 
 @dataclass(frozen=True, kw_only=True)
-class LogAddConfig:
+class LogAddConfig(EstimatorConfig):
     noise_bias: float = within(-10, 10)
     true_noise: bool
 
@@ -51,9 +52,10 @@ def _run_track(
     return drive(graph, state, _score, no_update, moving, block, f32(0), begin, end)
 
 
-class LogAdd(StartsFromNoise):
+class LogAdd(Estimator):
     Config = LogAddConfig
     takes_noise_track = True
+    posterior_scale = 0
     noise: Array
     _moving: MovingMeans | None = None
 
@@ -63,7 +65,17 @@ class LogAdd(StartsFromNoise):
 
     def start(self, frames: Frames, is_sample: bool) -> None:
         self.noise = noise_moments(frames, is_sample)[0] + f32(self.config.noise_bias)
-        self._tiles = new_tiles(log_add_model(self.model, self.noise).gaussians)
+        self._tiles: Tiles | None = None
+
+    def foresee(self, frames: Frames) -> Array | None:
+        return np.clip(frames.given_noise, *NOISE_RANGE) if frames.given_noise.size else None
+
+    @property
+    def estimate(self) -> Array:
+        return self.noise
+
+    def shift(self, change: Array) -> None:
+        self.noise = self.noise + change
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
         if frames.given_noise.size:
@@ -71,5 +83,6 @@ class LogAdd(StartsFromNoise):
             block = Block(dense(frames.features), dense(np.clip(frames.given_noise, *NOISE_RANGE)))
             decoder.run(_run_track, frames.length, self._moving, block)
             return frames.given_noise
+        self._tiles = self._tiles or new_tiles(log_add_model(self.model, self.noise).gaussians)
         decode_frames(self._tiles, frames.features, decoder)
         return np.broadcast_to(self.noise, frames.logmel.shape)

@@ -9,8 +9,10 @@ from noisecomp.arrays import Array, dense, f32, zeros
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.search import SearchState, drive
 from noisecomp.decoder.search_graph import SearchGraph
+from noisecomp.features.deltas import add_deltas
 from noisecomp.features.frames import Frames
-from noisecomp.gmm.compensation.initial_noise import StartsFromNoise, noise_moments
+from noisecomp.gmm.compensation.estimator import Estimator, EstimatorConfig
+from noisecomp.gmm.compensation.initial_noise import noise_moments
 from noisecomp.gmm.compensation.moving_means import (
     Block,
     MovingMeans,
@@ -30,19 +32,22 @@ from noisecomp.gmm.compensation.particles import (
     filter_frame,
 )
 from noisecomp.gmm.compensation.speech_chain import speech_chain
+from noisecomp.gmm.tiles import decode_frames, new_tiles
 from noisecomp.io.config import within
 from noisecomp.kernels.compiled import kernel
 from noisecomp.kernels.vecmath import copy_into
 
 
 @dataclass(frozen=True, kw_only=True)
-class ParticleFilterConfig:
+class ParticleFilterConfig(EstimatorConfig):
     particles: int = within(2, 20000)
     driving_variance: float = within(0, 100)
     log_driving_variance: float = within(0, 100)
     move: bool
     carry_weights: bool
     late: bool
+    denoise: bool
+    noise_bias: float = within(-10, 10)
     near_variance: float = within(0, 100)
     far_variance: float = within(0, 100)
     far_offset_low: float
@@ -70,6 +75,7 @@ class Filter(NamedTuple):
     posterior_scale: float
     tolerance: float
     late: bool
+    bias: float
     estimate: Array  # (bands,) the latest
 
 
@@ -86,6 +92,8 @@ def _score(method: Filter, block: FilterBlock, t: int, active: Array, loglikes: 
     filter_frame(method.prior, method.swarm, block.logmel[t], block.draws[t], method.estimate)
     if not method.late:
         copy_into(noise, method.estimate)
+    for band in range(len(noise)):
+        noise[band] += method.bias
     compensate(method.moving, noise, method.tolerance)
     copy_into(noise, method.moving.noise_used)
     score_frame(method.moving, block.scoring, t, active, loglikes)
@@ -106,8 +114,16 @@ def _run(
     return drive(graph, state, _score, _update, method, block, method.posterior_scale, begin, end)
 
 
-class ParticleFilter(StartsFromNoise):
+@kernel
+def _filter_block(prior: Prior, swarm: Swarm, block: FilterBlock, clean: Array) -> None:
+    for t in range(len(block.logmel)):
+        filter_frame(prior, swarm, block.logmel[t], block.draws[t], block.scoring.noise[t])
+        copy_into(clean[t], swarm.clean)
+
+
+class ParticleFilter(Estimator):
     Config = ParticleFilterConfig
+    posterior_scale = 0  # it does not `follow`
 
     def start(self, frames: Frames, is_sample: bool) -> None:
         config, model = self.config, self.model
@@ -128,6 +144,7 @@ class ParticleFilter(StartsFromNoise):
             likelihood_scale=f32(config.likelihood_scale),
             move=config.move,
             carry_weights=config.carry_weights,
+            denoise=config.denoise,
         )
         self.block_frames = config.delta_frames or config.bound_frames
         self._bounds = NoiseBounds(config.bound_frames, len(mean))
@@ -139,6 +156,7 @@ class ParticleFilter(StartsFromNoise):
             scale,
             tolerance,
             config.late,
+            f32(config.noise_bias),
             dense(mean).copy(),
         )
 
@@ -157,7 +175,7 @@ class ParticleFilter(StartsFromNoise):
         cloud.spread[:] = np.repeat(np.where(far, config.far_variance, config.near_variance), bands)
         cloud.noise[:] = random.normal((mean + offset).ravel(), np.sqrt(cloud.spread))
         cloud.state[:] = random.choice(np.flatnonzero(silent[self.model.tree.pdf]), count)
-        parents, work = np.zeros(count, np.int64), zeros(5, count * bands)
+        parents, work = np.zeros(count, np.int64), zeros(6, count * bands)
         work[NOISE_VARIANCE] = np.tile(np.minimum(variance, config.max_noise_variance), count)
         return Swarm(
             cloud,
@@ -168,15 +186,45 @@ class ParticleFilter(StartsFromNoise):
             zeros(2, count),
             dense(silent.cumsum()),
             dense(mean + config.anchor_start * np.sqrt(variance)),
+            zeros(bands),
             work,
         )
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
+        if self.config.denoise:
+            return self._decode_denoised(decoder, frames)
         moving, anchor = self.state.moving, self.state.swarm.anchor
         if self.config.delta_frames:  # for the anchor: a burst is over before the block is
             compensate_deltas(moving, anchor - f32(self.config.delta_margin))
-        draws = self.random.random((frames.length, 2, self.config.particles, DRAWS), np.float32)
-        block = FilterBlock(new_block(moving, frames.features), dense(frames.logmel), draws)
-        decoder.run(_run, frames.length, self.state, block)
+        decoder.run(_run, frames.length, self.state, block := self._block(frames))
         self._bounds.lift(anchor, frames.logmel)
         return block.scoring.noise
+
+    def _block(self, frames: Frames) -> FilterBlock:
+        draws = self.random.random((frames.length, 2, self.config.particles, DRAWS), np.float32)
+        scoring = new_block(self.state.moving, frames.features)
+        return FilterBlock(scoring, dense(frames.logmel), draws)
+
+    def _filter(self, frames: Frames) -> tuple[Array, Array]:
+        """The noise and the clean speech (T, B), with no help from the decoder."""
+        prior, swarm = self.state.prior._replace(guidance=f32(0)), self.state.swarm
+        block, clean = self._block(frames), np.empty_like(frames.logmel)
+        _filter_block(prior, swarm, block, clean)
+        self._bounds.lift(swarm.anchor, frames.logmel)
+        return block.scoring.noise, clean
+
+    def _decode_denoised(self, decoder: Decoder, frames: Frames) -> Array:
+        """Section 4.3's other use of the particles: clean features, for the model as trained."""
+        (noise, clean), model = self._filter(frames), self.model
+        change = (clean - frames.logmel) @ model.analyser.dct.T
+        features = frames.features + add_deltas(change, model.features.delta_order)
+        decode_frames(new_tiles(model.gaussians), features, decoder)
+        return noise
+
+    def foresee(self, frames: Frames) -> Array:
+        return self._filter(frames)[0]
+
+    def shift(self, change: Array) -> None:
+        swarm = self.state.swarm
+        swarm.cloud.noise[:] += np.tile(change, self.config.particles)
+        swarm.anchor[:] += change

@@ -18,7 +18,7 @@ from noisecomp.kernels.vecmath import copy_into, fast_exp, fast_log
 GUIDE, STATE, MIXTURE, NORMAL, JUMP, CHOICE = range(6)
 DRAWS = 6
 # The rows of Swarm.work.
-SPEECH, VARIANCE, OBSERVED, NOISE_VARIANCE, TERMS = range(5)
+SPEECH, VARIANCE, OBSERVED, NOISE_VARIANCE, TERMS, CLEAN = range(6)
 
 
 class Cloud(NamedTuple):
@@ -44,6 +44,7 @@ class Prior(NamedTuple):
     likelihood_scale: float
     move: bool
     carry_weights: bool
+    denoise: bool
 
 
 class Swarm(NamedTuple):
@@ -55,7 +56,8 @@ class Swarm(NamedTuple):
     log_weights: Array  # (2, N) after the last frame, if they are carried; and scratch
     posteriors: Array  # (P,) the decoder's at the last frame, cumulative
     anchor: Array  # (B,) the noise between disturbances
-    work: Array  # (5, N·B), flat so that one long loop serves all particles
+    clean: Array  # (B,) the last frame's MMSE estimate of the speech
+    work: Array  # (6, N·B), flat so that one long loop serves all particles
 
 
 @template
@@ -106,12 +108,13 @@ def propose(prior: Prior, swarm: Swarm, draws: Array, out: Cloud) -> None:
 def _kalman_step(work: Array, noise: Array, spread: Array, marginal: float) -> None:
     """Update noise and spread in place by (4), linearised, and find the log terms of (9)."""
     speech, variance, observed = work[SPEECH], work[VARIANCE], work[OBSERVED]
-    noise_variance, terms, one = work[NOISE_VARIANCE], work[TERMS], f32(1)
+    noise_variance, terms, clean, one = work[NOISE_VARIANCE], work[TERMS], work[CLEAN], f32(1)
     # In short passes: the CPU overlaps their iterations far better than those of one long chain.
     for i in range(len(noise)):
         terms[i] = one + fast_exp(speech[i] - noise[i])
     for i in range(len(noise)):
-        speech[i] = observed[i] - noise[i] - fast_log(terms[i])  # now the innovation
+        innovation = observed[i] - noise[i] - fast_log(terms[i])
+        clean[i], speech[i] = speech[i] + innovation, innovation
     for i in range(len(noise)):
         share, error = one / terms[i], speech[i]  # F
         # With the speech vector integrated out, each source's variance counts as far as it is
@@ -165,6 +168,8 @@ def filter_frame(
     for i in range(len(parents)):
         total[i] = swarm.drawn.loglike[i] + carried[i]  # (9)
     normalise(total, swarm.weights)
+    if prior.denoise:
+        _weighted_mean(swarm.weights, swarm.work[CLEAN], swarm.clean)
     resample(swarm.weights, draws[0], parents)
     if prior.move:
         propose(prior, swarm, draws[1], swarm.candidates)
@@ -177,14 +182,19 @@ def filter_frame(
     if prior.carry_weights:
         _carry_weights(swarm)
     normalise(carried if prior.carry_weights else cloud.loglike, swarm.weights)
-    estimate[:] = 0
-    for i in range(len(parents)):
-        weight, noise = swarm.weights[i], _row(cloud.noise, i, bands)
-        for j in range(bands):
-            estimate[j] += weight * noise[j]
+    _weighted_mean(swarm.weights, cloud.noise, estimate)
     for j in range(len(estimate)):  # a running median, which bursts barely move
         rises = estimate[j] > swarm.anchor[j]
         swarm.anchor[j] += prior.anchor_rate if rises else -prior.anchor_rate
+
+
+@scalar_kernel
+def _weighted_mean(weights: Array, rows: Array, out: Array) -> None:
+    out[:] = 0
+    for i in range(len(weights)):
+        weight, row = weights[i], _row(rows, i, len(out))
+        for j in range(len(out)):
+            out[j] += weight * row[j]
 
 
 @scalar_kernel

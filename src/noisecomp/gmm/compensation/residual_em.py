@@ -16,7 +16,8 @@ from noisecomp.decoder.search import SearchState, drive
 from noisecomp.decoder.search_graph import SearchGraph
 from noisecomp.features.frames import Frames
 from noisecomp.gmm.compensation.clean_model import clean_model
-from noisecomp.gmm.compensation.initial_noise import StartsFromNoise, noise_moments
+from noisecomp.gmm.compensation.estimator import Estimator, EstimatorConfig, replay
+from noisecomp.gmm.compensation.initial_noise import noise_moments
 from noisecomp.gmm.compensation.moving_means import (
     NEGLIGIBLE,
     NOISE_RANGE,
@@ -33,13 +34,13 @@ from noisecomp.gmm.compensation.moving_means import (
 )
 from noisecomp.gmm.compensation.noise_bounds import NoiseBounds
 from noisecomp.io.config import within
-from noisecomp.kernels.compiled import kernel
+from noisecomp.kernels.compiled import allocating_kernel, kernel
 from noisecomp.kernels.lanes import LANES
 from noisecomp.kernels.vecmath import copy_into, fast_exp
 
 
 @dataclass(frozen=True, kw_only=True)
-class ResidualEmConfig:
+class ResidualEmConfig(EstimatorConfig):
     forgetting: float = within(0, 1)
     initial_gamma: float = within(0)
     min_gamma: float = within(1e-6)
@@ -145,13 +146,19 @@ def _run(
     return drive(graph, state, _score, _update, method, block, method.posterior_scale, begin, end)
 
 
-class ResidualEm(StartsFromNoise):
+@allocating_kernel
+def _replay(method: Residuals, block: Block, posteriors: Array) -> None:
+    replay(_score, _update, method, block, posteriors)
+
+
+class ResidualEm(Estimator):
     Config = ResidualEmConfig
 
     def start(self, frames: Frames, is_sample: bool) -> None:
         config, states = self.config, self.model.gaussians.num_pdfs
         steady, _ = noise_moments(frames, is_sample)
-        self.block_frames = config.steady_frames
+        self.block_frames, self.posterior_scale = config.steady_frames, config.posterior_scale
+        self._residual = 0 * steady  # the states' mean in the last frames that were followed
         self._bounds = NoiseBounds(config.bound_frames, len(steady))
         self.state = Residuals(
             moving=new_moving_means(self.model, steady),
@@ -181,6 +188,21 @@ class ResidualEm(StartsFromNoise):
         if self.config.steady_frames:
             self._move_steady_noise(frames)
         return block.noise
+
+    def follow(self, frames: Frames, posteriors: Array) -> None:
+        moving = self.state.moving
+        _replay(self.state, block := new_block(moving, frames.features), posteriors)
+        if len(heard := block.noise[block.noise.any(axis=1)]):
+            self._residual = heard.mean(axis=0) - moving.noise_used
+        if self.config.steady_frames:
+            self._move_steady_noise(frames)
+
+    @property
+    def estimate(self) -> Array:
+        return self.state.moving.noise_used + self._residual
+
+    def shift(self, change: Array) -> None:
+        compensate(self.state.moving, self.state.moving.noise_used + change, f32(-1))
 
     def _forget_residuals(self) -> None:
         method = self.state

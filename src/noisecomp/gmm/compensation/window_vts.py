@@ -17,7 +17,7 @@ import numpy as np
 
 from noisecomp.arrays import Array, dense, f32, zeros
 from noisecomp.decoder.decoder import Decoder
-from noisecomp.decoder.search import SearchState, drive, no_update
+from noisecomp.decoder.search import SearchState, drive
 from noisecomp.decoder.search_graph import SearchGraph
 from noisecomp.gmm.compensation.clean_model import clean_model
 from noisecomp.gmm.compensation.trajectories import Trajectories
@@ -28,8 +28,8 @@ from noisecomp.kernels import lanes
 from noisecomp.kernels.compiled import kernel, scalar_kernel
 from noisecomp.kernels.lanes import LANES, in_lanes, lane_array, load_at, store_at, value_at
 from noisecomp.kernels.matrices import ROWS_AT_ONCE, multiply
-from noisecomp.kernels.vecmath import ABSENT, log_lanes
-from noisecomp.noise.patches import FRAMES, REACH, cosine_basis
+from noisecomp.kernels.vecmath import ABSENT, copy_into, log_lanes
+from noisecomp.noise.patches import FRAMES, REACH, cosine_basis, patch_space
 
 _SOFTNESS = 1.5  # s of noise/pairs.py; less, as these Gaussians are narrower
 _CAUTION = 1.3  # a learnt noise varies this much more than it has been seen to
@@ -57,6 +57,13 @@ class Copies(NamedTuple):
     sums: Array  # (3, R, LANES)
 
 
+class Block(NamedTuple):
+    features: Array  # (T, D)
+    log_weights: Array  # (T, J)
+    posteriors: Array  # (T, pdfs), which the search fills in; or no rows
+    scale: float  # of the costs in those; 0 for none
+
+
 def _columns(matrix: Array, multiple: int = ROWS_AT_ONCE) -> Array:
     return dense(np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % multiple))))
 
@@ -76,8 +83,11 @@ class WindowVts:
         scale = np.average(gaussians.variances, 0, model.usage) / paths.spread_of_features
         self._leak = scale[:, None, None] * (self._form(paths.spread) - own)
         self._level = float(paths.means.mean())  # taken off both, to stay within float32
-        faintness = in_lanes(np.exp((self._level - paths.means) / f32(_SOFTNESS)))
-        pairs, shifts = _COSINES * (_COSINES + 1) // 2, _columns(_SOFTNESS * self.matrix.T)
+        unused = max(REACH - max(model.features.reach, _MIDDLE), 0)  # frames at each end
+        used = slice(unused * bands, (FRAMES - unused) * bands)
+        faintness = in_lanes(np.exp((self._level - paths.means[:, used]) / f32(_SOFTNESS)))
+        pairs, shifts = _COSINES * (_COSINES + 1) // 2, _columns(_SOFTNESS * self.matrix.T[used])
+        self._space = patch_space(model.features.options)
         self.copies = Copies(
             tiles=new_tiles(gaussians, lane_array(count, len(faintness), 2 * dim + 1)),
             faintness=faintness,
@@ -87,7 +97,7 @@ class WindowVts:
             cosines=_columns(self._cosines.T, LANES),
             loudness=zeros(count, bands),
             forms=zeros(count, pairs, shifts.shape[1]),
-            gaps=lane_array(FRAMES * bands),
+            gaps=lane_array(len(shifts)),
             shares=lane_array(bands),
             harmonics=lane_array(LANES),
             products=lane_array(pairs),
@@ -108,7 +118,20 @@ class WindowVts:
 
     def refresh(self, index: int, spectrum: Array, covariance: Array) -> None:
         """Let one copy stand for a noise: its log-mel (B,), and its windows' covariance (N, N)."""
-        form = (self._leak + _CAUTION * self._form(covariance)) * (2 - np.eye(_COSINES))
+        self._refresh(index, spectrum, self._form(covariance))
+
+    def refresh_from_patches(self, index: int, spectrum: Array, covariance: Array) -> None:
+        """The same, and far quicker, from the covariance of its patches."""
+        masked, finer = self._of_patches
+        through = masked.reshape(-1, masked.shape[2]) @ dense(covariance)
+        self._refresh(index, spectrum, through.reshape(masked.shape) @ masked.mT + finer)
+
+    @functools.cached_property
+    def _of_patches(self) -> tuple[Array, Array]:
+        return self._masked @ self._space.basis.T, self._form(self._space.finer)
+
+    def _refresh(self, index: int, spectrum: Array, of_noise: Array) -> None:
+        form = (self._leak + _CAUTION * of_noise) * (2 - np.eye(_COSINES))
         self.copies.forms[index] = _columns(form[:, *np.tril_indices(_COSINES)].T)
         self.copies.loudness[index] = np.exp(np.clip((spectrum - self._level) / _SOFTNESS, -30, 30))
         self.copies.tiles.fresh[index] = False
@@ -129,23 +152,27 @@ class WindowVts:
         noisy = Gaussians(first, clean.weights[rows], *moments, unknown, unknown)
         return rows, noisy, 1 - lost[chunks, :, places]
 
-    def decode(self, decoder: Decoder, features: Array, weights: Array) -> None:
-        """`weights` (T, J) are each copy's for each frame."""
-        block = dense(features), dense(np.log(np.maximum(weights, 1e-12)))
+    def decode(self, decoder: Decoder, features: Array, weights: Array, scale: float = 0) -> Array:
+        """`weights` (T, J) are each copy's for each frame. Returns `Block.posteriors`."""
+        posteriors = zeros(len(features) if scale else 0, self._gaussians.num_pdfs)
+        log_weights = dense(np.log(np.maximum(weights, 1e-12)))
+        block = Block(dense(features), log_weights, posteriors, f32(scale))
         decoder.run(_run, len(features), self.copies, block)
+        return posteriors
 
 
 @kernel
 def make_chunk(copies: Copies, index: int, chunk: int) -> None:
     bands, dim = copies.loudness.shape[1], copies.moments.shape[1] // 2
     faintness, loudness = copies.faintness[chunk], copies.loudness[index]
+    frames = len(faintness) // bands
     for band in range(bands):
         share = lanes.spread(0)
-        for frame in range(FRAMES):
+        for frame in range(frames):
             at = (frame * bands + band) * LANES
             ratio = load_at(faintness, at) * value_at(loudness, band)
             store_at(copies.gaps, at, log_lanes(ratio + f32(1)))
-            if abs(frame - REACH) <= _MIDDLE:
+            if abs(frame - frames // 2) <= _MIDDLE:
                 share += ratio / (ratio + f32(1))
         store_at(copies.shares, band * LANES, share * f32(1 / (2 * _MIDDLE + 1)))
     multiply(copies.cosines, copies.shares, copies.harmonics)
@@ -183,20 +210,20 @@ def _weigh_tile(tiles: Tiles, log_weights: Array, t: int) -> None:
 
 
 @kernel
-def _score(copies: Copies, block: tuple[Array, Array], t: int, active: Array, out: Array) -> None:
+def _score(copies: Copies, block: Block, t: int, active: Array, out: Array) -> None:
     if t % LANES == 0:
-        _weigh_tile(copies.tiles, block[1], t)
+        _weigh_tile(copies.tiles, block.log_weights, t)
     make_lazily(make_chunk, copies, t, active)
-    score_active(copies.tiles, block[0], t, active, out)
+    score_active(copies.tiles, block.features, t, active, out)
+
+
+@scalar_kernel
+def _keep(copies: Copies, block: Block, t: int, active: Array, posteriors: Array) -> None:
+    copy_into(block.posteriors[t], posteriors)
 
 
 @kernel
 def _run(
-    graph: SearchGraph,
-    state: SearchState,
-    copies: Copies,
-    block: tuple[Array, Array],
-    begin: int,
-    end: int,
+    graph: SearchGraph, state: SearchState, copies: Copies, block: Block, begin: int, end: int
 ) -> int:
-    return drive(graph, state, _score, no_update, copies, block, f32(0), begin, end)
+    return drive(graph, state, _score, _keep, copies, block, block.scale, begin, end)
