@@ -1,4 +1,4 @@
-"""`noisecomp train --method nnet` on an hour of read speech: with a lexicon, in letters, and alone."""
+"""Networks from an hour of read speech: with a lexicon, in letters, and from its text alone."""
 
 import common
 

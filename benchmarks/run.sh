@@ -2,7 +2,8 @@
 # Run a benchmark in an environment of its own, installing its peers first.
 #
 # Usage: benchmarks/run.sh NAME [--corpora DIR] [--work-dir DIR] [--json FILE]
-# NAME is speed, neural, long_audio, one_hour, growth, waiting, peers, borrowing, listening, calibrate or endurance.
+# NAME is speed, imported, neural, long_audio, one_hour, growth, waiting, peers, borrowing, listening,
+# calibrate or endurance.
 set -euo pipefail
 
 here=$(dirname "$(readlink -f "$0")")

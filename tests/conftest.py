@@ -1,6 +1,7 @@
 """A small synthetic corpus, a recogniser trained on it, and a warm interpreter for the steps."""
 
 import fcntl
+import importlib.util
 import os
 import subprocess
 import sys
@@ -19,6 +20,16 @@ SERVER = """
 import noisecomp.cli.recognize, noisecomp.recipe.report, noisecomp.training.build, scipy.signal
 import noisecomp.graph.phrases, noisecomp.cli.main
 noisecomp.cli.main.run()
+"""
+MAKE_ENCODER = """
+import sys, torch, transformers
+torch.manual_seed(0)
+sizes = dict(d_model=64, encoder_layers=1, decoder_layers=1, encoder_ffn_dim=64, decoder_ffn_dim=8)
+heads = dict(encoder_attention_heads=2, decoder_attention_heads=2)
+whisper = transformers.WhisperModel(transformers.WhisperConfig(**sizes, **heads))
+for layer in whisper.encoder.conv1, whisper.encoder.conv2:
+    torch.nn.init.normal_(layer.weight, std=0.3)  # so that the sound outweighs the position
+whisper.save_pretrained(sys.argv[1])
 """
 
 
@@ -126,6 +137,16 @@ def language(once):
         assert "spelling them in letters" in result.stdout and "lower case" in result.stderr
 
     return once("language", make)
+
+
+@pytest.fixture(scope="session")
+def encoder(once):
+    """Whisper's architecture with random weights, which is enough to tell four words apart."""
+    if not importlib.util.find_spec("transformers"):
+        pytest.skip("needs the extra `nnet`")
+    return once(
+        "encoder", lambda f: subprocess.run([sys.executable, "-c", MAKE_ENCODER, f], check=True)
+    )
 
 
 def pytest_collection_modifyitems(items):

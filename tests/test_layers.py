@@ -8,7 +8,7 @@ from helpers import ROOT
 
 LAYERS = [
     {"__init__", "__main__", "cli", "recipe", "training", "pipeline", "scoring", "jobs"},
-    {"recognition"},
+    {"recognition", "kaldi"},
     {"gmm", "nnet"},
     {"frontends", "noise"},
     {"decoder", "graph", "hmm"},

@@ -126,5 +126,5 @@ def test_pickles_bad_indices_newer_formats_and_kaldi_models_are_refused(tmp_path
     with pytest.raises(NoisecompError, match="upgrade"):
         load_model(folder)
     (tmp_path / "final.mdl").touch()
-    with pytest.raises(NoisecompError, match=r"does not read final\.mdl or lattices"):
+    with pytest.raises(NoisecompError, match="import_kaldi"):
         load_model(tmp_path)

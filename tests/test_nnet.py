@@ -27,25 +27,6 @@ try:
 except NoisecompError:
     pytest.skip("needs the extra `nnet`", allow_module_level=True)
 
-MAKE_ENCODER = """
-import sys, torch, transformers
-torch.manual_seed(0)
-sizes = dict(d_model=64, encoder_layers=1, decoder_layers=1, encoder_ffn_dim=64, decoder_ffn_dim=8)
-heads = dict(encoder_attention_heads=2, decoder_attention_heads=2)
-whisper = transformers.WhisperModel(transformers.WhisperConfig(**sizes, **heads))
-for layer in whisper.encoder.conv1, whisper.encoder.conv2:
-    torch.nn.init.normal_(layer.weight, std=0.3)  # so that the sound outweighs the position
-whisper.save_pretrained(sys.argv[1])
-"""
-
-
-@pytest.fixture(scope="session")
-def encoder(once):
-    """Whisper's architecture with random weights, which is enough to tell four words apart."""
-    return once(
-        "encoder", lambda f: subprocess.run([sys.executable, "-c", MAKE_ENCODER, f], check=True)
-    )
-
 
 @pytest.fixture(scope="session")
 def nnet_dir(corpus, encoder, once):

@@ -18,6 +18,7 @@ encoder=openai/whisper-tiny # of the network, if --methods has nnet: a name, or 
 grid=quick
 split="test"   # or dev
 tuning=full    # or quick: on a sixth of the dev audio, so more by chance; or none: the toolkit's weights
+only=          # decode these conditions alone, as in "clean babble"
 method_config= # YAML with settings under each method's name
 methods="cms+fmllr noise-mixture+fmllr files/noise-mixture+fmllr" # or nnet, and those of RESULTS.md
 
@@ -26,6 +27,9 @@ methods="cms+fmllr noise-mixture+fmllr files/noise-mixture+fmllr" # or nnet, and
 # shellcheck source=egs/mini_librispeech/local/systems.sh
 . local/systems.sh
 [[ $tuning =~ ^(full|quick|none)$ ]] || die "--tuning takes full, quick or none, not '$tuning'"
+for condition in "${conditions[@]}"; do
+  [[ " ${every_condition[*]} " == *" $condition "* ]] || die "--only takes ${every_condition[*]}, not '$condition'"
+done
 data=${here}data exp=${here}exp lang=${here}data/lang
 
 if want 0; then

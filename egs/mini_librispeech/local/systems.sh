@@ -4,7 +4,9 @@
 # the last stage of its training, whether it gets a noise sample, and its files/ prefix.
 # shellcheck disable=SC2154  # run.sh sets the options and the directories
 
-conditions=(clean outdoor events babble piano room)
+every_condition=(clean outdoor events babble piano room)
+read -r -a conditions <<<"$only"
+if [[ -z $only ]]; then conditions=("${every_condition[@]}"); fi
 
 set_of() { if [[ $2 == clean ]]; then echo "$data/$1"; else echo "$data/$1_$2"; fi; }
 
@@ -26,7 +28,7 @@ model_of() {
 mix_dev_sets() {
   local speaker condition share turn=0 quiet=() noisy=()
   while read -r -u 3 speaker _; do
-    condition=${conditions[turn++ % ${#conditions[@]}]} share=$data/local/tuning/$speaker
+    condition=${every_condition[turn++ % ${#every_condition[@]}]} share=$data/local/tuning/$speaker
     mkdir -p "$share" && echo "$speaker" >"$share/speaker"
     call utils/subset_data_dir.sh --spk-list "$share/speaker" "$(set_of dev "$condition")" "$share"
     if [[ -f $share/noise_sample.scp ]]; then noisy+=("$share"); else quiet+=("$share"); fi
@@ -123,7 +125,7 @@ report_systems() {
   local command other_encoder=${encoder#openai/whisper-tiny}
   other_encoder=${other_encoder:+$encoder}
   command=$(quoted ./run.sh --stop-stage "$stop_stage" --split "$split" --tuning "$tuning" --methods "$methods" \
-    ${other_encoder:+--encoder "$other_encoder"} \
+    ${only:+--only "$only"} ${other_encoder:+--encoder "$other_encoder"} \
     ${lexicon:+--lexicon "${lexicon##*/}"} ${lm:+--lm "${lm##*/}"})
   mkdir -p "$2"
   for_each systems list_decodes >"$2/decodes.tsv"

@@ -33,6 +33,7 @@ _TOOLS = {
     "pipeline.score": ["score", "compare"],
     "pipeline.segment": ["SegmentLong"],
     "pipeline.speech_gmm": ["train_gmm"],
+    "training.import_kaldi": ["import_kaldi"],
     "training.nnet": ["train_nnet"],
     "training.noise_adaptive": ["train_noise_adaptive"],
     "training.steps": ["train_mono", "train_deltas", "train_sat"],

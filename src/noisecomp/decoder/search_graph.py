@@ -69,6 +69,11 @@ def build_search_graph(graph: Graph, hmm: Hmm, options: SearchOptions) -> Search
     stay, leave = (dense(-options.transition_weight * np.log(p)) for p in (loops, 1 - loops))
     weights = float(options.lm_weight), float(options.word_penalty)
     _weigh(arrays, hmm.tree.pdf, stay, leave, weights, packed)
+    if hmm.branches is not None:
+        # As in Kaldi, the choice among branches is weighed like the language model.
+        costs = dense(-options.lm_weight * np.log(np.maximum(hmm.branches, 1e-30)))
+        state = hmm.tree.state
+        _add_branches(arrays, costs, hmm.topology.ways[state], hmm.topology.position[state], packed)
     return packed
 
 
@@ -95,3 +100,16 @@ def _weigh(
             arc.cell, arc.node, arc.word = target + graph.first_arc[target], target, graph.word[a]
             begins_word = graph.role[target] == WORD_BEGINS
             arc.cost = leaving + lm_weight * graph.cost[a] + word_penalty * begins_word
+
+
+@kernel
+def _add_branches(
+    graph: GraphArrays, costs: Array, ways: Array, position: Array, out: SearchGraph
+) -> None:
+    for index in range(START + 1, len(graph.transition)):
+        transition = graph.transition[index]
+        if graph.level[index] == 0 and ways[transition]:
+            for a in range(graph.first_arc[index], graph.first_arc[index + 1]):
+                target = graph.target[a]
+                place = position[graph.transition[target]] * (graph.level[target] == 0)
+                out.arcs[index + 1 + a].cost += costs[transition, place]

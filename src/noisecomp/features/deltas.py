@@ -11,19 +11,19 @@ WINDOW = 2  # frames on each side, for each order
 
 
 @functools.cache
-def _taps(order: int) -> Array:
-    """(order + 1, 2·WINDOW·order + 1): the filter of each derivative, the zeroth included."""
-    slope = np.arange(-WINDOW, WINDOW + 1.0)
+def delta_filters(order: int, window: int = WINDOW) -> Array:
+    """(order + 1, 2·window·order + 1): the filter of each derivative, the zeroth included."""
+    slope = np.arange(-window, window + 1.0)
     filters = [np.ones(1)]
     for _ in range(order):
         filters.append(np.convolve(filters[-1], slope / np.sum(slope**2)))
-    return dense([np.pad(taps, WINDOW * order - len(taps) // 2) for taps in filters])
+    return dense([np.pad(taps, window * order - len(taps) // 2) for taps in filters])
 
 
 def add_deltas(statics: Array, order: int) -> Array:
     """(T, K) to (T, K·(order + 1)). The first and last frames stand in for those beyond."""
     out = np.zeros((len(statics), order + 1, statics.shape[1]), np.float32)
-    _filter(dense(statics), _taps(order), out)
+    _filter(dense(statics), delta_filters(order), out)
     return out.reshape(len(statics), (order + 1) * statics.shape[1])
 
 

@@ -48,7 +48,12 @@ def flat_model(features: FeatureSpec, topology: Topology, tree: Tree) -> GmmMode
         logmel_variances=dense(np.ones((pdfs, bands))),
     )
     self_loops = dense(np.full(len(tree.pdf), 0.75))
-    return GmmModel(features, topology, tree, gaussians, self_loops, 0 * self_loops)
+    model = GmmModel(features, topology, tree, gaussians, self_loops, 0 * self_loops)
+    if not topology.branching:
+        return model
+    ways = topology.ways[tree.state, None] >> np.arange(max(topology.lengths)) & 1
+    evenly = ways / np.maximum(ways.sum(axis=1, keepdims=True), 1)  # these are never trained
+    return dataclasses.replace(model, branches=dense(evenly))
 
 
 def fit_gaussians(layout: Gaussians, moments: Array, options: TrainOptions) -> Gaussians:

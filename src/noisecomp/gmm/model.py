@@ -30,11 +30,12 @@ class GmmModel:
     # alignment model: the same Gaussians, for speakers who have no transform yet.
     alignment_gaussians: Gaussians | None = None
     prior: SpeechPrior | None = None  # of its training speech, to learn noises with
+    branches: Array | None = None  # as in Hmm
 
     @cached_property
     def hmm(self) -> Hmm:
         shift = self.features.options.seconds_per_frame
-        return Hmm(self.topology, self.tree, self.self_loops, shift)
+        return Hmm(self.topology, self.tree, self.self_loops, shift, self.branches)
 
     @property
     def analyser(self) -> Analyser:

@@ -15,7 +15,7 @@ from noisecomp.hmm.topology import Topology
 from noisecomp.hmm.tree import Tree, untied
 from noisecomp.io.config import convert
 from noisecomp.io.files import read_arrays
-from noisecomp.io.header import FORMAT_VERSION, read_header, write_stored
+from noisecomp.io.header import read_header, write_stored
 from noisecomp.noise.prior import load_prior
 
 MODEL_FILES = ("model.json", "model.npz")
@@ -37,18 +37,18 @@ def save_model(model: GmmModel, folder: Path) -> None:
     features = dataclasses.asdict(model.features)
     if (projection := features.pop("projection")) is not None:
         arrays["projection"] = projection
-    topology = dataclasses.asdict(model.topology)
-    write_stored(
-        folder / "model.json", arrays, FORMAT_VERSION, features=features, topology=topology
-    )
+    if model.branches is not None:
+        arrays["branches"] = model.branches
+    version, topology = model.topology.format_version, model.topology.described
+    write_stored(folder / "model.json", arrays, version, features=features, topology=topology)
 
 
 def load_model(folder: Path) -> GmmModel:
     if not is_model(folder):
         if folder.suffix == ".mdl" or (folder / "final.mdl").exists():
             raise NoisecompError(
-                f"{folder} is a Kaldi model. noisecomp does not read final.mdl or lattices; train "
-                "with steps/train_mono.sh, or give Kaldi features from steps/compensate_feats.sh"
+                f"{folder} is a Kaldi model; make a model directory of it with "
+                "steps/import_kaldi.sh, and give that"
             )
         raise NoisecompError(
             f"{folder} is not a model directory: it has no model.json; check the path, or make "
@@ -98,6 +98,7 @@ def _assemble(arrays: dict[str, Any], features: FeatureSpec, topology: Topology)
         floats["self_loops"],
         floats["visits"],
         aligning,
+        branches=floats["branches"] if topology.branching else None,
     )
 
 
@@ -106,7 +107,7 @@ def _is_sound(model: GmmModel) -> bool:
     spec, tree, first = model.features, model.tree, model.gaussians.first
     if not (tree.is_sound(model.topology) and first.shape == (tree.num_pdfs + 1,)):
         return False
-    count, bands = first[-1], spec.options.num_mel_bins
+    count, bands, branches = first[-1], spec.options.num_mel_bins, model.branches
     shapes = [(count, spec.dim)] * 2 + [(count, bands)] * 2
     for gaussians in (model.gaussians, model.alignment_gaussians or model.gaussians):
         if (
@@ -121,5 +122,6 @@ def _is_sound(model: GmmModel) -> bool:
         and len(np.unique(tree.pdf)) == tree.num_pdfs
         and model.self_loops.shape == model.transition_occupancy.shape == tree.pdf.shape
         and np.all((model.self_loops > 0) & (model.self_loops < 1))
+        and (branches is None or branches.shape == (len(tree.pdf), max(model.topology.lengths)))
         and (spec.projection is None or spec.projection.shape[1:] == (spec.raw_dim,))
     )

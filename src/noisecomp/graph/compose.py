@@ -1,11 +1,10 @@
-"""Lexicon and grammar transducers, composed and optimised with kaldifst."""
+"""Grammars, and their composition with the lexicon, made with kaldifst."""
 
 import math
 import struct
 import subprocess
 import sys
 import tempfile
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,10 @@ import numpy as np
 from noisecomp.arrays import dense
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.graph.arpa import Ngrams, arpa_lines
-from noisecomp.graph.graph import ARC, GOES_ON, NOT_FINAL, UnitGraph, by_source
+from noisecomp.graph.graph import ARC, NOT_FINAL, UnitGraph, by_source
 from noisecomp.graph.lang import Lang
-from noisecomp.graph.transcript import spoken_labels
-from noisecomp.hmm.topology import PAUSE_BEGINS, PIECE_BEGINS, unit_label
+from noisecomp.graph.lexicon_fst import lexicon_fst
+from noisecomp.hmm.topology import unit_label
 from noisecomp.io.files import write_lines
 from noisecomp.io.signals import stoppable
 from noisecomp.io.spelling import near_misses
@@ -59,13 +58,19 @@ def compile_grammar(lang: Lang, ngrams: Ngrams) -> bytes:
         return fst.read_bytes()
 
 
-def read_grammar(path: Path) -> Any:
+def read_fst(path: Path, advice: str = "copy it again") -> Any:
     with open(path, "rb") as stream:
-        grammar = kaldifst.StdVectorFst.read(str(path)) if stream.read(4) == _FST_MAGIC else None
-    if grammar is None:
-        raise NoisecompError(f"{path} is truncated or not a vector FST; rerun utils/format_lm.sh")
-    grammar.input_symbols = grammar.output_symbols = None
-    return grammar
+        header = stream.read(16)
+    kind = kaldifst.StdConstFst if header[8:13] == b"const" else kaldifst.StdVectorFst
+    if (fst := kind.read(str(path)) if header.startswith(_FST_MAGIC) else None) is None:
+        raise NoisecompError(f"{path} is cut short, or is not an FST; {advice}")
+    fst = fst if kind is kaldifst.StdVectorFst else kaldifst.StdVectorFst(fst)
+    fst.input_symbols = fst.output_symbols = None
+    return fst
+
+
+def read_grammar(path: Path) -> Any:
+    return read_fst(path, "rerun utils/format_lm.sh")
 
 
 def _spoken_words(lang: Lang) -> list[str]:
@@ -81,50 +86,9 @@ def word_loop(lang: Lang) -> Any:
     return kaldifst.compile("".join(f"0 0 {i} {i} {cost}\n" for i in ids) + "0\n")
 
 
-def _lexicon_fst(lang: Lang, first_marker: int) -> Any:
-    """Units to words. Labels from `first_marker` up keep paths apart and are removed later."""
-    start, ready, spoken, end, inside = range(5)
-    silence = unit_label(lang.unit_ids[lang.silence], PAUSE_BEGINS)
-    pause = unit_label(lang.unit_ids[lang.pause], PAUSE_BEGINS)
-    half = math.log(2)
-    arcs = [(start, ready, 0, 0, half), (start, ready, silence, 0, half)]
-    arcs.append((spoken, ready, 0, 0, -math.log(1 - lang.sil_prob)))
-    if lang.sil_prob:
-        arcs.append((spoken, ready, pause, 0, -math.log(lang.sil_prob)))
-    arcs.append((ready, ready, first_marker, lang.word_ids["#0"], 0))  # the grammar's back-off
-    finals = [ready]
-    if pause != silence or not lang.sil_prob:
-        arcs.append((ready, end, silence, 0, half))
-        finals.append(end)
-    uses = Counter(phones for prons in lang.lexicon.values() for phones in prons)
-    prefixes = {phones[:length] for phones in uses for length in range(1, len(phones))}
-    marked: Counter[tuple[str, ...]] = Counter()
-    has_pieces, states = any(word.endswith(GOES_ON) for word in lang.lexicon), inside
-    if has_pieces:
-        arcs.append((inside, inside, first_marker, lang.word_ids["#0"], 0))
-        states += 1
-    for word in sorted(lang.lexicon):
-        for phones, probability in sorted(lang.lexicon[word].items()):
-            labels = spoken_labels(lang, phones)
-            if uses[phones] > 1 or phones in prefixes:
-                marked[phones] += 1
-                labels.append(first_marker + marked[phones])
-            entries = [(ready, labels[0])]
-            if has_pieces and phones[0] not in lang.topology.silences:
-                entries.append((inside, unit_label(lang.unit_ids[phones[0]], PIECE_BEGINS)))
-            last = inside if word.endswith(GOES_ON) else spoken
-            path = [*range(states, states + len(labels) - 1), last]
-            states += len(labels) - 1
-            output = lang.word_ids[word], -math.log(probability)
-            arcs += [(source, path[0], label, *output) for source, label in entries]
-            arcs += [(path[i], path[i + 1], label, 0, 0.0) for i, label in enumerate(labels[1:])]
-    lines = [" ".join(map(str, arc)) for arc in arcs] + [str(state) for state in finals]
-    return kaldifst.compile("\n".join(lines) + "\n")
-
-
 def compose_units(lang: Lang, grammar: Any) -> UnitGraph:
     first_marker = unit_label(len(lang.topology.units), 0)
-    lexicon = _lexicon_fst(lang, first_marker)
+    lexicon = lexicon_fst(lang, first_marker)
     kaldifst.arcsort(lexicon, "olabel")
     kaldifst.arcsort(grammar, "ilabel")
     with stoppable():

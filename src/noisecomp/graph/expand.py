@@ -2,7 +2,8 @@
 
 HMMs that leave one state share the nodes that they begin with, and pay the least of their costs
 until they part. Without that, a word's last phone would need a token for every phone that can
-follow. HMMs that reach one state share the nodes that they end with.
+follow. HMMs that reach one state share the nodes that they end with. An HMM that branches is shared
+only as a whole.
 """
 
 from typing import NamedTuple
@@ -36,21 +37,24 @@ class Expander:
 
     def __init__(self, topology: Topology, tree: Tree) -> None:
         self._add_context = ContextExpander(topology, tree)
+        self._ways = topology.ways[tree.state]
 
     def __call__(self, units: UnitGraph, words: list[str]) -> Graph:
         (arcs, final), hmms = self._add_context(units)
         arcs = arcs[np.argsort(arcs["source"].astype("i8") << 32 | arcs["label"], kind="stable")]
         non_emitting = 1 + len(final)
         room = non_emitting + int((hmms[:, 1:] != NO_STATE).sum(axis=1)[arcs["label"]].sum())
+        ways = np.where(hmms[:, 1:] != NO_STATE, self._ways[hmms[:, 1:]], 0)
+        branches = int(np.bitwise_count(ways).sum(axis=1)[arcs["label"]].sum())
         draft = _Draft(
             np.zeros(room, DRAFT_NODE),
-            np.empty(room + 2 * len(arcs), ARC),
+            np.empty(room + 2 * len(arcs) + branches, ARC),
             np.array([non_emitting, 1]),
             *np.zeros((2, room), np.int32),
         )
         draft.nodes["transition"][1:non_emitting] = NON_EMITTING
         draft.arcs[0] = START, 1, 0, 0, 0
-        _add_chains(draft, arcs, first_arcs(arcs, len(final)), hmms)
+        _add_chains(draft, arcs, first_arcs(arcs, len(final)), hmms, ways)
         nodes = draft.nodes[: draft.used[_NODES]]
         nodes["final"] = NOT_FINAL
         nodes["final"][1:non_emitting] = final
@@ -58,7 +62,7 @@ class Expander:
 
 
 @kernel
-def _add_chains(draft: _Draft, arcs: Array, first: Array, hmms: Array) -> None:
+def _add_chains(draft: _Draft, arcs: Array, first: Array, hmms: Array, ways: Array) -> None:
     """Work from the HMMs' last states to their first, folding `arcs` together in place.
 
     A folded arc leads to the nodes made so far, and its `source` names the last of its chain.
@@ -67,6 +71,7 @@ def _add_chains(draft: _Draft, arcs: Array, first: Array, hmms: Array) -> None:
         own = arcs[first[state] : first[state + 1]]
         for arc in own:
             arc.source, arc.target = 0, arc.target + 1
+        own = own[: _add_branching(draft, own, hmms, ways)]
         for column in range(hmms.shape[1] - 1, 0, -1):
             kept = begin = 0
             while begin < len(own):
@@ -80,6 +85,51 @@ def _add_chains(draft: _Draft, arcs: Array, first: Array, hmms: Array) -> None:
             own = own[:kept]
         for arc in own:
             _link(draft, 1 + state, arc.target, arc.word, arc.cost)
+
+
+@scalar_kernel
+def _add_branching(draft: _Draft, arcs: Array, hmms: Array, ways: Array) -> int:
+    """Make one state's branching HMMs, and leave one arc with no label for each. Count the arcs."""
+    kept = begin = 0
+    while begin < len(arcs):
+        row, end = arcs[begin].label, begin + 1
+        if ways[row, 0]:
+            while end < len(arcs) and arcs[end].label == row:
+                end += 1
+            _branch(draft, arcs[begin:end], hmms[row], ways[row])
+        arcs[kept] = arcs[begin]
+        kept, begin = kept + 1, end
+    return kept
+
+
+@scalar_kernel
+def _branch(draft: _Draft, group: Array, hmm: Array, ways: Array) -> None:
+    head, nodes, is_alone = group[0], draft.nodes, len(group) == 1
+    first = draft.feeder[head.target] if is_alone else 0
+    while first and nodes[first].hmm != head.label:
+        first = draft.next_feeder[first]
+    least = head.cost
+    for arc in group:
+        least = min(least, arc.cost)
+    if not first:
+        first, length = draft.used[_NODES], 0
+        while length < len(ways) and ways[length]:
+            length += 1
+        draft.used[_NODES] += length
+        for index in range(length):
+            nodes[first + index].transition = hmm[1 + index]
+            for target in range(1, length):
+                if ways[index] >> target & 1:
+                    _link(draft, first + index, first + target, 0, 0)
+            for arc in group[: len(group) * (ways[index] & 1)]:
+                _link(
+                    draft, first + index, arc.target, 0 if is_alone else arc.word, arc.cost - least
+                )
+        nodes[first].hmm, nodes[first].role = head.label, hmm[0]
+        if is_alone:
+            draft.next_feeder[first], draft.feeder[head.target] = draft.feeder[head.target], first
+    head.label, head.target, head.cost = 0, first, least
+    head.word *= is_alone
 
 
 @scalar_kernel

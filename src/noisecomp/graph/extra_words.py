@@ -96,7 +96,7 @@ def with_extra_words(graph: Graph, hmm: Hmm, extra: WordList, boost: float) -> G
     onward = arcs[:0]
     if hmm.tree.has_context:
         # Each HMM waits for the next phone, so the place to leave is just before the pause.
-        last = _end_of_pause(large, hook)
+        last = _end_of_pause(large, hook, hmm)
         arcs["target"][(arcs["target"] == hook) & (arcs["source"] != last)] = entry
         links.append((entry, hook, 0, 0, 0))
         onward = arcs[arcs["source"] == last]
@@ -166,9 +166,12 @@ def _back_off_node(graph: GraphArrays, has_context: bool) -> int:
     return int(nodes[np.bincount(graph.target, minlength=len(graph.level))[nodes].argmax()])
 
 
-def _end_of_pause(graph: GraphArrays, first: int) -> int:
+def _end_of_pause(graph: GraphArrays, first: int, hmm: Hmm) -> int:
     """Its last node, which may go round again."""
-    node = first
-    while first not in (targets := _targets(graph, node)) and len(targets) == 1:
-        node = int(targets[0])
-    return node
+    node, position = first, hmm.topology.position[hmm.tree.state]
+    while True:
+        targets = _targets(graph, node)
+        places = position[graph.transition[targets]] * (graph.level[targets] == 0)
+        if places.max(initial=0) <= position[graph.transition[node]]:
+            return node
+        node = int(targets[places.argmax()])

@@ -4,6 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from noisecomp.errors import NoisecompError, some_of
 from noisecomp.graph.lexicon import RESERVED_WORDS, Lexicon, read_lexicon, read_stored_lexicon
@@ -15,7 +16,9 @@ from noisecomp.io.header import read_header, write_header
 from noisecomp.io.spelling import near_misses
 from noisecomp.io.text import read_lines
 
-LANG_FILES = ("lang.json", "lexiconp.txt", "words.txt", "phones.txt")
+SILENCE_FILE = "silence_odds.txt"
+SENTENCE_EDGES = "<s>"
+LANG_FILES = ("lang.json", "lexiconp.txt", "words.txt", "phones.txt", SILENCE_FILE)
 SILENCE, SHORT_PAUSE = "SIL", "<sp>"
 
 
@@ -28,6 +31,14 @@ class LangOptions:
     sil_prob: float = within(0, 0.999)
 
 
+class SilenceOdds(NamedTuple):
+    """How a pronunciation goes with pauses. For SENTENCE_EDGES, the first is of the beginning."""
+
+    after: float  # the chance of a pause after it
+    following_silence: float  # factors on its probability
+    following_speech: float
+
+
 @dataclass(frozen=True, eq=False)
 class Lang:
     lexicon: Lexicon
@@ -37,6 +48,8 @@ class Lang:
     sil_prob: float
     oov: str  # what stands for an unknown word in training; empty to refuse such words
     case: Case | None = None  # of its words, if its units are their letters
+    # By a word and its phones, with spaces between. Without an entry, `sil_prob` holds.
+    silence_odds: dict[str, SilenceOdds] = dataclasses.field(default_factory=dict)
 
     @cached_property
     def words(self) -> list[str]:
@@ -126,13 +139,35 @@ def save_lang(lang: Lang, folder: Path) -> None:
     settings = {name: getattr(lang, name) for name in ("silence", "pause", "sil_prob", "oov")}
     if lang.case:
         settings["case"] = lang.case
-    write_header(folder / "lang.json", topology=dataclasses.asdict(lang.topology), **settings)
+    if lang.silence_odds:
+        lines = (" ".join([*map(str, odds), name]) for name, odds in lang.silence_odds.items())
+        write_lines(folder / SILENCE_FILE, lines)
+        settings["has_silence_odds"] = True
+    version = 3 if lang.silence_odds or lang.topology.branching else 1
+    write_header(folder / "lang.json", version, topology=lang.topology.described, **settings)
+
+
+def _read_silence_odds(path: Path) -> dict[str, SilenceOdds]:
+    found = {}
+    for number, line in read_lines(path):
+        *numbers, name = line.split(None, 3)
+        odds = [convert(text, float, f"{path}:{number}: each of the odds") for text in numbers]
+        if len(odds) != 3 or min(odds) < 0 or odds[0] > 1:
+            raise NoisecompError(
+                f"{path}:{number}: write a chance, two factors, a word and its phones"
+            )
+        found[" ".join(name.split())] = SilenceOdds(*odds)
+    return found
 
 
 def load_lang(folder: Path) -> Lang:
     where = folder / "lang.json"
     if not where.is_file():
-        whose = "Kaldi's lang directories are not read; " if (folder / "L.fst").exists() else ""
+        whose = (
+            "for Kaldi's, use the lang/ that steps/import_kaldi.sh makes, or "
+            if (folder / "L.fst").exists()
+            else ""
+        )
         raise NoisecompError(
             f"{folder} has no lang.json; {whose}make one with noisecomp's utils/prepare_lang.sh"
         )
@@ -145,6 +180,9 @@ def load_lang(folder: Path) -> Lang:
         sil_prob=convert(header.get("sil_prob"), float, f"{where}: sil_prob"),
         oov=header.get("oov", ""),
         case=header.get("case") and convert(header["case"], Case, f"{where}: case"),
+        silence_odds=_read_silence_odds(folder / SILENCE_FILE)
+        if header.get("has_silence_odds")
+        else {},
     )
 
 

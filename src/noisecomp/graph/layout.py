@@ -7,7 +7,10 @@ from noisecomp.errors import NoisecompError
 from noisecomp.graph.graph import NOT_FINAL, START, GraphArrays, by_source, first_arcs
 from noisecomp.kernels.compiled import kernel
 
-DRAFT_NODE = np.dtype([("transition", "i4"), ("final", "f4"), ("role", "u1"), ("pause", "?")], True)
+# `hmm` is 0, but for the first node of a branching HMM, where it is that HMM's row.
+DRAFT_NODE = np.dtype(
+    [("transition", "i4"), ("final", "f4"), ("hmm", "i4"), ("role", "u1"), ("pause", "?")], True
+)
 NON_EMITTING = -1  # in place of a transition
 _TOP_LEVEL = 255
 

@@ -1,6 +1,5 @@
 """Graph directories: graph.json names the words and units, and graph.npz holds the arrays."""
 
-import dataclasses
 import os
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from noisecomp.errors import NoisecompError
 from noisecomp.graph.graph import Graph, GraphArrays
 from noisecomp.hmm.model import Hmm
 from noisecomp.io.files import read_arrays
-from noisecomp.io.header import FORMAT_VERSION, read_header, write_stored
+from noisecomp.io.header import read_header, write_stored
 
 GRAPH_FILES = ("graph.json", "graph.npz")
 _TYPES = GraphArrays(*map(np.dtype, ("u4", "u1", "u1", "f4", "u4", "u4", "f4", "i4")))  # type: ignore[arg-type]
@@ -21,9 +20,9 @@ def save_graph(graph: Graph, hmm: Hmm, folder: Path, model_dir: Path) -> None:
     write_stored(
         folder / "graph.json",
         graph.arrays._asdict(),
-        FORMAT_VERSION,
+        hmm.topology.format_version,
         model=os.path.relpath(model_dir.resolve(), folder.resolve()),
-        topology=dataclasses.asdict(hmm.topology),
+        topology=hmm.topology.described,
         tree=hmm.tree.digest,
         words=graph.words,
     )
@@ -33,7 +32,7 @@ def _header(folder: Path) -> dict:
     if not (folder / "graph.json").is_file():
         whose = ""
         if (folder / "HCLG.fst").exists():
-            whose = "noisecomp does not read Kaldi's HCLG.fst, final.mdl or lattices; "
+            whose = "for Kaldi's HCLG.fst use the graph that steps/import_kaldi.sh makes, or "
         raise NoisecompError(
             f"{folder} has no graph.json; {whose}make a graph with noisecomp's utils/mkgraph.sh"
         )
@@ -47,7 +46,7 @@ def model_of_graph(folder: Path) -> Path:
 
 def load_graph(folder: Path, hmm: Hmm) -> Graph:
     header = _header(folder)
-    if header.get("topology") != dataclasses.asdict(hmm.topology):
+    if header.get("topology") != hmm.topology.described:
         raise NoisecompError(
             f"{folder} was made for other phones or states than the model's; rerun utils/mkgraph.sh"
         )

@@ -16,6 +16,9 @@ class Hmm:
     tree: Tree
     self_loops: Array  # (transitions,) the probability of staying for another frame
     seconds_per_frame: float
+    # Only where units branch. (transitions, positions): given that a state is left, the probability
+    # of each position in its unit. Position 0 is the beginning of the next unit.
+    branches: Array | None = None
 
     @cached_property
     def is_silence(self) -> Array:

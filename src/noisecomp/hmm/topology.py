@@ -1,12 +1,13 @@
 """The units that speech is made of, their HMM states, and labels that place a unit in a word."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from noisecomp.arrays import Array
+from noisecomp.errors import NoisecompError
 
 # What entering a unit means for the words.
 CONTINUES, WORD_BEGINS, PAUSE_BEGINS = range(3)
@@ -14,6 +15,7 @@ ROLES = 3
 # Speech never begins a pause, so in a graph of units that role marks a later piece of a word. It
 # is a word to the search, and the inside of one to the tree.
 PIECE_BEGINS = PAUSE_BEGINS
+MOST_BRANCHING_STATES = 62
 
 
 def unit_label(unit: Any, role: Any) -> Any:
@@ -31,12 +33,52 @@ EDGE = unit_label(0, PAUSE_BEGINS)  # beyond an utterance's ends lies the first 
 
 @dataclass(frozen=True)
 class Topology:
-    """The units (phones or whole words) and how many left-to-right states each has."""
+    """The units (phones or whole words) and how many states each has.
+
+    A unit is a left-to-right chain unless `branching` lists where each of its states may go next,
+    other than to itself. There the unit's length means leaving it, and nothing leads back to 0.
+    """
 
     units: list[str]
     lengths: list[int]
     silences: list[str]
     whole_word: bool
+    branching: dict[str, list[list[int]]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        lengths = dict(zip(self.units, self.lengths, strict=False))
+        for unit, onward in self.branching.items():
+            targets = [target for own in onward for target in own]
+            if not (
+                len(onward) == lengths.get(unit) == max(targets, default=-1)
+                and min(targets) > 0
+                and len(onward) <= MOST_BRANCHING_STATES
+            ):
+                raise NoisecompError(f"the states of '{unit}' do not form an HMM; copy it again")
+
+    @property
+    def described(self) -> dict[str, Any]:
+        """For a header. One of chains alone reads as it did in format version 2."""
+        return {name: value for name, value in asdict(self).items() if value != {}}
+
+    @property
+    def format_version(self) -> int:
+        return 3 if self.branching else 2
+
+    @cached_property
+    def position(self) -> Array:
+        """(states,) within their units."""
+        return np.arange(self.num_states) - self.first_state[self.unit_of_state]
+
+    @cached_property
+    def ways(self) -> Array:
+        """(states,): 0 in a chain, or else a bit for each next position, and bit 0 for leaving."""
+        ways = np.zeros(self.num_states, np.int64)
+        for unit, onward in self.branching.items():
+            first = self.first_state[self.units.index(unit)]
+            for index, targets in enumerate(onward):
+                ways[first + index] = sum(1 << target % len(onward) for target in set(targets))
+        return ways
 
     @cached_property
     def first_state(self) -> Array:

@@ -113,7 +113,7 @@ def _binary_size(header: bytes, path: str) -> int:
     else:
         raise NoisecompError(
             f"{path} has no Kaldi matrix or vector at that offset; make the scp and ark again. "
-            "Kaldi's lattices and models are not read"
+            "Kaldi's lattices are not read"
         )
     if min(rows, columns) < 0 or rows * columns > MAX_VALUES:
         raise NoisecompError(

@@ -7,7 +7,7 @@ from typing import Any
 from noisecomp.errors import NoisecompError
 from noisecomp.io.files import read_json, together, write_arrays, write_json
 
-FORMAT_VERSION = 2  # of models and graphs
+FORMAT_VERSION = 3  # the newest; only what has branching HMMs or odds of silence needs it
 
 
 def write_header(path: Path, version: int = 1, **content: Any) -> None:

@@ -41,7 +41,7 @@ class NnetModel:
 
 
 def _identity(hmm: Hmm) -> dict[str, Any]:
-    topology = dataclasses.asdict(hmm.topology)
+    topology = hmm.topology.described
     return {"topology": topology, "tree": hmm.tree.digest, "shift": hmm.seconds_per_frame}
 
 

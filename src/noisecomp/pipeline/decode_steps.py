@@ -17,7 +17,7 @@ from noisecomp.pipeline.decode import Decode
 from noisecomp.pipeline.score import score_directory
 from noisecomp.pipeline.task import run_tasks
 from noisecomp.recognition.methods import method_name, parse_system, split_system
-from noisecomp.recognition.model_dir import ModelDir
+from noisecomp.recognition.model_dir import IMPORTED_FILE, ModelDir
 from noisecomp.recognition.profile import check_transform
 from noisecomp.recognition.results import Selection
 from noisecomp.recognition.systems import trained_for
@@ -79,7 +79,7 @@ def decode(
     per_utterance: bool = False,
     min_confidence: float = 0,
     nbest: int = 0,
-    write_lattices: bool = False,
+    write_lattices: bool | None = None,
     skip_scoring: bool,
     runner: Runner,
     **weights: str,
@@ -104,6 +104,8 @@ def decode(
         method = "+".join(chain) + ("" if iterations is None else f":iterations={iterations}")
     method = method or system
     inputs = data, graph, model, target, method, method_config, noise_sample, noise_track, weights
+    if write_lattices is None:  # Kaldi's scoring scripts read nothing else
+        write_lattices = (model / IMPORTED_FILE).exists() and weights.get("lattice_beam") != "0"
     selection = Selection(min_confidence, nbest)
     task = Decode(
         *inputs, per_utterance=per_utterance, selection=selection, write_lattices=write_lattices

@@ -19,13 +19,16 @@ from noisecomp.noise.prior import PRIOR_FILES, SpeechPrior, load_prior
 from noisecomp.recognition.methods import Method
 
 CALIBRATION_FILE, WEIGHTS_FILE = "confidence.yaml", "weights.json"
+IMPORTED_FILE = "imported.json"  # says that Kaldi trained the model
 KALDI_FILES = ("final.mat", "splice_opts")  # the LDA, for Kaldi's programs; we never read them
 # By name, each model's folder and files. The first marks it whole. Every directory has a `gmm`;
 # `noise_mixture` is speaker-adapted where that one is plain, or clean where that one is noisy.
+# `plain` has features that keep their level, where an imported `gmm` has not.
 _GMM_FILES = (*MODEL_FILES, *PRIOR_FILES, CALIBRATION_FILE)
 MODELS = {
     "gmm": (".", _GMM_FILES),
     "noise_mixture": ("noise_mixture", _GMM_FILES),
+    "plain": ("plain", _GMM_FILES),
     "nnet": ("nnet", (*NNET_FILES, CALIBRATION_FILE)),
 }
 
@@ -51,7 +54,10 @@ def copy_model(source: Path, target: Path, name: str = "gmm") -> None:
 
 def copy_gaussians(source: Path, target: Path) -> None:
     """Copy all that a model directory has, but for the network and the graph."""
-    settings = [source / name for name in (WEIGHTS_FILE, "mfcc.conf", "fbank.conf", *KALDI_FILES)]
+    settings = [
+        source / name
+        for name in (WEIGHTS_FILE, IMPORTED_FILE, "mfcc.conf", "fbank.conf", *KALDI_FILES)
+    ]
     for path in reversed([*model_files(source, without="nnet"), *settings]):
         if path.exists():
             write_bytes(target / path.relative_to(source), path.read_bytes())

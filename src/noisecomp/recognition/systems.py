@@ -85,7 +85,7 @@ def _gaussians_for(system: System, models: ModelDir) -> str:
         return "noise_mixture" if models.load("noise_mixture").features.cms else "gmm"
     kind, names = _ACOUSTICS[system.scorer.hears], system.scorer.models
     usable = (name for name in names if models.has(name) and kind.takes(models.load(name)))
-    return next(usable, names[-1])
+    return next(usable, "gmm")
 
 
 def _from_pauses_if_asked(system: System, models: ModelDir) -> System:

@@ -16,7 +16,12 @@ from noisecomp.io.files import move_into, remove, write_lines
 from noisecomp.io.signals import uninterrupted
 from noisecomp.noise.prior import PRIOR_FILES, save_prior, train_prior
 from noisecomp.pipeline.alignments import clear_alignments, name_aligner
-from noisecomp.recognition.model_dir import KALDI_FILES, WEIGHTS_FILE, remove_other_models
+from noisecomp.recognition.model_dir import (
+    IMPORTED_FILE,
+    KALDI_FILES,
+    WEIGHTS_FILE,
+    remove_other_models,
+)
 from noisecomp.recognition.statics import StoredStatics
 
 
@@ -61,7 +66,7 @@ def _keep_lda_for_kaldi(folder: Path, spec: FeatureSpec) -> None:
 def replace_model(whole: Path, folder: Path, *also: str) -> None:
     """Put a finished model in the place of the one in `folder`, and of all that belongs to that."""
     with uninterrupted():
-        remove(folder, *MODEL_FILES, *PRIOR_FILES, WEIGHTS_FILE, *KALDI_FILES, *also)
+        remove(folder, *MODEL_FILES, *PRIOR_FILES, WEIGHTS_FILE, IMPORTED_FILE, *KALDI_FILES, *also)
         remove_other_models(folder)
         clear_alignments(folder)
         move_into(whole, folder)

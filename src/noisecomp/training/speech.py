@@ -15,7 +15,7 @@ from noisecomp.pipeline.task import run_tasks
 from noisecomp.recognition.methods import System
 from noisecomp.training.long_recordings import cut_up, long_keys
 
-_TABLES = ("wav.scp", "segments", "text", "utt2spk")
+TABLES = ("wav.scp", "segments", "text", "utt2spk")
 
 
 class Speech(NamedTuple):
@@ -35,12 +35,12 @@ def prepare_speech(
     runner: Runner,
 ) -> Speech:
     """`scratch` holds the lang directory to train with."""
-    tables, log, left_out = read_tables(source, _TABLES), scratch.parent / "log", list[str]()
+    tables, log, left_out = read_tables(source, TABLES), scratch.parent / "log", list[str]()
     tables["text"] = {key: " ".join(text[key]) for key in tables["text"]}
-    audio = _features(tables, options, scratch, log, runner)
+    audio = with_features(tables, options, scratch, log, runner)
     if long_keys(audio, options):
         cut, left_out = cut_up(audio, scratch / "lang", options, schedule, scratch / "long", runner)
-        audio = _features(read_tables(cut, _TABLES), options, scratch / "cut", log, runner)
+        audio = with_features(read_tables(cut, TABLES), options, scratch / "cut", log, runner)
     if system.front_end:
         return Speech(
             audio, _enhanced(audio, options, system, method_config, scratch, runner), left_out
@@ -48,7 +48,7 @@ def prepare_speech(
     return Speech(audio, audio, left_out)
 
 
-def _features(
+def with_features(
     tables: Tables, options: FeatureOptions, work: Path, log: Path, runner: Runner
 ) -> DataDir:
     audio = work / "audio"
@@ -81,6 +81,6 @@ def _enhanced(
 
 def _holds(data: DataDir, tables: Tables) -> bool:
     def words(these: Tables) -> list[dict[str, list[str]]]:
-        return [{key: value.split() for key, value in these.get(n, {}).items()} for n in _TABLES]
+        return [{key: value.split() for key, value in these.get(n, {}).items()} for n in TABLES]
 
     return words(read_tables(data)) == words(tables)

@@ -70,6 +70,7 @@ class CompiledCompensation(Compensation):
     """A built-in method. It sees the model itself, and not the padded view."""
 
     model: GmmModel
+    models: ClassVar[tuple[str, ...]] = ("gmm", "plain")
 
 
 class LogmelCompensation(CompiledCompensation):
@@ -89,6 +90,8 @@ class LogmelCompensation(CompiledCompensation):
 
 class Uncompensated(CompiledCompensation):
     """The model as it was trained."""
+
+    models = ("gmm",)
 
     def __init__(self, model: GmmModel, config: Any, random: np.random.Generator) -> None:
         super().__init__(model, config, random)

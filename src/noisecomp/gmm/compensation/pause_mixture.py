@@ -44,7 +44,7 @@ def steady_variance(model: GmmModel) -> Array:
 
 class PauseMixture(CompiledCompensation):
     Config = PauseMixtureConfig
-    models: ClassVar[tuple[str, ...]] = ("noise_mixture", "gmm")
+    models: ClassVar[tuple[str, ...]] = ("noise_mixture", "gmm", "plain")
 
     @classmethod
     def preceded_by(cls, config: PauseMixtureConfig) -> list[str]:
@@ -217,4 +217,4 @@ class PauseMixture(CompiledCompensation):
 class Vts(PauseMixture):
     """Its settings give it one component."""
 
-    models = ("gmm",)
+    models = ("gmm", "plain")

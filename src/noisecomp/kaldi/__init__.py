@@ -1,0 +1,1 @@
+"""Reading what Kaldi trained: its models, trees, feature options and lang directories."""

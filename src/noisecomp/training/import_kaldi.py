@@ -1,0 +1,230 @@
+"""Making a model directory of a GMM system that Kaldi trained.
+
+Its Gaussians, tree and transitions are kept as they are. One pass over the training data adds what
+the noise methods need: the spectrum behind each Gaussian, and a prior of clean speech.
+"""
+
+import dataclasses
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense, zeros
+from noisecomp.errors import NoisecompError, notice
+from noisecomp.features.frames import FeatureSpec
+from noisecomp.features.options import FeatureOptions, read_feature_options
+from noisecomp.features.stream import Statics
+from noisecomp.gmm.estimate import TrainOptions, fit_gaussians
+from noisecomp.gmm.gaussians import Gaussians, offsets
+from noisecomp.gmm.model import GmmModel
+from noisecomp.gmm.stats import GaussianPosteriors, Stats
+from noisecomp.gmm.store import MODEL_FILES, load_model, save_model
+from noisecomp.graph.lang import SILENCE_FILE, save_lang
+from noisecomp.graph.store import GRAPH_FILES
+from noisecomp.io.archive import Table
+from noisecomp.io.config import from_script
+from noisecomp.io.datadir import DataDir
+from noisecomp.io.files import locked, write_bytes
+from noisecomp.io.header import write_header
+from noisecomp.jobs.runner import Part, Runner
+from noisecomp.kaldi.features import check_columns, read_features
+from noisecomp.kaldi.hmm import KaldiTree, hmm_of, topology_of
+from noisecomp.kaldi.lang import LANG_INPUTS, read_grammar, read_lang, read_phones
+from noisecomp.kaldi.model_file import Mixtures, read_model_file
+from noisecomp.pipeline.align import Align
+from noisecomp.pipeline.lang import make_graph
+from noisecomp.pipeline.stamp import Stamp
+from noisecomp.pipeline.tables import read_tables
+from noisecomp.pipeline.task import audio_inputs, run_tasks
+from noisecomp.recognition.methods import parse_system
+from noisecomp.recognition.model_dir import IMPORTED_FILE, folder_of
+from noisecomp.recognition.statics import StoredStatics
+from noisecomp.training.outputs import keep_alignments, keep_model, keep_prior, replace_model
+from noisecomp.training.passes import Pass, Sums
+from noisecomp.training.speech import TABLES, with_features
+
+_MODEL_INPUTS = ("final.mdl", "final.alimdl", "tree", "final.mat", "phones.txt")
+_OPTION_FILES = ("cmvn_opts", "splice_opts", "delta_opts")
+_PLAIN_DELTAS = 2
+_MOST_DIFFERENCE = 0.15  # between Kaldi's features and ours, as a share of their spread
+_MOST_SHORTFALL = 0.1  # of the training data's log-likelihood, for each dimension
+
+
+def _gaussians(mixtures: Mixtures, offset: Array, bands: int) -> Gaussians:
+    """With no spectra yet."""
+    unknown = zeros(len(mixtures.weights), bands)
+    moments = dense(mixtures.weights), dense(mixtures.means - offset), dense(mixtures.variances)
+    return Gaussians(offsets(mixtures.sizes), *moments, unknown, unknown + 1)
+
+
+def read_kaldi_model(folder: Path, lang: Path, options: FeatureOptions) -> GmmModel:
+    file = read_model_file(folder / "final.mdl")
+    topology = topology_of(file, *read_phones(lang, file))
+    hmm = hmm_of(file, KaldiTree(folder / "tree"), topology, options.seconds_per_frame)
+    spec, offset = read_features(folder, options, file.mixtures.means.shape[1])
+    gaussians, aligning = _gaussians(file.mixtures, offset, options.num_mel_bins), None
+    if (path := folder / "final.alimdl").exists():
+        mixtures = read_model_file(path).mixtures
+        is_alike = mixtures.means.shape == gaussians.means.shape
+        if not (is_alike and np.array_equal(mixtures.sizes, gaussians.sizes)):
+            raise NoisecompError(f"{path} and its final.mdl are not of one system; copy both again")
+        aligning = _gaussians(mixtures, offset, options.num_mel_bins)
+    occupancy = 0 * hmm.self_loops + 100  # an even guess, until the data has been aligned
+    parts = hmm.tree, gaussians, hmm.self_loops, occupancy, aligning
+    return GmmModel(spec, topology, *parts, branches=hmm.branches)
+
+
+@dataclass(frozen=True)
+class GatherPlain(Pass):
+    """The moments of plain features and of the spectrum, for the frames of each Gaussian."""
+
+    name = "spectra"
+
+    def gather(self, part: Part) -> Sums:
+        model = self.acoustic
+        spec, count = FeatureSpec(model.features.options, _PLAIN_DELTAS), len(model.self_loops)
+        total, stats = (Stats.empty(_plain_layout(model), count) for _ in range(2))
+        share = GaussianPosteriors(model.gaussians)
+        for speaker in self.speakers(part):
+            adapted = self.adapted(speaker)
+            for frames, alignment in self.aligned(speaker):
+                transitions, logmel = alignment.transitions(model.tree), frames.logmel
+                shares = share(adapted.observe(frames).features, model.tree.pdf[transitions])
+                statics = model.analyser.statics(logmel, np.exp(logmel).sum(axis=1))
+                stats.add(shares, spec.observe(Statics(statics, logmel))[0], logmel, transitions)
+            total.take(stats)
+        return vars(total)
+
+
+def _plain_layout(model: GmmModel) -> Gaussians:
+    dim = FeatureSpec(model.features.options, _PLAIN_DELTAS).dim
+    return dataclasses.replace(model.gaussians, means=zeros(len(model.gaussians.weights), dim))
+
+
+def _check_features(theirs: DataDir, ours: DataDir, options: FeatureOptions) -> None:
+    """Kaldi's own features, if they are still there, tell whether the configuration is right."""
+    key = max(ours.keys, key=ours.lengths.__getitem__)
+    try:
+        stored = Table(theirs.path / "feats.scp")[key]
+    except NoisecompError:
+        return
+    check_columns(theirs.path / "feats.scp", stored.shape[-1], options)
+    made = StoredStatics(ours, options).read(key).values
+    if stored.shape != made.shape or (
+        np.median(np.abs(stored - made) / (stored.std(axis=0) + 1e-6), axis=0).max()
+        > _MOST_DIFFERENCE
+    ):
+        raise NoisecompError(
+            f"--mfcc-config does not give the features that {theirs.path / 'feats.scp'} has for "
+            f"'{key}'; give the configuration that made them. PLP and VTLN cannot be imported"
+        )
+
+
+def _with_spectra(model: GmmModel, stats: Stats) -> tuple[GmmModel, GmmModel]:
+    """The model with what it lacked, and the same mixtures on features that keep their level."""
+    options = from_script(TrainOptions, "steps/train_mono.sh", {}, "import")
+    fitted = fit_gaussians(_plain_layout(model), stats.moments, options)
+    spectra = {name: getattr(fitted, name) for name in ("logmel_means", "logmel_variances")}
+    aligning = model.alignment_gaussians
+    model = dataclasses.replace(
+        model.with_gaussians(**spectra),
+        alignment_gaussians=aligning and dataclasses.replace(aligning, **spectra),
+        transition_occupancy=dense(stats.occupancy),
+    )
+    spec = FeatureSpec(model.features.options, _PLAIN_DELTAS)
+    plain = dataclasses.replace(model, features=spec, gaussians=fitted, alignment_gaussians=None)
+    return model, plain
+
+
+def _fit_of(model: GmmModel, stats: Stats, data: Path) -> str:
+    if not (frames := stats.occupancy.sum()):
+        raise NoisecompError(f"no utterance of {data} could be aligned; check its text")
+    loglike = float(stats.loglike[0]) / frames
+    typical = np.average(model.typical_loglikes, weights=model.occupancy)
+    if typical - loglike > _MOST_SHORTFALL * model.features.dim:
+        notice(
+            f"{data} fits the model badly, so the result is probably wrong; give the data and the "
+            "--mfcc-config that Kaldi trained with"
+        )
+    return f"{len(model.gaussians.weights)} Gaussians, log-likelihood {loglike:.3f} a frame"
+
+
+def _complete(model: GmmModel, data: DataDir, whole: Path, log: Path, runner: Runner) -> None:
+    """Align the data with the model as Kaldi left it, and write the finished one in `whole`."""
+    work, fmllr = whole.parent, parse_system("fmllr").methods[0].config
+    save_model(model, draft := work / "draft")
+    is_adapted, alignments = bool(model.alignment_gaussians), work / "ali"
+    align = Align(data.path, whole / "lang", draft, alignments, fmllr if is_adapted else None)
+    run_tasks([align], runner, log / "align")
+    transforms = alignments / "trans.scp" if is_adapted else None
+    gathering = GatherPlain(data.path, draft, work, alignments, transforms)
+    runner.run([gathering], jobs := min(runner.nj, len(data.speakers)), log / gathering.name)
+    stats = Stats(**gathering.total(jobs))
+    summary = _fit_of(
+        dataclasses.replace(model, transition_occupancy=stats.occupancy), stats, data.path
+    )
+    model, plain = _with_spectra(load_model(draft), stats)
+    keep_alignments(whole, alignments, transforms)
+    if model.features.is_linear:
+        keep_prior(whole, data, model.features.options)
+    else:
+        notice(
+            "this system has log energy or --norm-vars, which the compensations cannot model. "
+            "Front ends, adaptation and the network work with it; for the rest, train with "
+            "--use-energy=false and without --norm-vars"
+        )
+    if plain.features.is_plain and not model.features.is_plain:
+        save_model(plain, folder_of(whole, "plain"))
+    table = Table(alignments / "ali.scp")
+    keep_model(whole, model, [summary], [key for key in data.keys if not len(table[key])])
+    print(f"{model.tree.num_pdfs} pdfs, {summary}", flush=True)
+
+
+def import_kaldi(
+    data: Path,
+    kaldi_lang: Path,
+    kaldi_model: Path,
+    target: Path,
+    *,
+    mfcc_config: Path,
+    runner: Runner,
+) -> None:
+    if (target / "final.mdl").exists() or target.resolve() in (
+        kaldi_lang.resolve(),
+        data.resolve(),
+    ):
+        raise NoisecompError(f"{target} holds files of Kaldi's; give a new directory for the model")
+    options, source = read_feature_options(mfcc_config), DataDir(data)
+    model = read_kaldi_model(kaldi_model, kaldi_lang, options)
+    if not source.has_audio:
+        raise NoisecompError(f"{data} has no wav.scp; give the training data with its audio")
+    inputs = [*audio_inputs(source), data / "text", *(kaldi_lang / name for name in LANG_INPUTS)]
+    inputs += [kaldi_model / name for name in (*_MODEL_INPUTS, *_OPTION_FILES)]
+    with locked(target):
+        if (stamp := Stamp(target, "import", options, inputs)).holds():
+            print(f"{target} is up to date")
+            return
+        lang = read_lang(kaldi_lang, model.topology)
+        grammar, work, log = read_grammar(kaldi_lang, lang), target / ".work", target / "log"
+        shutil.rmtree(whole := work / "whole", ignore_errors=True)
+        save_lang(lang, whole / "lang")
+        _ = source.text
+        speech = with_features(read_tables(source, TABLES), options, work, log, runner)
+        _check_features(source, speech, options)
+        _complete(model, speech, whole, log, runner)
+        write_header(whole / IMPORTED_FILE, source="kaldi")
+        if grammar:
+            write_bytes(whole / "lang/G.fst", grammar)
+            make_graph(whole / "lang", whole, whole / "graph")
+        else:
+            notice(
+                f"{kaldi_lang} has no G.fst, so no graph is made; run utils/format_lm.sh on "
+                f"{target / 'lang'}, and then utils/mkgraph.sh"
+            )
+        graph = [f"graph/{name}" for name in GRAPH_FILES]
+        replace_model(whole, target, "lang/G.fst", f"lang/{SILENCE_FILE}", *graph)
+        shutil.rmtree(work)
+        stamp.seal(target / name for name in (*MODEL_FILES, *(graph if grammar else ())))
+    print(f"{target} is ready")
