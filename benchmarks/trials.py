@@ -14,7 +14,7 @@ from noisecomp.io.audio import read_audio
 from noisecomp.io.datadir import DataDir
 from noisecomp.recipe.layout import read_recipe
 from noisecomp.scoring.wer import align_words
-from noisecomp.simulate.noises import GENERATED, generate_noise
+from noisecomp.simulate.noises import generate_noise
 
 RATE, FULL_SCALE = 8000, 32768
 SPEECH_RMS, NOISE_RMS = 1500, 843  # as in the digit tests at 5 dB
@@ -90,7 +90,7 @@ class Sets:
         for name, path in (named | {"readers": read_speech / f"noise/babble{ending}"}).items():
             samples = read_audio(str(path), RATE)[: seconds * RATE]
             yield name, samples * (NOISE_RMS / samples.std())
-        for name in GENERATED:
+        for name in ("white", "pink", "chirp", "rect", "bursts"):
             noise = generate_noise(name, RATE, seeded(name, self.split))
             yield name, noise.play(0, 60 * RATE) * np.float32(NOISE_RMS / noise.level)
 

@@ -164,6 +164,19 @@ def test_phrases_added_words_and_streams_work_on_it(trained):
     assert stream.finish().text == said
 
 
+def test_a_system_with_log_energy_is_imported_with_a_notice(trained, tmp_path):
+    """The other columns are the same, and so the model still fits well enough to be used."""
+    data = shutil.copytree(trained / "train", tmp_path / "train")
+    (data / "feats.scp").unlink()
+    (tmp_path / "mfcc.conf").write_text("--sample-frequency=8000\n")
+    arguments = "--mfcc-config", tmp_path / "mfcc.conf", data, "lang", "sat", tmp_path / "model"
+    assert "log energy" in run("steps/import_kaldi.sh", *arguments).stderr
+    for method in (None, "spectral-subtraction+cms+fmllr"):
+        assert wer(Recognizer(tmp_path / "model", method), trained / "test") < 30
+    with pytest.raises(NoisecompError, match="use-energy=false"):
+        Recognizer(tmp_path / "model", "noise-mixture+fmllr")
+
+
 def test_a_network_learns_from_its_alignments(trained, encoder, tmp_path):
     small, folder = ("--encoder", encoder, "--num-copies=3", "--num-epochs=6"), "sat_imported"
     run("steps/train_nnet.sh", *small, "train", f"{folder}/lang", folder, tmp_path)

@@ -107,6 +107,7 @@ def test_the_system_and_the_model_choose_presets_but_never_change_the_papers():
         assert settings(f"{name}:paper+fmllr") | {"apply": ""} == printed | {"apply": ""}
     assert settings("tgsc+cms+fmllr")["estimator"] == "learner"
     assert parse_system("tgsc+cms+fmllr").front_end.alone.text == "tgsc:following"
+    assert settings("kalman+cms+fmllr", has_prior=False) == settings("kalman")
     stored = {"tgsc": settings("tgsc")}
     assert settings("tgsc+cms+fmllr", trained_with=stored) == stored["tgsc"]
 

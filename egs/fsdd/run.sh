@@ -15,8 +15,8 @@ grid=quick     # or full
 split="test"   # or dev
 method_config= # YAML with settings under each method's name
 methods="none cms log-add log-add:oracle residual-em sequential-em kullback-proximal particle-filter
-  spectral-subtraction tgsc tgsc+cms kalman kalman+cms+mllr mllr vts noise-mixture:live noise-mixture
-  files/noise-mixture mixture-filter multi/none multi/cms multi/noise-mixture"
+  spectral-subtraction tgsc tgsc+cms tgsc:following+cms+mllr kalman kalman+cms+mllr mllr vts
+  noise-mixture:live noise-mixture files/noise-mixture mixture-filter multi/none multi/cms multi/noise-mixture"
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"

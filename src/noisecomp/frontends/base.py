@@ -43,7 +43,7 @@ class FrontEnd(Pluggable):
     keeps_rate: ClassVar[bool] = False  # whether its audio has the input's rate, not the features'
     estimates_uncertainty: ClassVar[bool] = False
     uncertainty: list[Array] | None = None  # if a list, `enhance` adds its features' variances
-    track: list[Array] | None = None  # if a list, ours add their noise's log-mel (T, bands)
+    noise_track_blocks: list[Array] | None = None  # if a list, ours add their log-mel (T, bands)
     noise: Array | None = None  # the current estimate of the noise power, if there is one
 
     def __init__(self, options: FeatureOptions, config: Any, model_dir: Path | None) -> None:

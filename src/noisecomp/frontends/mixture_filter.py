@@ -70,6 +70,6 @@ class MixtureFilter(FrontEnd):
             self.uncertainty.append(heard.variances)
         noise = spread_over_bins(self._learnt.track(heard), self._ear.filters)
         self.noise = noise[-1]
-        if self.track is not None:
-            self.track.append(analyser(self.options).logmel(noise))
+        if self.noise_track_blocks is not None:
+            self.noise_track_blocks.append(analyser(self.options).logmel(noise))
         return power * self._learnt.gains(power, heard)

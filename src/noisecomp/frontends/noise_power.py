@@ -88,8 +88,10 @@ class EstimatingFrontEnd(FrontEnd):
     def noise_power(self, power: Array) -> Array:
         """(T, bins) for the next frames of the utterance."""
         noise = self._estimate(power)
-        if self.track is not None:
-            self.track.append(analyser(self.options).logmel(self._as_power(noise, power)))
+        if self.noise_track_blocks is not None:
+            self.noise_track_blocks.append(
+                analyser(self.options).logmel(self._as_power(noise, power))
+            )
         return noise
 
     def _as_power(self, noise: Array, power: Array) -> Array:

@@ -15,6 +15,11 @@ _UNSPACED = re.compile(f"{_THAI_AND_ITS_LIKE}{{12}}|{_KANA_AND_HAN}{{4}}")  # mo
 _PLAIN = str.maketrans(dict.fromkeys("‘’ʼ`´", "'") | dict.fromkeys("‐‑‒–—", "-"))
 
 
+def has_letters(text: str) -> bool:
+    """Or digits: whether it can be spoken, as punctuation cannot."""
+    return any(map(str.isalnum, text))
+
+
 def skeleton(word: str) -> str:
     """What is left without those differences. An apostrophe tells words apart, so it stays."""
     if word.isascii() and word.isalnum():

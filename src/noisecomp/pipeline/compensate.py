@@ -109,7 +109,7 @@ class CompensateFeatures(DerivedData, MakeFeatures):
         for key, front_ends in self._statics.prepared(speaker):
             assert front_ends.spectral
             variances = front_ends.spectral.uncertainty = [] if self.write_uncertainty else None
-            track = front_ends.spectral.track = list[Array]()
+            track = front_ends.spectral.noise_track_blocks = list[Array]()
             if self.write_audio:
                 statics = self._with_audio(key, front_ends)
             else:

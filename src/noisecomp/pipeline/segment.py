@@ -13,6 +13,7 @@ from noisecomp.decoder.words import Word
 from noisecomp.errors import NoisecompError, flaw
 from noisecomp.graph.lang import LANG_FILES
 from noisecomp.io.files import read_json, write_json, write_lines
+from noisecomp.io.spelling import has_letters
 from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.derived import DerivedData
 from noisecomp.pipeline.tables import read_tables, select, write_tables
@@ -31,7 +32,7 @@ _LEAST_CONFIDENCE = 0.35  # of an utterance's words, on average
 def trusted_utterances(aligned: Aligned, longest: float) -> Iterator[tuple[Span, range]]:
     """With the places of their words. None spans a word that is missing, or one too many."""
     tokens, lacking = aligned.words, aligned.untranscribed
-    places = [i for i, word in enumerate(tokens) if word.timed or any(map(str.isalnum, word.text))]
+    places = [i for i, word in enumerate(tokens) if word.timed or has_letters(word.text)]
     spoken = [(word.timed.start, word.timed.end) for word in tokens if word.timed]
     starts, ends = (np.sort([span[side] for span in [*spoken, *lacking]]) for side in (0, 1))
     others = np.array([start for start, _ in lacking])
@@ -142,4 +143,4 @@ class SegmentLong(DerivedData):
 
 def _left_out(key: str, words: list[str], first: int, last: int) -> list[str]:
     text = " ".join(words[first:last])
-    return [f"{key} from word {first + 1}: {text}"] if any(map(str.isalnum, text)) else []
+    return [f"{key} from word {first + 1}: {text}"] if has_letters(text) else []

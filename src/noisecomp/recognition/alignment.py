@@ -25,6 +25,7 @@ from noisecomp.graph.graph import Graph
 from noisecomp.graph.lang import Lang
 from noisecomp.graph.pronounce import as_in_lexicon
 from noisecomp.io.datadir import DataDir
+from noisecomp.io.spelling import has_letters
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.engine import Engine
 from noisecomp.recognition.noise_inputs import NoiseInputs
@@ -51,7 +52,7 @@ class Aligned:
     seconds: float
 
     def report(self, name: str) -> None:
-        written = [word for word in self.words if any(map(str.isalnum, word.text))]
+        written = [word for word in self.words if has_letters(word.text)]
         passages, since = [], 0.0
         for is_spoken, run in itertools.groupby(written, lambda word: word.timed is not None):
             words = list(run)
@@ -78,7 +79,7 @@ class Aligner:
         self._acoustics, self._data, self._text, self._sample = acoustics, data, text, noise_sample
         tokens = {token for words in text.values() for token in words}
         lang, self._names = as_in_lexicon(lang, tokens)
-        unknown = sorted(t for t in tokens if t not in self._names and any(map(str.isalnum, t)))
+        unknown = sorted(t for t in tokens if t not in self._names and has_letters(t))
         if unknown:
             notice(f"no pronunciation is known, so any speech may stand for: {some_of(unknown)}")
         self._lang, self._expand = lang, Expander(acoustics.hmm.topology, acoustics.hmm.tree)
@@ -98,7 +99,7 @@ class Aligner:
     def _written(self, key: str) -> list[int]:
         """The places of the tokens that may stand for some sound."""
         tokens = enumerate(self._text[key])
-        return [i for i, token in tokens if token in self._names or any(map(str.isalnum, token))]
+        return [i for i, token in tokens if token in self._names or has_letters(token)]
 
     def _words(self, key: str) -> list[str]:
         return [self._names.get(self._text[key][place], "") for place in self._written(key)]

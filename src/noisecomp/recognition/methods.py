@@ -265,8 +265,12 @@ def parse_system(
     trained_with: Mapping[str, Mapping[str, Any]] | None = None,
     live: bool = False,
     for_phones: bool = False,
+    has_prior: bool = True,
 ) -> System:
-    """`trained_with` holds a model's settings by method name; they replace the defaults."""
+    """`trained_with` holds a model's settings by method name; they replace the defaults.
+
+    The last two say whether the model is of phones, and whether noise can be learnt with it.
+    """
     overrides = read_yaml(config_file) if config_file else {}
     for name in overrides:
         if name not in BUILT_IN and name not in _plug_ins():
@@ -276,7 +280,8 @@ def parse_system(
             )
 
     has_fmllr = "fmllr" in map(method_name, split_system(text))
-    assumed = ("vts", "following") * has_fmllr + ("phones",) * for_phones
+    called_for = {"vts": has_fmllr, "following": has_fmllr and has_prior, "phones": for_phones}
+    assumed = tuple(preset for preset, is_wanted in called_for.items() if is_wanted)
 
     def parse(part: str) -> Method:
         name = method_name(part)

@@ -59,12 +59,13 @@ def acoustics_for(
     settings, record = models.gmm.features.method_settings, data and read_feature_record(data)
     if record and record.front_end:
         settings[record.front_end] = record.front_end_settings
-    phones = not models.gmm.topology.whole_word
-    system = parse_system(text, config_file, settings, live, phones)
+    has_prior = models.gmm.features.is_linear or models.gmm.prior is not None
+    about = not models.gmm.topology.whole_word, has_prior
+    system = parse_system(text, config_file, settings, live, *about)
     if record and record.front_end:
         if not system.front_end:
             system = parse_system(
-                f"{record.front_end}+{text}", config_file, settings, False, phones
+                f"{record.front_end}+{text}", config_file, settings, False, *about
             )
         asked, done = system.front_end, parse_system(record.front_end, None, settings).front_end
         if asked and done and (asked.name, asked.config) != (done.name, done.config):

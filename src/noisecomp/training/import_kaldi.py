@@ -167,9 +167,8 @@ def _complete(model: GmmModel, data: DataDir, whole: Path, log: Path, runner: Ru
     )
     model, plain = _with_spectra(load_model(draft), stats)
     keep_alignments(whole, alignments, transforms)
-    if model.features.is_linear:
-        keep_prior(whole, data, model.features.options)
-    else:
+    keep_prior(whole, data, model.features.options)
+    if not model.features.is_linear:
         notice(
             "this system has log energy or --norm-vars, which the compensations cannot model. "
             "Front ends, adaptation and the network work with it; for the rest, train with "
