@@ -39,13 +39,11 @@ if want 3; then
 fi
 
 if want 4; then # as a user would; it hears only the commands
-  call noisecomp train --mfcc-config conf/mfcc.conf --num-states 16 --num-gauss 12 --delta-order 2 \
-    "${jobs[@]}" "$data/train" "$model"
+  call noisecomp train --mfcc-config conf/mfcc.conf "${jobs[@]}" "$data/train" "$model"
 fi
 
 if want 5 && [[ $methods == *nnet* ]]; then # the same, with a network on top
-  call noisecomp train --method nnet --mfcc-config conf/mfcc.conf --num-states 16 --num-gauss 12 \
-    --delta-order 2 "${jobs[@]}" "$data/train" "$exp/nnet"
+  call noisecomp train --method nnet --mfcc-config conf/mfcc.conf "${jobs[@]}" "$data/train" "$exp/nnet"
 fi
 
 if want 6; then # every word is kept, with its confidence, so that any threshold can be scored

@@ -84,7 +84,11 @@ def _train(parser: argparse.ArgumentParser) -> None:
         help="train all that the lexicon lacks as this word, and guess nothing",
     )
     option("--mfcc-config", type=_absolute, metavar="FILE", help="Kaldi-style feature options")
-    option("--num-states", type=int, help="for each word (default: 10) or phone (default: 3)")
+    option(
+        "--num-states",
+        type=int,
+        help="for each word (default: 10, or 16 if said alone) or phone (default: 3)",
+    )
     option(
         "--units",
         choices=("words", "letters", "monophones", "triphones"),
@@ -102,7 +106,7 @@ def _train(parser: argparse.ArgumentParser) -> None:
         action="store_false",
         help="keep the default search weights, and hold no speaker out",
     )
-    option("--delta-order", type=int, help="default: 1 for whole words, 2 for phones")
+    option("--delta-order", type=int, help="default: 1 for connected whole words, and otherwise 2")
     option("--encoder", metavar="NAME|DIR", help="for nnet (default: openai/whisper-tiny)")
     option("--noise", type=_absolute, metavar="FILE|DIR", help="for nnet: noise to train in too")
     option("--num-copies", type=int, help="for nnet: corrupted copies (default: by the data)")

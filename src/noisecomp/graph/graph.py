@@ -11,6 +11,7 @@ from noisecomp.hmm.topology import Topology, unit_label
 START = 0  # the node that holds the token before the first frame
 NOT_FINAL = 1e30
 GOES_ON = "\u203f"  # ends the name of a piece of a word, if the next piece belongs to that word
+RIVAL = "<other speech>"  # what a search says for speech that is none of its phrases
 # An arc on its way into a decoding graph. Label and word are 0 for none.
 ARC = np.dtype([*((name, "i4") for name in ("source", "target", "label", "word")), ("cost", "f4")])
 
@@ -49,6 +50,10 @@ class Graph:
 
     arrays: GraphArrays
     words: list[str]
+
+    @property
+    def has_rival(self) -> bool:
+        return self.words[-1] == RIVAL
 
 
 def by_source(arcs: Array) -> Array:

@@ -20,6 +20,7 @@ from noisecomp.graph.expand import Expander
 from noisecomp.graph.graph import Graph
 from noisecomp.graph.lang import Lang
 from noisecomp.graph.pronounce import with_words
+from noisecomp.graph.rival import with_rival
 from noisecomp.hmm.tree import Tree
 from noisecomp.io.spelling import near_misses
 
@@ -157,7 +158,10 @@ def _acceptor(phrases: Pattern, word_ids: dict[str, int], name: str) -> Any:
     )
 
 
-def phrase_graph(lines: Iterable[tuple[int, str]], name: str, lang: Lang, tree: Tree) -> Graph:
+def phrase_graph(
+    lines: Iterable[tuple[int, str]], name: str, lang: Lang, tree: Tree, rival: bool = False
+) -> Graph:
+    """With `rival`, speech may be none of the phrases."""
     phrases, first_use = read_phrases(lines, name)
     lang = with_words(lang, first_use, name)
     if unknown := [word for word in first_use if word not in lang.lexicon]:
@@ -166,6 +170,8 @@ def phrase_graph(lines: Iterable[tuple[int, str]], name: str, lang: Lang, tree: 
             "add these with utils/prepare_lang.sh and give that directory as --lang"
             + near_misses(unknown, lang.lexicon)
         )
-    lang = dataclasses.replace(lang, lexicon={word: lang.lexicon[word] for word in first_use})
-    units = compose_units(lang, _acceptor(phrases, lang.word_ids, name))
-    return Expander(lang.topology, tree)(units, lang.words)
+    own = dataclasses.replace(lang, lexicon={word: lang.lexicon[word] for word in first_use})
+    units, words = compose_units(own, _acceptor(phrases, own.word_ids, name)), own.words
+    if rival:
+        units, words = with_rival(units, words, lang)
+    return Expander(lang.topology, tree)(units, words)

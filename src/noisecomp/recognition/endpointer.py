@@ -119,6 +119,8 @@ class Endpointer:
             self._keep(decoder.settled_words())
         elif wait >= max(_LONGEST_WAIT, self._endpoints.pause):
             self._keep(decoder.start_over())
+            if decoder.graph.has_rival:  # which promises whole phrases
+                self._open = self._selection.joined([])
         else:
             return
         self._hand_out()

@@ -1,6 +1,7 @@
 """The passes of a decode: an acoustic model and a graph, run over one speaker at a time."""
 
 import copy
+import dataclasses
 from collections.abc import Callable
 
 from noisecomp.arrays import Array
@@ -26,7 +27,7 @@ class Engine:
         features = ConfidenceFeatures(graph, acoustics.hmm, options, typical)
         self.acoustics, self.confidences = acoustics, Confidences(features, acoustics.calibration)
         self.decoder = Decoder(graph, acoustics.hmm, options, self.confidences)
-        self.guards = acoustics.guards()
+        self.guards = dataclasses.replace(acoustics.guards(), expects_words=not graph.has_rival)
 
     def result(
         self, name: str, found: Hypothesis, selection: Selection, advice: str = ""

@@ -35,6 +35,7 @@ class Guards:
     worst_fit: float  # in log-likelihood a frame, below that of the training speech
     spectrum: Array | None = None  # (bands,) of that speech, for a model that needs all its bands
     hertz: Array | None = None  # (bands,)
+    expects_words: bool = True  # or else other speech is nothing to remark on
 
     def check(
         self, name: str, sound: Sound, fit: Fit, found: int, kept: int, advice: str = ""
@@ -42,7 +43,7 @@ class Guards:
         """Of the `found` words, `kept` were not rejected."""
         if sound.frames * self.seconds_per_frame < _LEAST_SECONDS or sound.peak < self.loud:
             return
-        if found and not kept:
+        if found and not kept and self.expects_words:
             flaw(
                 name,
                 "is loud, but gave no word that is sure enough",

@@ -77,6 +77,14 @@ class Recognizer:
         if lang:
             models.lang(self._lang_dir)  # a wrong one fails here, though only a stream may need it
         self._words = None if words is None else self._word_list(words, word_boost)
+        self._config = Path(method_config) if method_config else None
+        self._profile = (Profile.load(Path(profile)), Path(profile)) if profile else None
+        text = method or (self._profile[0].system if self._profile else default_system(models))
+        whole, live = (self._acoustics(text, live=on) for on in (False, True))
+        if whole.system.is_oracle:
+            raise NoisecompError("an oracle needs the true noise; run it with steps/decode.sh")
+        # A few whole words cannot spell other speech, and Gaussians spell it too poorly.
+        self._has_rival = bool(whole.system.network) and not whole.hmm.topology.whole_word
         if phrases is not None:
             graph_in_use = self._phrase_graph(phrases)
         else:
@@ -88,13 +96,7 @@ class Recognizer:
                     graph_in_use, models.gmm.hmm, self._words, word_boost
                 )
         self._graph = graph_in_use
-        self._config = Path(method_config) if method_config else None
         self._weights = {"beam": beam, "lm_weight": lm_weight, "word_penalty": word_penalty}
-        self._profile = (Profile.load(Path(profile)), Path(profile)) if profile else None
-        text = method or (self._profile[0].system if self._profile else default_system(models))
-        whole, live = (self._acoustics(text, live=on) for on in (False, True))
-        if whole.system.is_oracle:
-            raise NoisecompError("an oracle needs the true noise; run it with steps/decode.sh")
         if min_confidence is None:
             min_confidence = whole.calibration.min_confidence
         self._selection = Selection(min_confidence, nbest)
@@ -119,7 +121,8 @@ class Recognizer:
         from noisecomp.graph.phrases import phrase_graph
 
         lang = self._words.lang if self._words else self._models.lang(self._lang_dir)
-        return phrase_graph(*_lines_of(phrases, "phrases"), lang, self._models.gmm.tree)
+        lines, name = _lines_of(phrases, "phrases")
+        return phrase_graph(lines, name, lang, self._models.gmm.tree, self._has_rival)
 
     def _acoustics(self, text: str, live: bool = False, data: Path | None = None) -> Acoustics:
         given = self._profile
@@ -142,9 +145,11 @@ class Recognizer:
         rate, endpoints = rate or self.sample_rate, endpoints or Endpoints()
         return Stream(engine, self._sample, rate, name, self._selection, live, endpoints)
 
-    def _engine(self, acoustics: Acoustics) -> Engine:
-        options = search_options(acoustics, self._weights, self._selection.nbest > 1)
-        return Engine(acoustics, self._graph, options)
+    def _engine(self, acoustics: Acoustics, graph: Graph | None = None) -> Engine:
+        # Weights that were tuned for a language model would shift the balance with a rival.
+        graph, rich = graph or self._graph, self._selection.nbest > 1
+        options = search_options(acoustics, self._weights, rich, tuned=not graph.has_rival)
+        return Engine(acoustics, graph, options)
 
     @property
     def sample_rate(self) -> int:
@@ -204,7 +209,7 @@ class Recognizer:
         """
         engine, endpoints = self._live, Endpoints(endpoint_pause, longest_utterance)
         if phrases is not None:
-            engine = Engine(engine.acoustics, self._phrase_graph(phrases), engine.decoder.options)
+            engine = self._engine(engine.acoustics, self._phrase_graph(phrases))
         return self._stream(engine, sample_rate, live=True, endpoints=endpoints)
 
     def _recognize_directory(

@@ -12,6 +12,7 @@ from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.words import Word, whole_text
 from noisecomp.errors import NoisecompError
+from noisecomp.graph.graph import RIVAL
 
 Sentences = tuple[tuple[str, float], ...]  # each text, and how much more it costs than the first
 _MOST_SENTENCES = 10000
@@ -49,7 +50,8 @@ class Selection:
             raise NoisecompError(f"--nbest must be from 0 to {_MOST_SENTENCES}, not {self.nbest}")
 
     def accepts(self, word: Word) -> bool:
-        return word.confidence is None or word.confidence >= self.min_confidence
+        is_sure = word.confidence is None or word.confidence >= self.min_confidence
+        return is_sure and word.text != RIVAL
 
     def accepted(self, words: Iterable[Word]) -> tuple[Word, ...]:
         return tuple(filter(self.accepts, words))
@@ -89,6 +91,8 @@ class Selection:
         arcs, options, names = lattice.arcs, decoder.options, decoder.graph.words
         frames = lattice.frames[arcs["source"]] + lattice.frames[arcs["target"]]
         middles, words = frames * decoder.hmm.seconds_per_frame / 2, arcs["word"].copy()
+        if decoder.graph.has_rival:
+            words[words == len(names) - 1] = 0
         for word in rejected:
             words[(word.start <= middles) & (middles < word.end)] = 0
         paths = lattice.best_paths(lattice.costs(options.lm_weight, options.word_penalty), words)

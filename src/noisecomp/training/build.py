@@ -74,7 +74,11 @@ def train(
     units = _asked_units(source, units, num_leaves, lexicon)
     language = LanguageOptions(lexicon, oov, lm, lm_text, num_states).language(source, units)
     lang = language.lang
-    given.setdefault("delta_order", 1 if lang.topology.whole_word else 2)
+    if lang.topology.whole_word and units != "triphones":
+        given.setdefault("num_gauss", language.word_size.gaussians)
+    given.setdefault(
+        "delta_order", language.word_size.delta_order if lang.topology.whole_word else 2
+    )
     schedule = from_script(TrainOptions, "steps/train_mono.sh", given, "train")
     options = read_feature_options(mfcc_config) if mfcc_config else default_options(source)
     with locked(model), Runner(nj, cmd) as runner:

@@ -26,7 +26,6 @@ from noisecomp.pipeline.lang import write_lang
 from noisecomp.training import plan
 
 GUESSES_FILE, LM_FILE = "guessed_lexicon.txt", "lm.arpa.gz"
-_WORD_STATES = 10
 _UNKNOWN_SPEECH = "SPN"
 _MOST_POOLED = 0.05  # of the letters, before the user is told to find a lexicon
 _PAUSE_CHANCE = 0.2  # after a word. At a half, it would be cheaper to run words together
@@ -40,6 +39,7 @@ class Language:
     arpa: Path | None = None  # the user's language model
     more_text: Sentences | None = None  # beside the transcripts, if one is to be made
     guesses: Lexicon = field(default_factory=dict)
+    word_size: plan.WordSize = plan.CONNECTED_WORDS  # if its units are whole words
 
     def write(self, keys: list[str], folder: Path) -> None:
         """The lang to recognise with. Of the transcripts, its language model sees only these."""
@@ -98,8 +98,9 @@ class LanguageOptions:
         if units == "words" or not self.lexicon:
             words = {word for words in data.text.values() for word in words}
             lexicon = whole_word_lexicon(words, data.path / "text")
-            lang = make_lang(lexicon, self._options(_WORD_STATES), self.oov)
-            return Language(lang, data.text, self.lm, self._more_text(lang, False))
+            size = plan.choose_word_size(data)
+            lang = make_lang(lexicon, self._options(size.states), self.oov)
+            return Language(lang, data.text, self.lm, self._more_text(lang, False), word_size=size)
         return self._in_phones(data, self.lexicon)
 
     def _options(self, default_states: int | None = None) -> LangOptions:

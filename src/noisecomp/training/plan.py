@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from noisecomp.arrays import seeded
 from noisecomp.features.options import FeatureOptions
 from noisecomp.io.datadir import DataDir
@@ -30,6 +32,17 @@ class Size:
 
 
 @dataclass(frozen=True)
+class WordSize:
+    states: int
+    gaussians: int  # for each state, at most
+    delta_order: int
+
+
+CONNECTED_WORDS, _SINGLE_WORDS = WordSize(10, 8, 1), WordSize(16, 12, 2)
+_CLIPS, _ROOMY_SECONDS = 50, 0.5  # clips that are cut shorter may hold a word too short for those
+
+
+@dataclass(frozen=True)
 class LanguageModelSize:
     order: int
     prune: float
@@ -41,6 +54,16 @@ def is_open_vocabulary(data: DataDir) -> bool:
     return len(counts) > (
         _FEW_WORDS if rare > _MOST_RARE_WORDS * len(counts) else _MOST_WHOLE_WORDS
     )
+
+
+def choose_word_size(data: DataDir) -> WordSize:
+    """Words that are said one at a time last longer, and their models must shut out other words."""
+    if any(len(words) > 1 for words in data.text.values()):
+        return CONNECTED_WORDS
+    keys = [data.keys[index] for index in seeded("clips").permutation(len(data.keys))[:_CLIPS]]
+    spans = ((key, data.segments[key]) for key in keys)
+    seconds = [(s.end if s.end > 0 else data.recording_seconds(k)) - s.start for k, s in spans]
+    return _SINGLE_WORDS if np.quantile(seconds, 0.1) >= _ROOMY_SECONDS else CONNECTED_WORDS
 
 
 def choose_pieces(words: int) -> int:

@@ -1,0 +1,78 @@
+"""Phrases against a rival that can say anything, on scores that spell out what was said."""
+
+import numpy as np
+import pytest
+from helpers import lang_options, toy_model, write_files
+
+from noisecomp.arrays import dense
+from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.search_graph import SearchOptions
+from noisecomp.graph.lang import make_lang
+from noisecomp.graph.phrases import phrase_graph
+from noisecomp.io.audio import write_audio
+from noisecomp.io.datadir import DataDir
+from noisecomp.recognition.endpointer import Endpointer, Endpoints
+from noisecomp.recognition.results import Selection
+from noisecomp.training import plan
+
+WORDS = ("go", "on", "no", "ago", "gone", "nag")
+LANG = make_lang({word: {tuple(word): 1.0} for word in WORDS}, lang_options(1, 2))
+HMM = toy_model(LANG).hmm
+
+
+def decoder_for(rival):
+    graph = phrase_graph(enumerate(["go on", "no"], 1), "phrases", LANG, HMM.tree, rival)
+    return Decoder(graph, HMM, SearchOptions(beam=500, lm_weight=7, lattice_beam=100))
+
+
+def scores_of(speech):
+    """Each letter is a phone, and a space is a pause."""
+    first = LANG.topology.first_state
+    units = [LANG.unit_ids["SIL" if letter == " " else letter] for letter in speech]
+    states = np.repeat([s for unit in units for s in range(*first[unit : unit + 2])], 5)
+    return dense(-8 + 8 * np.eye(first[-1])[states])
+
+
+def heard(speech, rival=True):
+    (decoder := decoder_for(rival)).accept(scores_of(speech))
+    return Selection(nbest=2).result(decoder, decoder.finish(), decoder.take_lattices())
+
+
+@pytest.mark.parametrize(
+    ("speech", "expected"),
+    [
+        (" goon ", "go on"),
+        ("go onno", "go on no"),
+        (" nag  no  gone ", "no"),
+        (" go ", ""),  # half a phrase
+        (" agoon ", ""),  # a phrase inside other speech
+        (" nag ", ""),
+        ("   ", ""),
+    ],
+)
+def test_a_phrase_is_kept_whole_or_not_at_all(speech, expected):
+    result = heard(speech)
+    assert result.text == result.nbest[0][0] == expected
+    assert not any("<" in text for text, _ in result.nbest)
+
+
+def test_without_the_rival_other_speech_becomes_a_phrase():
+    assert heard(" agoon ", rival=False).text == "go on"
+
+
+def test_a_stream_hands_out_no_half_of_a_phrase():
+    decoder = decoder_for(True)
+    utterances = Endpointer(decoder, Selection(), True, Endpoints())
+    for block in np.array_split(scores_of(" go" + 70 * " " + "no" + 30 * " "), 50):
+        decoder.accept(block)
+        utterances.follow(decoder.frame / 100, 1.0)
+    assert [result.text for result in utterances.take_finished()] == ["no"]
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds", "states"), [("go", 1, 16), ("go", 0.3, 10), ("go on", 1, 10)]
+)
+def test_clips_of_single_words_get_larger_models(tmp_path, text, seconds, states):
+    write_audio(tmp_path / "a.wav", np.ones(round(8000 * seconds)), 8000)
+    data = write_files(tmp_path / "data", wav_scp=f"a {tmp_path}/a.wav\n", text=f"a {text}\n")
+    assert plan.choose_word_size(DataDir(data)).states == states
