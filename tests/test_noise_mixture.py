@@ -100,7 +100,7 @@ def test_adaptation_follows_a_compensation(corpus, model_dir, method, passes, tm
 
 def test_fmllr_is_refused_where_it_would_hide_the_spectrum(model_dir):
     with pytest.raises(NoisecompError, match="only by mllr"):
-        Recognizer(model_dir, "log-add+fmllr")
+        Recognizer(model_dir, "log-add:apply=means+fmllr")
 
 
 def test_a_stream_adapts_as_it_goes_in_any_chunks(corpus, model_dir):

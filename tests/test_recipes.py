@@ -278,7 +278,7 @@ def test_licensed_corpora_and_bad_options_are_explained(tmp_path):
     assert "has no fsdd/" in refused(
         "egs/fsdd/run.sh", "--work-dir", tmp_path, "--corpora", tmp_path
     )
-    assert "takes full or quick" in refused(
+    assert "takes full, quick or none" in refused(
         "egs/mini_librispeech/run.sh", "--work-dir", tmp_path, "--stage", 6, "--tuning", "all"
     )
     assert "absolute C0" in refused(

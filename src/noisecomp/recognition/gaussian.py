@@ -63,7 +63,7 @@ class GmmAcoustics(Acoustics):
         spec, trained = model.features, trained_system(model)
         front_end = system.front_end.name if system.front_end else ""
         normalised = system.cms.config.variance if system.cms else None
-        if system.compensation and spec.cms and self.takes(model):
+        if system.scorer.hears == "logmel" and spec.cms and not spec.cms.variance:
             normalised = False  # the channel that it learns does the work of the mean
         if normalised != (spec.cms and spec.cms.variance) or spec.front_end not in ("", front_end):
             raise NoisecompError(
