@@ -13,7 +13,9 @@ from pathlib import Path
 import peers
 from against_kaldi import DEFAULT, Contest, Figures
 from read_speech import wer
+from wav_copies import write_keys
 
+from noisecomp.io.datadir import DataDir
 from noisecomp.recipe.layout import CLEAN
 from noisecomp.scoring.results import markdown_table
 from noisecomp.scoring.wer import score_transcripts
@@ -40,11 +42,19 @@ def decode(model: Path, method: str, data: Path) -> Figures:
     return common.kept(target.with_name(f"{data.name}.json"), run)
 
 
+def some_speakers(source: Path, every: int) -> Path:
+    data, target = DataDir(source), source.with_name(f"{source.name}_every_{every}")
+    keys = [key for keys in list(data.speakers.values())[::every] for key in keys]
+    write_keys(data, keys, data.recordings, target)
+    return target
+
+
 def read_speech(options: argparse.Namespace) -> Table:
     contest, work = Contest(options), options.work_dir / "imported"
     contest.speech.kaldi_graph("tri3b")
     import_tri3b(contest.speech.kaldi_dir, model := work / "read_speech")
-    sets = [contest.audio("test", condition) for condition in (CLEAN, *NOISES)]
+    noisy_sets = (some_speakers(contest.audio("test", n), int(options.every)) for n in NOISES)
+    sets = [contest.audio("test", CLEAN), *noisy_sets]
 
     def by_kaldi(data: Path) -> Figures:
         return common.kept(work / f"{data.name}.json", lambda: contest.tri3b(data, _KALDI_BEAM))
@@ -72,7 +82,7 @@ def digits(options: argparse.Namespace) -> Table:
 
 
 def main() -> None:
-    defaults = {"--rows": ROWS, "--kaldi-root": ""}
+    defaults = {"--rows": ROWS, "--kaldi-root": "", "--every": "1"}  # speaker, in the noises
     options = common.parse_options(__doc__, "--lexicon", "--lm", defaults=defaults)
     if not options.kaldi_root:
         raise SystemExit("error: give a copy of Kaldi's repository as --kaldi-root")

@@ -17,7 +17,7 @@ from noisecomp.io.datadir import DataDir
 from noisecomp.scoring.results import markdown_table
 from noisecomp.scoring.wer import score_transcripts
 
-ROWS = "lexicon letters alone"
+ROWS = "lexicon letters finer-letters alone"
 
 
 def first_hour(source: Path, target: Path) -> None:
@@ -42,6 +42,7 @@ def main() -> None:
     given = {
         "lexicon": ("--lexicon", speech.data / "local/dict/lexicon.txt", *lm),
         "letters": ("--units", "letters", *lm),
+        "finer-letters": ("--units", "letters", "--num-states=2", "--num-leaves=1000", *lm),
         "alone": (),
     }
     table = [["given", "clean WER", "CER", "outdoor WER", "CER", "CPU minutes to train"]]
