@@ -96,6 +96,8 @@ def propose(prior: Prior, swarm: Swarm, draws: Array, out: Cloud) -> None:
         if prior.sample_speech:
             for j in range(bands):
                 own_speech[j] += np.sqrt(own_variance[j]) * normals[j]
+    if prior.denoise:
+        _expect_speech(swarm.work, out.noise, out.spread)
     _kalman_step(swarm.work, out.noise, out.spread, f32(not prior.sample_speech))
     for i in range(len(draws)):
         total, terms = f32(0), _row(swarm.work[TERMS], i, bands)
@@ -105,16 +107,27 @@ def propose(prior: Prior, swarm: Swarm, draws: Array, out: Cloud) -> None:
 
 
 @kernel
+def _expect_speech(work: Array, noise: Array, spread: Array) -> None:
+    """Each particle's mean of the clean speech, given the frame, by the same linearisation."""
+    for i in range(len(noise)):
+        speech, variance = work[SPEECH, i], work[VARIANCE, i]
+        total = f32(1) + fast_exp(speech - noise[i])
+        share, error = f32(1) / total, work[OBSERVED, i] - noise[i] - fast_log(total)
+        heard, unsure = f32(1) - share, spread[i] + work[NOISE_VARIANCE, i]
+        gain = heard * variance / (heard * heard * variance + share * share * unsure)
+        work[CLEAN, i] = speech + gain * error
+
+
+@kernel
 def _kalman_step(work: Array, noise: Array, spread: Array, marginal: float) -> None:
     """Update noise and spread in place by (4), linearised, and find the log terms of (9)."""
     speech, variance, observed = work[SPEECH], work[VARIANCE], work[OBSERVED]
-    noise_variance, terms, clean, one = work[NOISE_VARIANCE], work[TERMS], work[CLEAN], f32(1)
+    noise_variance, terms, one = work[NOISE_VARIANCE], work[TERMS], f32(1)
     # In short passes: the CPU overlaps their iterations far better than those of one long chain.
     for i in range(len(noise)):
         terms[i] = one + fast_exp(speech[i] - noise[i])
     for i in range(len(noise)):
-        innovation = observed[i] - noise[i] - fast_log(terms[i])
-        clean[i], speech[i] = speech[i] + innovation, innovation
+        speech[i] = observed[i] - noise[i] - fast_log(terms[i])  # now the innovation
     for i in range(len(noise)):
         share, error = one / terms[i], speech[i]  # F
         # With the speech vector integrated out, each source's variance counts as far as it is
