@@ -89,9 +89,8 @@ class EstimatingFrontEnd(FrontEnd):
         """(T, bins) for the next frames of the utterance."""
         noise = self._estimate(power)
         if self.noise_track_blocks is not None:
-            self.noise_track_blocks.append(
-                analyser(self.options).logmel(self._as_power(noise, power))
-            )
+            logmel = analyser(self.options).logmel(self._as_power(noise, power))
+            self.noise_track_blocks.append(logmel)
         return noise
 
     def _as_power(self, noise: Array, power: Array) -> Array:

@@ -114,9 +114,8 @@ def hmm_of(model: ModelFile, tree: KaldiTree, topology: Topology, seconds_per_fr
     # The edge's one state comes first, and shares the pdf of the first phone.
     states = np.array([0, *(topology.first_state[phone] + state for phone, state, _ in triples)])
     pdfs = np.array([triples[0][2], *(pdf for _, _, pdf in triples)])
-    numbers = {triple: number for number, triple in enumerate(triples, 1)}
     of_state: dict[tuple[int, int], dict[int, int]] = defaultdict(dict)
-    for (phone, index, pdf), number in numbers.items():
+    for number, (phone, index, pdf) in enumerate(triples, 1):
         of_state[phone, index][pdf] = number
     builder, roots = _TreeBuilder(context_values(topology)), [~0]
     try:
@@ -131,17 +130,21 @@ def hmm_of(model: ModelFile, tree: KaldiTree, topology: Topology, seconds_per_fr
         raise NoisecompError(
             f"{tree.path} and {model.path} are not of one system; copy both again"
         ) from None
-    stay, branches = np.full(len(pdfs), 0.5), np.zeros((len(pdfs), max(topology.lengths)))
-    for (phone, index, _), number in numbers.items():
+    loops, branches = _probabilities(model, topology)
+    return Hmm(topology, ours, loops, seconds_per_frame, branches)
+
+
+def _probabilities(model: ModelFile, topology: Topology) -> tuple[Array, Array | None]:
+    """Hmm's `self_loops` and `branches`."""
+    count = 1 + len(model.transitions)
+    stay, branches = np.full(count, 0.5), np.zeros((count, max(topology.lengths)))
+    for number, ((phone, index, _), own) in enumerate(sorted(model.transitions.items()), 1):
         length, targets = topology.lengths[phone], model.topology[phone][index].targets
-        odds = np.bincount(targets, model.transitions[triples[number - 1]], length + 1)
+        odds = np.bincount(targets, own, length + 1)
         stay[number], odds[index] = odds[index], 0
         branches[number, :length] = np.append(odds[length], odds[1:length]) / (odds.sum() + _NEVER)
     branches[0, 0] = 1
-    loops = dense(np.clip(stay, _NEVER, 1 - 1e-6))
-    return Hmm(
-        topology, ours, loops, seconds_per_frame, dense(branches) if topology.branching else None
-    )
+    return dense(np.clip(stay, _NEVER, 1 - 1e-6)), dense(branches) if topology.branching else None
 
 
 class _TreeBuilder:
@@ -154,12 +157,13 @@ class _TreeBuilder:
             raise KeyError
         if not isinstance(node, _Question):
             return ~transition_of[node]
-        (values, yes), *others = [pair for pair in node.answers if pair[1] is not None] or [
-            (set(), None)
-        ]
+        answers = [(values, child) for values, child in node.answers if child is not None]
+        if not answers:
+            return self.link(node.otherwise, transition_of)
+        (values, yes), *others = answers
         no = node._replace(answers=others) if others else node.otherwise
-        if no is None or yes is None:  # the contexts that lead nowhere cannot occur
-            return self.link(yes if no is None else no, transition_of)
+        if no is None:  # the contexts that lead nowhere cannot occur
+            return self.link(yes, transition_of)
         number = len(self._asks)
         self._asks.append(node.key)
         self._members.append(np.isin(np.arange(self._values), list(values)))

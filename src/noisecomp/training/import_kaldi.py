@@ -112,10 +112,9 @@ def _check_features(theirs: DataDir, ours: DataDir, options: FeatureOptions) -> 
         return
     check_columns(theirs.path / "feats.scp", stored.shape[-1], options)
     made = StoredStatics(ours, options).read(key).values
-    if stored.shape != made.shape or (
-        np.median(np.abs(stored - made) / (stored.std(axis=0) + 1e-6), axis=0).max()
-        > _MOST_DIFFERENCE
-    ):
+    common = min(len(stored), len(made))  # the ends of a segment may be rounded otherwise
+    gaps = np.abs(stored[:common] - made[:common]) / (stored.std(axis=0) + 1e-6)
+    if abs(len(stored) - len(made)) > 2 or np.median(gaps, axis=0).max() > _MOST_DIFFERENCE:
         raise NoisecompError(
             f"--mfcc-config does not give the features that {theirs.path / 'feats.scp'} has for "
             f"'{key}'; give the configuration that made them. PLP and VTLN cannot be imported"
@@ -142,7 +141,7 @@ def _fit_of(model: GmmModel, stats: Stats, data: Path) -> str:
     if not (frames := stats.occupancy.sum()):
         raise NoisecompError(f"no utterance of {data} could be aligned; check its text")
     loglike = float(stats.loglike[0]) / frames
-    typical = np.average(model.typical_loglikes, weights=model.occupancy)
+    typical = np.average(model.typical_loglikes[model.tree.pdf], weights=stats.occupancy)
     if typical - loglike > _MOST_SHORTFALL * model.features.dim:
         notice(
             f"{data} fits the model badly, so the result is probably wrong; give the data and the "
@@ -162,10 +161,8 @@ def _complete(model: GmmModel, data: DataDir, whole: Path, log: Path, runner: Ru
     gathering = GatherPlain(data.path, draft, work, alignments, transforms)
     runner.run([gathering], jobs := min(runner.nj, len(data.speakers)), log / gathering.name)
     stats = Stats(**gathering.total(jobs))
-    summary = _fit_of(
-        dataclasses.replace(model, transition_occupancy=stats.occupancy), stats, data.path
-    )
-    model, plain = _with_spectra(load_model(draft), stats)
+    summary = _fit_of(model, stats, data.path)
+    model, plain = _with_spectra(model, stats)
     keep_alignments(whole, alignments, transforms)
     keep_prior(whole, data, model.features.options)
     if not model.features.is_linear:
@@ -190,15 +187,13 @@ def import_kaldi(
     mfcc_config: Path,
     runner: Runner,
 ) -> None:
-    if (target / "final.mdl").exists() or target.resolve() in (
-        kaldi_lang.resolve(),
-        data.resolve(),
-    ):
+    if any((target / name).exists() for name in ("final.mdl", "L.fst", "wav.scp")):
         raise NoisecompError(f"{target} holds files of Kaldi's; give a new directory for the model")
     options, source = read_feature_options(mfcc_config), DataDir(data)
     model = read_kaldi_model(kaldi_model, kaldi_lang, options)
     if not source.has_audio:
         raise NoisecompError(f"{data} has no wav.scp; give the training data with its audio")
+    _ = source.text  # fail here, before any long work
     inputs = [*audio_inputs(source), data / "text", *(kaldi_lang / name for name in LANG_INPUTS)]
     inputs += [kaldi_model / name for name in (*_MODEL_INPUTS, *_OPTION_FILES)]
     with locked(target):
@@ -209,7 +204,6 @@ def import_kaldi(
         grammar, work, log = read_grammar(kaldi_lang, lang), target / ".work", target / "log"
         shutil.rmtree(whole := work / "whole", ignore_errors=True)
         save_lang(lang, whole / "lang")
-        _ = source.text
         speech = with_features(read_tables(source, TABLES), options, work, log, runner)
         _check_features(source, speech, options)
         _complete(model, speech, whole, log, runner)
