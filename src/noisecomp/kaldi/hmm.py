@@ -157,7 +157,7 @@ class _TreeBuilder:
             raise KeyError
         if not isinstance(node, _Question):
             return ~transition_of[node]
-        answers = [(values, child) for values, child in node.answers if child is not None]
+        answers = [answer for answer in node.answers if answer[1] is not None]
         if not answers:
             return self.link(node.otherwise, transition_of)
         (values, yes), *others = answers

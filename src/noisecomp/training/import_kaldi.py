@@ -20,7 +20,7 @@ from noisecomp.gmm.estimate import TrainOptions, fit_gaussians
 from noisecomp.gmm.gaussians import Gaussians, offsets
 from noisecomp.gmm.model import GmmModel
 from noisecomp.gmm.stats import GaussianPosteriors, Stats
-from noisecomp.gmm.store import MODEL_FILES, load_model, save_model
+from noisecomp.gmm.store import MODEL_FILES, save_model
 from noisecomp.graph.lang import SILENCE_FILE, save_lang
 from noisecomp.graph.store import GRAPH_FILES
 from noisecomp.io.archive import Table
