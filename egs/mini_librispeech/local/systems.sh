@@ -103,7 +103,8 @@ decode_system() {
   local system=$1 name=$2 alone=$8 model condition set sample
   model=$(model_of "$@")
   for condition in "${conditions[@]}"; do
-    set=$(set_of "$split" "$condition") sample=
+    set=$(set_of "$split" "$condition") sample='' system=$1
+    if [[ ! -f $set/true_noise.scp ]]; then system=${1//:oracle/}; fi # no noise was added
     if [[ -n $7 && -f $set/noise_sample.scp ]]; then sample=$set/noise_sample.scp; fi
     enhance "$set" "$@"
     call steps/decode.sh --method "$system" ${sample:+--noise-sample "$sample"} ${alone:+--per-utterance true} \
