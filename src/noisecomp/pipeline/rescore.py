@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ from noisecomp.pipeline.lattice_files import (
 from noisecomp.pipeline.score import score_directory
 from noisecomp.scoring.wer import score_transcripts
 
+IN_LATTICES = ("lm_weight", "word_penalty")  # the transitions' cost is part of the acoustic one
+
 
 def best_words(lattice: Lattice, about: LatticeSet, names: list[str]) -> list[Word]:
     arcs = lattice.best_path(lattice.costs(about.lm_weight, about.word_penalty))
@@ -33,6 +36,25 @@ def best_words(lattice: Lattice, about: LatticeSet, names: list[str]) -> list[Wo
     return whole_words(
         Word(names[word], times[begin], times[end]) for begin, end, word, *_ in spoken
     )
+
+
+class StoredLattices:
+    """All of a decode directory's, held in memory to try many weights on."""
+
+    def __init__(self, folder: Path) -> None:
+        self._about, self._names = read_lattice_set(folder)
+        files = (read_lattices(path, len(self._names)) for path in self._about.paths(folder))
+        self._lattices = dict(itertools.chain.from_iterable(files))
+
+    def best_text(self, weights: Mapping[str, Any]) -> dict[str, list[str]]:
+        """Of the weights, only the language model's and the word penalty count."""
+        about = dataclasses.replace(
+            self._about, **{name: weights[name] for name in IN_LATTICES if name in weights}
+        )
+        return {
+            key: [word.text for word in best_words(lattice, about, self._names)]
+            for key, lattice in self._lattices.items()
+        }
 
 
 def _numbers(text: str, option: str, default: list[float]) -> list[float]:

@@ -32,6 +32,11 @@ def store_weights(model_dir: Path, systems: Mapping[str, Weights]) -> None:
     write_header(model_dir / WEIGHTS_FILE, systems=stored_weights(model_dir) | dict(systems))
 
 
+def widest_lattice(lm_weight: float) -> float:
+    """For a phone model."""
+    return _MOST_LATTICE_NATS * max(lm_weight, _LEAST_WEIGHT)
+
+
 def search_options(
     acoustics: Acoustics, given: Weights, rich: bool = False, tuned: bool = True
 ) -> SearchOptions:
@@ -52,8 +57,7 @@ def search_options(
         values["lattice_beam"] = _WIDEST_LATTICE
     if not hmm.topology.whole_word:  # after tuning to a low weight, lattices would be enormous
         own = fill(SearchOptions, values, "search options")
-        most = _MOST_LATTICE_NATS * max(own.lm_weight, _LEAST_WEIGHT)
-        values["lattice_beam"] = min(own.lattice_beam, most)
+        values["lattice_beam"] = min(own.lattice_beam, widest_lattice(own.lm_weight))
     values |= {name: value for name, value in given.items() if value is not None}
     scale = values.pop("acwt", None)
     return _from_kaldis_scale(fill(SearchOptions, values, "search options"), given, scale)

@@ -23,7 +23,7 @@ from noisecomp.training.nnet import NnetOptions, NnetTraining
 from noisecomp.training.stages import subset
 from noisecomp.training.tuning import tune_weights
 
-_WEIGHTS = ["lm_weight", "word_penalty", "transition_weight"]
+_WEIGHTS = ["lm_weight", "word_penalty"]
 
 
 def tune_gaussians(
@@ -36,11 +36,11 @@ def tune_gaussians(
     tuning = functools.partial(
         tune_weights, trial / "graph", trial, data.path, noise_samples=False, runner=runner
     )
-    errors = tuning(weights=_WEIGHTS[1:2] if free else _WEIGHTS, for_all=not free)
+    errors = tuning(weights=_WEIGHTS[1:] if free else _WEIGHTS, for_all=not free)
     # A compensation flattens the likelihoods, so the system that will be used needs its own.
     models = ModelDir(trial)
     if not free and (default := default_system(models)) != trained_system(models.gmm):
-        errors = tuning(method=default, weights=_WEIGHTS[:2], for_all=False)
+        errors = tuning(method=default, weights=_WEIGHTS, for_all=False)
     return stored_weights(trial), errors
 
 
@@ -68,7 +68,7 @@ def train_network(
         copy_gaussians(model, trial)
         copy_model(trained, folder_of(trial, "nnet"), "nnet")
         speech = subset(data, tuning, scratch / "held_out").path
-        names = _WEIGHTS[1:2] if _follow_freely(lang) else _WEIGHTS
+        names = _WEIGHTS[1:] if _follow_freely(lang) else _WEIGHTS
         how: dict[str, Any] = {"weights": names, "noise_samples": False, "for_all": True}
         graph = model / "graph"
         if trial_lang != lang:

@@ -14,7 +14,7 @@ from noisecomp.io.files import file_name, locked, write_lines
 from noisecomp.jobs.runner import Runner
 from noisecomp.pipeline.decode import Decode
 from noisecomp.pipeline.decode_steps import run_decodes
-from noisecomp.pipeline.score import score_directory
+from noisecomp.pipeline.rescore import IN_LATTICES, StoredLattices
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import run_tasks
 from noisecomp.recognition.model_dir import WEIGHTS_FILE, ModelDir
@@ -25,17 +25,21 @@ from noisecomp.recognition.weights import (
     search_options,
     store_weights,
     stored_weights,
+    widest_lattice,
 )
+from noisecomp.scoring.wer import Score, score_transcripts
 
 Weights = dict[str, float]
 _STEPS = {"lm_weight": 3.0, "word_penalty": 15.0, "transition_weight": 1.5}
 _LEAST = {"lm_weight": 1.0, "word_penalty": -1000.0, "transition_weight": 0.0}
-_MOST_TRIALS, _BEST = 30, "best.txt"
+_MOST_TRIALS, _MOST_DECODES, _BEST = 30, 3, "best.txt"
 _MARGIN = 0.25  # of the square root of the errors: a smaller gain is likely to be chance
 
 
-def descend(errors_of: Callable[[Weights], int], start: Weights) -> Weights:
-    """Move one weight at a time, for as long as a step clearly removes errors."""
+def descend(
+    errors_of: Callable[[Weights], int], start: Weights, names: Sequence[str] | None = None
+) -> Weights:
+    """Move one weight at a time, of those named, for as long as a step clearly removes errors."""
     known: dict[tuple[float, ...], int] = {}
 
     def errors(weights: Weights) -> float:
@@ -45,9 +49,10 @@ def descend(errors_of: Callable[[Weights], int], start: Weights) -> Weights:
         return known.get(point, math.inf)
 
     best, before = start, None
+    errors(start)
     while best != before:
         before = best
-        for name in start:
+        for name in start if names is None else names:
             for step in (-_STEPS[name], _STEPS[name]):
                 while (bar := errors(best) - max(_MARGIN * math.sqrt(errors(best)), 1)) > 0:
                     trial = best | {name: max(best[name] + step, _LEAST[name])}
@@ -57,36 +62,79 @@ def descend(errors_of: Callable[[Weights], int], start: Weights) -> Weights:
     return best
 
 
+class _Trials:
+    """Some decodes of one system, and the errors that they make with other weights.
+
+    Adaptation runs once, at the starting weights. Later decodes repeat only the last pass.
+    """
+
+    def __init__(
+        self, tasks: Sequence[Decode], runner: Runner, work: Path, by_letters: bool
+    ) -> None:
+        self._runner, self._work, self._by_letters = runner, work, by_letters
+        self._tasks = [dataclasses.replace(t, is_trial=True, write_lattices=True) for t in tasks]
+        self.scores: dict[str, list[Score]] = {}  # by the weights, written as options
+
+    def decode(self, weights: Weights, first: bool = False) -> None:
+        options = search_options(self._tasks[0].acoustics, weights, rich=True, tuned=False)
+        # After a move to a low weight, the toolkit's lattice beam would be far too wide.
+        beam = options.lattice_beam
+        if not self._tasks[0].acoustics.hmm.topology.whole_word:
+            beam = min(beam, widest_lattice(options.lm_weight))
+        given = dataclasses.asdict(options) | {"lattice_beam": beam}
+        tasks = [dataclasses.replace(task, weights=given) for task in self._tasks]
+        if first:
+            run_decodes(tasks, self._runner, self._work / "log" / "decode")
+        else:
+            run_tasks([t.passes()[-1] for t in tasks], self._runner, self._work / "log" / "trial")
+        self._lattices = [StoredLattices(task.target) for task in tasks]
+
+    def on_lattices(self, weights: Weights) -> int:
+        """The errors, in the last decode's lattices."""
+        scores = [
+            score_transcripts(task.source.text, lattices.best_text(weights))
+            for task, lattices in zip(self._tasks, self._lattices, strict=True)
+        ]
+        self.scores[options := _as_options(weights)] = scores
+        wer, cer = _rates(scores)
+        print(f"{wer} {options} ({cer})" if self._by_letters else f"{wer} {options}", flush=True)
+        return sum(score.letter_errors[0] if self._by_letters else score.errors for score in scores)
+
+    def decoded(self, weights: Weights) -> int:
+        self.decode(weights)
+        return self.on_lattices(weights)
+
+
+def _as_options(weights: Weights) -> str:
+    return " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in weights.items())
+
+
+def _rates(scores: list[Score]) -> tuple[str, str]:
+    errors, words = sum(s.errors for s in scores), sum(s.words for s in scores)
+    wrong, letters = map(sum, zip(*(s.letter_errors for s in scores), strict=True))
+    return (
+        f"%WER {100 * errors / max(words, 1):.2f} [ {errors} / {words} ]",
+        f"%CER {100 * wrong / max(letters, 1):.2f}",
+    )
+
+
 def tune(
     tasks: Sequence[Decode], names: Sequence[str], runner: Runner, work: Path, by_letters: bool
 ) -> Weights:
-    """The weights with the fewest errors over these decodes of one system, which go in `work`.
-
-    Adaptation runs once, at the starting weights; the trials repeat only the last pass.
-    """
-    first = tasks[0]
-    start = dataclasses.asdict(search_options(first.acoustics, first.weights, tuned=False))
-    start["lattice_beam"] = 0  # only the words count here
-    tasks = [dataclasses.replace(task, weights=start, is_trial=True) for task in tasks]
-    run_decodes(tasks, runner, work / "log" / "decode")
-    lines, rates = [], {}
-
-    def errors_of(weights: Weights) -> int:
-        trials = [dataclasses.replace(task.passes()[-1], weights=start | weights) for task in tasks]
-        run_tasks(trials, runner, work / "log" / "trial")
-        scores = [score_directory(trial.data, trial.target) for trial in trials]
-        errors, words = sum(s.errors for s in scores), sum(s.words for s in scores)
-        flags = " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in weights.items())
-        lines.append(f"%WER {100 * errors / max(words, 1):.2f} [ {errors} / {words} ] {flags}")
-        wrong, letters = map(sum, zip(*(s.letter_errors for s in scores), strict=True))
-        cer = f"%CER {100 * wrong / max(letters, 1):.2f}"
-        rates[tuple(weights.values())] = f"{lines[-1].partition(' --')[0]}, {cer}"
-        print(f"{lines[-1]} ({cer})" if by_letters else lines[-1], flush=True)
-        return wrong if by_letters else errors
-
-    best = descend(errors_of, {name: start[name] for name in names})
+    """The weights with the fewest errors over these decodes of one system, which go in `work`."""
+    start = dataclasses.asdict(search_options(tasks[0].acoustics, {}, tuned=False))
+    best, trials = {name: start[name] for name in names}, _Trials(tasks, runner, work, by_letters)
+    # A lattice holds only what was near the best path, so a move is checked by a new decode.
+    for number in range(_MOST_DECODES):
+        trials.decode(decoded_with := best, first=not number)
+        best = descend(trials.on_lattices, best, [name for name in names if name in IN_LATTICES])
+        if best == decoded_with:
+            break
+    if others := [name for name in names if name not in IN_LATTICES]:
+        best = descend(trials.decoded, best, others)
+    lines = [f"{_rates(scores)[0]} {options}" for options, scores in trials.scores.items()]
     write_lines(work / "trials.txt", lines)
-    write_lines(work / _BEST, [rates[tuple(best.values())]])
+    write_lines(work / _BEST, [", ".join(_rates(trials.scores[_as_options(best)]))])
     for task in tasks:
         shutil.rmtree(task.target)
     return best
