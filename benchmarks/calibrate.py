@@ -7,107 +7,103 @@ if __name__ == "__main__":
 
 import argparse
 import sys
-from pathlib import Path
 
-import numpy as np
 import yaml
+from digit_sets import Sets
 from read_speech import CONDITIONS, ReadSpeech
-from trials import Observer, Sets, Trial
 
-from noisecomp.arrays import Array
-from noisecomp.decoder.confidence import in_context
+from noisecomp.decoder.confidence import Calibration
 from noisecomp.decoder.confidence_features import FEATURES
+from noisecomp.io.datadir import DataDir
+from noisecomp.training.calibration import fit_calibration
+from noisecomp.training.trials import NOISE, Observer, Trial
 
+_OF_NETWORKS = {"otherness", "clear_otherness"}
 # A word's length and cost would only tell these few words apart, and say nothing of others.
-FOR_WORDS = [
-    name for name in FEATURES if name not in ("length", "surprise", "rivals_beside", "apart")
-]
-FOR_PHONES = [name for name in FEATURES if name not in ("clear_misfit", "apart")]
+FOR_WORDS = set(FEATURES) - {"length", "surprise", "rivals_beside", "apart"} - _OF_NETWORKS
+FOR_PHONES = set(FEATURES) - {"clear_misfit", "apart"} - _OF_NETWORKS
+# A network's posteriors are too sure of themselves for the finer measures of fit to say anything.
+FOR_NNET_WORDS = {
+    "misfit",
+    "shortfall",
+    "above_silence",
+    "slowness",
+    "clarity",
+    "margin",
+    *_OF_NETWORKS,
+}
 KINDS = "words phones nnet_words nnet_phones"
-_RIDGE = 3e-4
+_RIDGE = 3e-4  # for each word
 Weighted = list[tuple[list[Trial], float]]  # sets, each with a weight for its words
 
 
-def fit(sets: Weighted, names: list[str], question: str, only_spoken: bool) -> dict[str, float]:
-    """Logistic regression by Newton's method, for the question `known` or `right`."""
-    trials, is_known = [(t, weight) for own, weight in sets for t in own], question == "known"
-    features = np.concatenate(
-        [in_context(t.features) if is_known else t.features for t, _ in trials]
-    )
-    features = features[:, [FEATURES.index(name) for name in names]]
-    right = np.array([flag for t, _ in trials for flag in (t.spoken if is_known else t.right)])
-    shares = np.array([w * (flag or not only_spoken) for t, w in trials for flag in t.spoken])
-    mean, spread, shares = features.mean(axis=0), features.std(axis=0), shares / shares.sum()
-    inputs = np.column_stack([(features - mean) / spread, np.ones(len(features))])
-    weights: Array = np.zeros(inputs.shape[1])
-    for _ in range(20):
-        chance = 1 / (1 + np.exp(-inputs @ weights))
-        curvature = (inputs.T * (shares * chance * (1 - chance))) @ inputs
-        slope = inputs.T @ (shares * (right - chance)) - _RIDGE * weights
-        weights += np.linalg.solve(curvature + _RIDGE * np.eye(len(weights)), slope)
-    slopes = weights[:-1] / spread
-    fitted = zip(["bias", *names], [weights[-1] - slopes @ mean, *slopes], strict=True)
-    return {name: round(float(weight), 3) for name, weight in fitted}
+def fit(sets: Weighted, names: set[str], with_known: bool) -> dict[str, dict[str, float]]:
+    zero = dict.fromkeys(["bias", *(name for name in FEATURES if name in names)], 0.0)
+    prior = Calibration(0, right=zero, known=zero if with_known else {})
+    trials, counts = zip(*((trial, weight) for own, weight in sets for trial in own), strict=True)
+    words = sum(count * len(trial.heard) for trial, count in zip(trials, counts, strict=True))
+    found = fit_calibration(trials, prior, _RIDGE * words, counts)
+    return ({"known": found.known} if with_known else {}) | {"right": found.right}
 
 
-def for_words(sets: Weighted) -> dict[str, dict[str, float]]:
-    return {name: fit(sets, FOR_WORDS, name, name == "right") for name in ("known", "right")}
+def alone(data: DataDir) -> DataDir:
+    data.forget_speakers()
+    return data
 
 
-def for_phones(sets: Weighted) -> dict[str, dict[str, float]]:
-    return {"right": fit(sets, FOR_PHONES, "right", only_spoken=False)}
-
-
-def word_sets(
-    sets: Sets, speech: ReadSpeech, digit_model: Path, command_model: Path, method: str
-) -> Weighted:
-    live, files = (Observer(digit_model, name) for name in (f"{method}:live", None))
+def word_sets(options: argparse.Namespace) -> Weighted:
+    sets, speech = Sets(options, "dev"), ReadSpeech(options)
+    common.run_recipe("speech_commands", options, "--stage=4", "--stop-stage=4")
+    live, files = (Observer(sets.digit_model, name) for name in ("noise-mixture:live", None))
     grid = sets.digit_grid().values()
     others = [*dict(sets.noises(speech.data)).values(), sets.other_speech(speech.data)]
-    commands = Observer(command_model)
+    commands = Observer(sets.commands / "exp/model")
     return [
-        ([trial for folder in grid for trial in live.directory(folder)], 2),
-        ([trial for folder in grid for trial in files.directory(folder, alone=True)], 1),
-        ([live.without_commands(samples) for samples in others], 2),
-        (commands.directory(sets.commands / "data/dev", alone=True), 4),
+        ([trial for folder in grid for trial in live.directory(DataDir(folder))], 2),
+        ([trial for folder in grid for trial in files.directory(alone(DataDir(folder)))], 1),
+        ([live.recording(samples, [], NOISE)[0] for samples in others], 2),
+        (commands.directory(alone(DataDir(sets.commands / "data/dev"))), 4),
     ]
 
 
-def phone_sets(speech: ReadSpeech) -> Weighted:
-    speech.recipe("--stop-stage=5", "--methods=cms cms+fmllr")
-    default, model = Observer(speech.exp / "tri3"), speech.exp / "tri3"
+def phone_sets(options: argparse.Namespace) -> Weighted:
+    (speech := ReadSpeech(options)).recipe("--stop-stage=5", "--methods=cms cms+fmllr")
+    default, dev = Observer(speech.exp / "tri3"), DataDir(speech.data / "dev")
     return [
-        (Observer(speech.exp / "tri2", "cms").directory(speech.data / "dev"), 1),
-        (Observer(model, "cms+fmllr").directory(speech.data / "dev"), 1),
-        *((default.directory(speech.data / f"tuning_{name}"), 2) for name in ("quiet", "noisy")),
+        (Observer(speech.exp / "tri2", "cms").directory(dev), 1),
+        (Observer(speech.exp / "tri3", "cms+fmllr").directory(dev), 1),
+        *((default.directory(data), 2) for data in tuning_sets(speech)),
     ]
 
 
-def nnet_word_sets(options: argparse.Namespace, speech: ReadSpeech) -> Weighted:
-    sets, only = Sets(options, "dev"), ("--stage=4", "--methods=nnet")
-    common.run_recipe("fsdd", options, *only, "--stop-stage=4", "--split=dev")
-    common.run_recipe("speech_commands", options, *only, "--stop-stage=5")
-    return word_sets(sets, speech, sets.digits / "exp/nnet", sets.commands / "exp/nnet", "nnet")
+def tuning_sets(speech: ReadSpeech) -> list[DataDir]:
+    return [DataDir(speech.data / f"tuning_{name}") for name in ("quiet", "noisy")]
 
 
-def nnet_phone_sets(speech: ReadSpeech) -> Weighted:
-    speech.recipe("--stop-stage=5", "--methods=nnet")
+def nnet_word_sets(options: argparse.Namespace) -> Weighted:
+    network = "--split=dev", "--methods=nnet", "--stop-stage=5"
+    work = common.run_recipe("speech_commands", options, *network)
+    observer, names = Observer(work / "exp/nnet"), ("dev", "dev_outdoor_10", "dev_events_10")
+    return [(observer.directory(DataDir(work / "data" / name)), 1) for name in names]
+
+
+def nnet_phone_sets(options: argparse.Namespace) -> Weighted:
+    (speech := ReadSpeech(options)).recipe("--stop-stage=5", "--methods=nnet")
     files, live = (Observer(speech.exp / "nnet_whisper-tiny", m) for m in ("nnet", "nnet:live"))
     return [
-        *((files.directory(speech.set_of("dev", condition)), 1) for condition in CONDITIONS),
-        *((live.directory(speech.data / f"tuning_{name}"), 2) for name in ("quiet", "noisy")),
+        *((files.directory(DataDir(speech.set_of("dev", name))), 1) for name in CONDITIONS),
+        *((live.directory(data), 2) for data in tuning_sets(speech)),
     ]
 
 
 def fitted(kind: str, options: argparse.Namespace) -> dict[str, dict[str, float]]:
-    speech = ReadSpeech(options)
-    if kind == "words":
-        sets = Sets(options, "dev")
-        models = sets.digit_model, sets.commands / "exp/model"
-        return for_words(word_sets(sets, speech, *models, "noise-mixture"))
-    if kind == "nnet_words":
-        return for_words(nnet_word_sets(options, speech))
-    return for_phones(phone_sets(speech) if kind == "phones" else nnet_phone_sets(speech))
+    sets, names = {
+        "words": (word_sets, FOR_WORDS),
+        "phones": (phone_sets, FOR_PHONES),
+        "nnet_words": (nnet_word_sets, FOR_NNET_WORDS),
+        "nnet_phones": (nnet_phone_sets, FOR_PHONES),
+    }[kind]
+    return fit(sets(options), names, with_known=kind.endswith("words"))
 
 
 def main() -> None:

@@ -81,7 +81,7 @@ def step(name: str, *arguments: object) -> Cost:
     return measure(ROOT / "steps" / f"{name}.sh", *arguments)
 
 
-def kept(path: Path, work: Callable[[], dict[str, float]]) -> dict[str, float]:
+def kept(path: Path, work: Callable[[], dict]) -> dict:
     """Figures that take long to measure. A run that was stopped goes on from those that it has."""
     if not path.exists():
         figures = work()

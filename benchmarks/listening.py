@@ -5,25 +5,41 @@ import common
 if __name__ == "__main__":
     common.use_own_environment()
 
+import argparse
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from digit_sets import FULL_SCALE, RATE, Sets
 from read_speech import ReadSpeech
-from trials import FULL_SCALE, RATE, Sets, Trial
 
 from noisecomp import Recognizer, Result
 from noisecomp.arrays import Array, seeded
-from noisecomp.decoder.confidence import read_calibration
+from noisecomp.errors import collected_flaws
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import write_bytes
 from noisecomp.scoring import plots
 from noisecomp.scoring.detection import area_under_roc, read_confidences, reliability
-from noisecomp.scoring.wer import score_transcripts
+from noisecomp.scoring.results import markdown_table
+from noisecomp.scoring.wer import align_words, score_transcripts
 
-THRESHOLD = read_calibration(common.ROOT / "conf/confidence.yaml", "words").min_confidence
+ROWS = "noise cost trained-cost gaps confidences"
+WAYS = ("by speaker", "files", "stream")
+OTHER_THRESHOLDS = (0.02, 0.05, 0.1, 0.2, 0.4)
 GAP_NOISES = ("white_10", "babble_10", "street_5", "machinegun_0", "piano_5", "rect_10.2")
 Figures = dict[str, float]
+
+
+class Rated(NamedTuple):
+    said: list[str]
+    words: list[tuple[str, float]]  # each with its confidence
+
+    @property
+    def right(self) -> list[bool]:
+        pairs = align_words(self.said, [text for text, _ in self.words])
+        return [said == heard for said, heard in pairs if heard]
 
 
 def streamed(recognizer: Recognizer, samples: Array) -> Result:
@@ -32,59 +48,82 @@ def streamed(recognizer: Recognizer, samples: Array) -> Result:
     return stream.finish()
 
 
-def trial_of(said: list[str], words: Iterable[tuple[str, float | None]]) -> Trial:
-    rated = list(words)
-    return Trial(said, [text for text, _ in rated], np.zeros(0), [c or 0 for _, c in rated])
+def from_result(said: list[str], result: Result) -> Rated:
+    return Rated(said, [(word.text, word.confidence or 0) for word in result.words])
 
 
-def from_result(said: list[str], result: Result) -> Trial:
-    return trial_of(said, ((word.text, word.confidence) for word in result.words))
+def wer(trials: Iterable[Rated], threshold: float) -> float:
+    listed = {str(index): trial for index, trial in enumerate(trials)}
+    kept = {key: [w for w, sure in own.words if sure >= threshold] for key, own in listed.items()}
+    return score_transcripts({key: own.said for key, own in listed.items()}, kept).wer
 
 
-def wer(trials: list[Trial], threshold: float) -> float:
-    heard = (zip(t.heard, t.confidences, strict=True) for t in trials)
-    kept = ([word for word, confidence in own if confidence >= threshold] for own in heard)
-    said = {str(index): trial.said for index, trial in enumerate(trials)}
-    return score_transcripts(said, dict(zip(said, kept, strict=True))).wer
+def default_threshold(recognizer: Recognizer, live: bool) -> float:
+    return (recognizer._live if live else recognizer._whole).acoustics.min_confidence
 
 
-def without_commands(sets: Sets, speech: ReadSpeech) -> Figures:
-    recognizer, figures = Recognizer(sets.digit_model, min_confidence=0), {}
-    sounds = dict(sets.noises(speech.data)) | {"other speech": sets.other_speech(speech.data)}
-    for name, samples in sounds.items():
+def without_commands(sets: Sets, speech: ReadSpeech) -> None:
+    recognizer = Recognizer(sets.digit_model, min_confidence=0)
+    thresholds = 0, default_threshold(recognizer, True), OTHER_THRESHOLDS[-1]
+
+    def words_a_minute(samples: Array) -> Array:
         confidences = np.array([word.confidence for word in streamed(recognizer, samples).words])
-        for label, threshold in (("off", 0), ("on", THRESHOLD)):
-            rate = np.count_nonzero(confidences >= threshold) * 60 * RATE / len(samples)
-            figures[f"words a minute, {name}, rejection {label}"] = rate
-    for label in ("off", "on"):
-        rates = [figures[f"words a minute, {name}, rejection {label}"] for name in sounds][:-1]
-        figures[f"words a minute, mean of the noises, rejection {label}"] = float(np.mean(rates))
-    return figures
+        return np.array([sum(confidences >= t) for t in thresholds]) * 60 * RATE / len(samples)
+
+    noises = {name: words_a_minute(samples) for name, samples in sets.noises(speech.data)}
+    rates = noises | {
+        f"mean of {len(noises)} noises": np.mean(list(noises.values()), axis=0),
+        "one person reading": words_a_minute(sets.other_speech(speech.data)),
+    }
+    table = [["words a minute from", *(f"at {threshold:g}" for threshold in thresholds)]]
+    table += ([name, *(f"{rate:.1f}" for rate in own)] for name, own in rates.items())
+    print(*markdown_table(table), "", sep="\n")
 
 
-def digit_trials(sets: Sets) -> tuple[dict[str, list[Trial]], list[float]]:
-    """The noisy conditions in three ways; and how late each stream's utterances were."""
-    recognizer, delays = Recognizer(sets.digit_model, min_confidence=0), []
-    trials: dict[str, list[Trial]] = {"by speaker": [], "files": [], "stream": []}
-    for condition, folder in sets.digit_grid().items():
-        if condition == "clean":
-            continue
-        for way in ("by speaker", "files"):
-            data = DataDir(folder)
-            if way == "files":
-                data.forget_speakers()
-            results = recognizer._recognize_directory(data)
-            trials[way] += (from_result(data.text[key], result) for key, result in results)
-        data = DataDir(folder)
-        for keys in data.speakers.values():
-            audio = np.concatenate([data.audio(key, RATE) for key in keys]) / FULL_SCALE
-            stream, step = recognizer.stream(RATE), RATE // 10
-            for end in range(step, len(audio) + step, step):
-                finished = stream.feed(audio[end - step : end]).utterances
-                delays += (end / RATE - utterance.words[-1].end for utterance in finished)
-            said = [word for key in keys for word in data.text[key]]
-            trials["stream"].append(from_result(said, stream.finish()))
+def digit_trials(
+    recognizer: Recognizer, data: DataDir, way: str
+) -> tuple[list[Rated], list[float]]:
+    """And for a stream, how late its utterances were."""
+    if way != "stream":
+        if way == "files":
+            data.forget_speakers()
+        results = recognizer._recognize_directory(data)
+        return [from_result(data.text[key], result) for key, result in results], []
+    trials, delays = [], []
+    for keys in data.speakers.values():
+        audio = np.concatenate([data.audio(key, RATE) for key in keys]) / FULL_SCALE
+        stream, step = recognizer.stream(RATE), RATE // 10
+        for end in range(step, len(audio) + step, step):
+            finished = stream.feed(audio[end - step : end]).utterances
+            delays += (end / RATE - utterance.words[-1].end for utterance in finished)
+        trials.append(from_result([w for key in keys for w in data.text[key]], stream.finish()))
     return trials, delays
+
+
+def cost(sets: Sets, model: Path) -> Figures:
+    """The points of WER that each threshold adds: their mean over the conditions, and the most."""
+    recognizer, figures, delays = Recognizer(model, min_confidence=0), {}, []
+    table = [["digits", "WER", "default threshold", "its cost", *map(str, OTHER_THRESHOLDS)]]
+    for way in WAYS:
+        heard = [digit_trials(recognizer, DataDir(f), way) for f in sets.digit_grid().values()]
+        delays += (delay for _, own in heard for delay in own)
+        thresholds = 0, default_threshold(recognizer, way == "stream"), *OTHER_THRESHOLDS
+        rates = np.array([[wer(trials, t) for t in thresholds] for trials, _ in heard])
+        costs = (rates - rates[:, :1]).T[1:]
+        cells = [f"{own.mean():.2f}, at most {own.max():.2f}" for own in costs]
+        table.append([way, f"{rates[:, 0].mean():.1f}", f"{thresholds[1]:g}", *cells])
+        figures[f"highest cost, {model.name}, {way}"] = costs[0].max()
+    print(*markdown_table(table), "", sep="\n")
+    return figures | {f"endpoint delay, {q}%": np.percentile(delays, q) for q in (50, 99, 100)}
+
+
+def trained_model(sets: Sets, options: argparse.Namespace) -> Path:
+    """By `noisecomp train` with no options, which fits its own confidences."""
+    if not ((model := options.work_dir / "listening/trained") / "graph").exists():
+        common.measure(
+            sys.executable, "-m", "noisecomp", "train", sets.digits / "data/train", model
+        )
+    return model
 
 
 def gaps(sets: Sets) -> Figures:
@@ -116,25 +155,25 @@ def gaps(sets: Sets) -> Figures:
     return figures
 
 
-def read_speech_trials(speech: ReadSpeech) -> dict[str, list[Trial]]:
+def read_speech_trials(speech: ReadSpeech) -> dict[str, list[Rated]]:
     """From the recipe's own decodes."""
     decodes, trials = speech.exp / "tri3/decode_noise-mixture+fmllr", {}
     if not (decodes / "test_events/ctm").exists():
         speech.recipe("--methods=noise-mixture+fmllr")
 
-    def of_set(data: Path) -> list[Trial]:
+    def of_set(data: Path) -> list[Rated]:
         rated = read_confidences(decodes / data.name / "ctm")
-        return [trial_of(said, rated.get(key, ())) for key, said in DataDir(data).text.items()]
+        return [Rated(said, list(rated.get(key, ()))) for key, said in DataDir(data).text.items()]
 
     trials["read speech, clean"] = of_set(speech.set_of("test", "clean"))
     noisy = (speech.set_of("test", name) for name in ("outdoor", "events"))
     return trials | {"read speech, outdoor and events": [t for data in noisy for t in of_set(data)]}
 
 
-def judge(sets: dict[str, list[Trial]], picture: Path) -> Figures:
+def judge(sets: dict[str, list[Rated]], picture: Path) -> Figures:
     figures, lines = {}, {}
     for name, trials in sets.items():
-        confidences = np.array([c for trial in trials for c in trial.confidences])
+        confidences = np.array([sure for trial in trials for _, sure in trial.words])
         right = np.array([flag for trial in trials for flag in trial.right])
         figures[f"area under the ROC curve, {name}"] = area_under_roc(confidences, right)
         lines[name] = reliability(confidences, right)
@@ -143,19 +182,31 @@ def judge(sets: dict[str, list[Trial]], picture: Path) -> Figures:
     return figures
 
 
+def confidences(sets: Sets, speech: ReadSpeech, picture: Path) -> Figures:
+    recognizer, judged = Recognizer(sets.digit_model, min_confidence=0), {}
+    noisy = [folder for name, folder in sets.digit_grid().items() if name != "clean"]
+    for way in WAYS[1:]:
+        heard = (digit_trials(recognizer, DataDir(folder), way)[0] for folder in noisy)
+        judged[f"digits, {way}"] = [trial for own in heard for trial in own]
+    print(f"See {picture}")
+    return judge(judged | read_speech_trials(speech), picture)
+
+
 def main() -> None:
-    options = common.parse_options(__doc__, "--lexicon", "--lm")
-    sets, speech = Sets(options, "test"), ReadSpeech(options)
-    figures, (digits, delays) = without_commands(sets, speech), digit_trials(sets)
-    for way, trials in digits.items():
-        for label, threshold in (("off", 0), ("on", THRESHOLD)):
-            figures[f"WER, digits, {way}, rejection {label}"] = wer(trials, threshold)
-    figures |= {f"endpoint delay, {q}%": np.percentile(delays, q) for q in (50, 99, 100)}
-    figures |= gaps(sets)
-    judged = {f"digits, {way}": digits[way] for way in ("files", "stream")}
-    figures |= judge(judged | read_speech_trials(speech), options.work_dir / "calibration.png")
-    print(*(f"{name}: {value:.3g}" for name, value in figures.items()), sep="\n")
-    print(f"See {options.work_dir / 'calibration.png'}")
+    defaults = {"--split": "test", "--rows": ROWS}
+    options = common.parse_options(__doc__, "--lexicon", "--lm", defaults=defaults)
+    sets, speech, figures = Sets(options, options.split), ReadSpeech(options), Figures()
+    rows: dict[str, Callable[[], Figures | None]] = {
+        "noise": lambda: without_commands(sets, speech),
+        "cost": lambda: cost(sets, sets.digit_model),
+        "trained-cost": lambda: cost(sets, trained_model(sets, options)),
+        "gaps": lambda: gaps(sets),
+        "confidences": lambda: confidences(sets, speech, options.work_dir / "calibration.png"),
+    }
+    for row in common.chosen_rows(options, ROWS):
+        with collected_flaws():  # much of this audio is meant to be bad
+            figures |= (own := rows[row]() or {})
+        print(*(f"{name}: {value:.3g}" for name, value in own.items()), sep="\n", flush=True)
     common.publish(figures, options)
 
 

@@ -1,4 +1,4 @@
-"""Kaldi and Whisper on the digits and the commands. Finished decodes are kept."""
+"""Kaldi on the digits and the commands, and Whisper on the digits. Finished decodes are kept."""
 
 import common
 
@@ -6,7 +6,6 @@ if __name__ == "__main__":
     common.use_own_environment()
 
 import argparse
-import re
 from collections.abc import Collection
 from pathlib import Path
 
@@ -23,7 +22,7 @@ from noisecomp.scoring.wer import score_transcripts
 
 DEFAULTS = {
     "--kaldi-root": "",
-    "--rows": "kaldi-digits kaldi-commands whisper-digits whisper-commands",
+    "--rows": "kaldi-digits kaldi-commands whisper-digits",
 }
 DIGIT_RATE = 8000
 DIGIT_PHONES = "Z IH R OW,W AH N,T UW,TH R IY,F AO R,F AY V,S IH K S,S EH V AH N,EY T,N AY N"
@@ -33,16 +32,6 @@ COMMAND_PHONES = {
     "left": "L EH F T",
     "right": "R AY T",
     "up": "AH P",
-}
-# Whisper does not know the vocabulary, so a word that sounds like one of it counts as that one.
-SPELLINGS = dict(zip("0123456789", DIGITS, strict=True)) | {
-    "oh": "zero",
-    "won": "one",
-    "to": "two",
-    "too": "two",
-    "for": "four",
-    "ate": "eight",
-    "write": "right",
 }
 MOST_TOKENS = 40
 
@@ -56,8 +45,7 @@ def whisper_words(data: DataDir, vocabulary: Collection[str], work_dir: Path) ->
         write_table(path, dict(zip(data.keys, heard, strict=True)))
     words = {}
     for key, text in read_table(path, empty_ok=True).items():
-        spelt = (SPELLINGS.get(word, word) for word in re.findall(r"[a-z']+|\d", text.lower()))
-        words[key] = [word for word in spelt if word in vocabulary]
+        words[key] = [word for word in recognisers.as_vocabulary(text) if word in vocabulary]
     return words
 
 
@@ -112,16 +100,9 @@ def kaldi_commands(options: argparse.Namespace, test: DataDir) -> tuple[Words, R
     return kaldi.decode("test", {CLEAN: test}), kaldi.rated("test", weights), threshold
 
 
-def whisper_commands(options: argparse.Namespace, test: DataDir) -> tuple[Words, Rated, float]:
-    heard = whisper_words(test, COMMAND_PHONES, options.work_dir)
-    # A clip holds one word at most, so saying it again is no error.
-    rated = {key: [(word, 1.0) for word in set(words)] for key, words in heard.items()}
-    return test.text, rated, 0
-
-
-def commands(peer: str, options: argparse.Namespace) -> dict[str, common.Estimate]:
+def commands(options: argparse.Namespace) -> dict[str, common.Estimate]:
     test = DataDir(common.run_recipe("speech_commands", options, "--stop-stage=1") / "data/test")
-    outcome = (kaldi_commands if peer == "kaldi" else whisper_commands)(options, test)
+    outcome = kaldi_commands(options, test)
     said = list(test.text.values())
     trials = {"missed": sum(map(bool, said)), "accepted": said.count([])}
     return {
@@ -137,7 +118,9 @@ def main() -> None:
         if peer == "kaldi" and not options.kaldi_root:
             print("Kaldi is skipped: give a compiled copy as --kaldi-root")
             continue
-        for name, rate in (digits if task == "digits" else commands)(peer, options).items():
+        for name, rate in (
+            digits(peer, options) if task == "digits" else commands(options)
+        ).items():
             print(f"{row}, {name}: {rate}", flush=True)
             figures[f"{row} {name}"] = rate.value
     common.publish(figures, options)

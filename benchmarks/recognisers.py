@@ -14,9 +14,20 @@ import numpy as np
 from noisecomp.arrays import Array
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.text import write_table
+from noisecomp.recipe.prepare import DIGITS
 
 RATE, FULL_SCALE = 16000, 32768
 WHISPER = "openai/whisper-tiny.en"
+# Whisper does not know the vocabulary, so a word that sounds like one of it counts as that one.
+SPELLINGS = dict(zip("0123456789", DIGITS, strict=True)) | {
+    "oh": "zero",
+    "won": "one",
+    "to": "two",
+    "too": "two",
+    "for": "four",
+    "ate": "eight",
+    "write": "right",
+}
 Hear = Callable[[Array], str]
 
 
@@ -61,6 +72,11 @@ def whisper(work_dir: Path, most_tokens: int | None = None) -> Hear:
         return " ".join(part.text for part in parts)
 
     return hear
+
+
+def as_vocabulary(text: str) -> list[str]:
+    """Whisper's words as the small vocabularies spell them."""
+    return [SPELLINGS.get(word, word) for word in re.findall(r"[a-z']+|\d", text.lower())]
 
 
 def transcribe(hear: Hear, data: DataDir, keys: list[str], target: Path) -> None:

@@ -1,8 +1,11 @@
 # The weights of the confidences, for whole-word and for phone models. `benchmarks/run.sh calibrate`
 # fits them on dev sets, and noisecomp/decoder/confidence_features.py explains each feature.
-# min_confidence was chosen on dev as the highest that costs the digit grid under half a point.
+# `noisecomp train` fits a whole-word model its own, which then take the place of these.
+# A system rejects below its threshold in `systems`, or else below min_confidence. 0.001 rejects only
+# <unk>. The others cost no digit condition half a point: `benchmarks/run.sh listening --split dev`.
 words:
-  min_confidence: 0.4
+  min_confidence: 0.001
+  systems: {noise-mixture: 0.1, "noise-mixture:live": 0.05}
   known:
     bias: 8.645
     misfit: -1.748
@@ -47,33 +50,27 @@ phones:
     rivals_beside: -0.154
     surprise: -0.086
 nnet_words:
-  min_confidence: 0.4
+  min_confidence: 0.001
   known:
-    bias: -22.588
-    misfit: 5.984
-    shortfall: -0.596
-    lead: 8.667
-    above_silence: 2.534
-    strangeness: -0.174
-    unevenness: 0.038
-    slowness: 1.064
-    clarity: -0.734
-    clear_misfit: -1.303
-    margin: -0.85
-    rivals: 0.861
+    bias: 0
+    misfit: 0
+    shortfall: 0
+    above_silence: 0
+    slowness: 0
+    clarity: 0
+    otherness: 0
+    clear_otherness: 0
+    margin: 0
   right:
-    bias: 5.194
-    misfit: -1.156
-    shortfall: 0.229
-    lead: -0.122
-    above_silence: -0.387
-    strangeness: -2.159
-    unevenness: -0.571
-    slowness: 1.016
-    clarity: 0.186
-    clear_misfit: -0.204
-    margin: 0.923
-    rivals: -0.646
+    bias: 0
+    misfit: 0
+    shortfall: 0
+    above_silence: 0
+    slowness: 0
+    clarity: 0
+    otherness: 0
+    clear_otherness: 0
+    margin: 0
 nnet_phones:
   min_confidence: 0
   right:

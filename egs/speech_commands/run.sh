@@ -38,12 +38,12 @@ if want 3; then
   for set in "${sets[@]}"; do call steps/make_mfcc.sh "${jobs[@]}" "$data/$set"; done
 fi
 
-if want 4; then # as a user would; it hears only the commands
-  call noisecomp train --mfcc-config conf/mfcc.conf "${jobs[@]}" "$data/train" "$model"
+if want 4 && [[ $methods != nnet ]]; then # as a user would; it hears only the commands
+  call noisecomp train "${jobs[@]}" "$data/train" "$model"
 fi
 
 if want 5 && [[ $methods == *nnet* ]]; then # the same, with a network on top
-  call noisecomp train --method nnet --mfcc-config conf/mfcc.conf "${jobs[@]}" "$data/train" "$exp/nnet"
+  call noisecomp train --method nnet "${jobs[@]}" "$data/train" "$exp/nnet"
 fi
 
 if want 6; then # every word is kept, with its confidence, so that any threshold can be scored

@@ -5,16 +5,19 @@ other speech give poor words in a row. The other says whether it is then the rig
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.confidence_features import FEATURES, ConfidenceFeatures
 from noisecomp.errors import NoisecompError, nearest
 from noisecomp.io.config import fill, mapping, read_yaml, within
+from noisecomp.io.files import write_bytes
 
+LEAST_CONFIDENCE = 0.001  # of any word but <unk>, so this threshold rejects only that
 _NEIGHBOURS, _THEIR_SHARE = 2, 0.4  # on each side
 
 
@@ -37,15 +40,23 @@ def _logistic(weights: dict[str, float], features: Array) -> Array:
 
 @dataclass(frozen=True)
 class Calibration:
-    min_confidence: float = within(0, 1)  # what `recognize` and the API keep by default
+    min_confidence: float = within(0, 1)  # what `recognize` and the API keep by default,
+    systems: dict[str, float] = field(default_factory=dict)  # but for these, with their presets
     right: dict[str, float] = field(default_factory=dict)  # weights by feature, and a `bias`
     known: dict[str, float] = field(default_factory=dict)  # none where any speech is expected
 
     def __call__(self, features: Array) -> list[float]:
         if not len(features):
             return []
+        return list(np.round(np.maximum(self.chances(features), LEAST_CONFIDENCE), 3).tolist())
+
+    def chances(self, features: Array) -> Array:
+        """(words,), for the words of one utterance."""
         known = _logistic(self.known, in_context(features)) if self.known else 1
-        return list(np.round(known * _logistic(self.right, features), 3).tolist())
+        return known * _logistic(self.right, features)
+
+    def threshold(self, system: str) -> float:
+        return self.systems.get(system, self.min_confidence)
 
 
 def read_calibration(path: Path, kind: str) -> Calibration:
@@ -54,6 +65,10 @@ def read_calibration(path: Path, kind: str) -> Calibration:
     for name in {*found.right, *found.known} - {"bias", *FEATURES}:
         raise NoisecompError(f"{where}: there is no feature '{name}'; {nearest(name, FEATURES)}")
     return found
+
+
+def write_calibration(path: Path, kind: str, calibration: Calibration) -> None:
+    write_bytes(path, yaml.safe_dump({kind: asdict(calibration)}, sort_keys=False).encode())
 
 
 @dataclass

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecomp.arrays import Array, dense
+from noisecomp.arrays import Array, dense, zeros
 from noisecomp.decoder.history import FRAME, WHAT
 from noisecomp.decoder.lattice import Lattice
-from noisecomp.decoder.search import AVERAGE, BEST, BEST_SILENCE, LEVEL, SearchState
+from noisecomp.decoder.search import AVERAGE, BEST, BEST_SILENCE, EMBEDDING, LEVEL, SearchState
 from noisecomp.decoder.search_graph import SearchOptions
 from noisecomp.decoder.word_arcs import Ends
 from noisecomp.graph.graph import Graph
@@ -27,6 +27,8 @@ FEATURES = (
     "length",  # the log of its frames
     "clarity",  # how far its level stands above the quiet before it
     "clear_misfit",  # clarity times misfit, as noise excuses a poor fit
+    "otherness",  # by a network's model of other speech: 0 for its own states, 1 for any speech
+    "clear_otherness",  # clarity times that
     "margin",  # from the lattice: how far behind the nearest other word is,
     "rivals",  # how many there are,
     "rivals_beside",  # and how many its neighbours have
@@ -50,14 +52,25 @@ class _States(NamedTuple):
     loglikes: Array  # (S,) over all their frames
     usual_loglikes: Array  # (S,) of a frame, in training
     usual_frames: Array  # (S,)
+    embedded_means: Array  # (S, R)
 
 
 class ConfidenceFeatures:
-    """`typical_loglikes` (pdfs,) are what each pdf gave its own frames in training."""
+    """`typical_loglikes` (pdfs,) are what each pdf gave its own frames in training.
+
+    `embedded_means` (pdfs, R) are the means of their embeddings, for a scorer that gives those.
+    """
 
     def __init__(
-        self, graph: Graph, hmm: Hmm, options: SearchOptions, typical_loglikes: Array
+        self,
+        graph: Graph,
+        hmm: Hmm,
+        options: SearchOptions,
+        typical_loglikes: Array,
+        embedded_means: Array | None = None,
     ) -> None:
+        self._means = zeros(hmm.tree.num_pdfs, 0) if embedded_means is None else embedded_means
+        self._pdf = hmm.tree.pdf
         self._graph, self._options = graph.arrays, options
         self._stay = -options.transition_weight * np.log(hmm.self_loops)
         self._usual_frames = 1 / (1 - hmm.self_loops)
@@ -89,6 +102,7 @@ class ConfidenceFeatures:
             self._stay[transitions] * (np.diff(frames) - 1) - np.diff(costs),
             self._usual_loglikes[transitions],
             self._usual_frames[transitions],
+            self._means[self._pdf[transitions]],
         )
         _acoustic_features(states, spans, state.reference_scores, self._before, features)
         features[:, -1] = np.append(1, frames[spans[1:, 0]] - frames[spans[:-1, 1]] > self._apart)
@@ -112,7 +126,7 @@ def _acoustic_features(
     for word in range(len(spans)):
         first, last = spans[word, 0], spans[word, 1]
         begin, end = states.frames[first], states.frames[last]
-        misfit = shortfall = lead = above = strange = uneven = usual = 0.0
+        misfit = shortfall = lead = above = strange = uneven = usual = along = whole = 0.0
         for state in range(first, last):
             own, count = states.loglikes[state], states.frames[state + 1] - states.frames[state]
             best = silence = average = 0.0
@@ -120,6 +134,10 @@ def _acoustic_features(
                 scores = references[frame % ring]
                 best, average = best + scores[BEST], average + scores[AVERAGE]
                 silence += scores[BEST_SILENCE]
+                for r in range(min(states.embedded_means.shape[1], len(scores) - EMBEDDING)):
+                    mean = states.embedded_means[state, r]
+                    along += mean * (mean - scores[EMBEDDING + r]) / count
+                    whole += mean * mean / count
             misfit += np.sqrt(max(best - own, 0) / count)
             lead += np.arcsinh((own - average) / count)
             shortfall, above = shortfall + best - own, above + own - silence
@@ -137,6 +155,8 @@ def _acoustic_features(
         out[5], out[6], out[7] = np.sqrt(uneven / count), np.log(length / usual), np.log(length)
         out[8] = min(loud - quiet, _CLEAR)
         out[9] = out[8] * out[0]
+        out[10] = along / max(whole, 1e-6)
+        out[11] = out[8] * out[10]
 
 
 @allocating_kernel

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from noisecomp.arrays import Array, dense, f32
+from noisecomp.arrays import Array, dense, f32, zeros
 from noisecomp.decoder import search
 from noisecomp.decoder.confidence import Confidences, Fit
 from noisecomp.decoder.history import FRAME, NO_RECORD, PREVIOUS
@@ -83,6 +83,17 @@ class Decoder:
         if self._builder:
             places = (self.frame - back + np.arange(len(levels))) % search.REMEMBERED_FRAMES
             self.tokens.state.reference_scores[places, search.LEVEL] = levels
+
+    def remember(self, embeddings: Array) -> None:
+        """Keep (T, R) values of the coming frames, from which confidences get their otherness."""
+        if self._builder:
+            ring, width = self.tokens.state.reference_scores, search.EMBEDDING + embeddings.shape[1]
+            if ring.shape[1] < width:
+                known, ring = ring, zeros(len(ring), width)
+                ring[:, : search.EMBEDDING] = known
+                self.tokens.state = self.tokens.state._replace(reference_scores=ring)
+            places = (self.frame + np.arange(len(embeddings))) % search.REMEMBERED_FRAMES
+            ring[places, search.EMBEDDING :] = embeddings
 
     def accept(self, loglikes: Array) -> None:
         """Advance over frames whose log-likelihoods (T, pdfs) are already known."""

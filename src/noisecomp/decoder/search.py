@@ -44,8 +44,8 @@ _AHEAD = 8  # tokens whose nodes are already on their way from memory
 # An arc is not taken if it leaves a token this many times the beam's width behind.
 _LENIENCE = 1.05
 # With a lattice, what each of the last frames was like, to compare the words in them with:
-# three log-likelihoods, and the mean log power, which the caller gives.
-BEST, BEST_SILENCE, AVERAGE, LEVEL = range(4)
+# three log-likelihoods; then, from the caller, the mean log power and any embedding of the frame.
+BEST, BEST_SILENCE, AVERAGE, LEVEL, EMBEDDING = range(5)
 REMEMBERED_FRAMES = 1 << 14
 
 
@@ -58,7 +58,7 @@ class SearchState(NamedTuple):
     non_emitting: Array
     records: Array  # (capacity, 3)
     details: Array  # (capacity,) of DETAIL
-    reference_scores: Array  # (REMEMBERED_FRAMES, 4), a ring
+    reference_scores: Array  # (REMEMBERED_FRAMES, 4 or more), a ring
     histogram: Array
     is_active: Array  # (pdfs,) which pdfs the coming frame needs scored
     active: Array  # room for a list of them

@@ -13,6 +13,7 @@ from noisecomp.errors import NoisecompError
 from noisecomp.hmm.model import Hmm
 from noisecomp.io.files import read_arrays, write_bytes
 from noisecomp.io.header import read_header, write_stored
+from noisecomp.nnet.other_speech import OtherSpeech
 from noisecomp.nnet.runtime import OnnxModel
 from noisecomp.nnet.spectra import power_spectra
 
@@ -29,13 +30,17 @@ class NnetModel:
     output: Array  # (B + 1, pdfs), which takes those to log posteriors less `bias`
     bias: Array  # (pdfs,) the output layer's, less the log prior
     typical_loglikes: Array  # (pdfs,) of their own frames in training
+    other_speech: OtherSpeech | None = None  # for whole words, which cannot spell it
 
     def frames(self, samples: Array) -> Array:
-        """(T, B + 1) for one window of audio at the encoder's rate."""
-        return self.network(self.encoder(power_spectra(samples)))
+        """For one window of audio at the encoder's rate: (T, B + 1), then other speech's R."""
+        frames = self.network(encoded := self.encoder(power_spectra(samples)))
+        if self.other_speech:
+            return np.hstack([frames, self.other_speech.embedded(encoded)])
+        return frames
 
     def loglikes(self, frames: Array) -> Array:
-        loglikes = frames @ self.output
+        loglikes = frames[:, : len(self.output)] @ self.output
         loglikes += self.bias
         return loglikes
 
@@ -56,6 +61,7 @@ def save_nnet(model: NnetModel, folder: Path, about: dict[str, Any]) -> None:
         write_bytes(folder / name, content)
     arrays = {name: getattr(model, name) for name in ("output", "bias", "typical_loglikes")}
     arrays["self_loops"] = model.hmm.self_loops
+    arrays |= model.other_speech._asdict() if model.other_speech else {}
     digests = {name: _digest(content) for name, content in graphs.items()}
     write_stored(folder / "nnet.json", arrays, **about, sha256=digests, hmm=_identity(model.hmm))
 
@@ -79,9 +85,15 @@ def load_nnet(folder: Path, hmm: Hmm) -> NnetModel:
     if not (folder / "nnet.npz").is_file():
         raise damaged("nnet.npz")
     names = ("output", "bias", "typical_loglikes", "self_loops")
-    output, bias, typical, loops = arrays = read_arrays(folder / "nnet.npz", names).values()
+    arrays, other = read_arrays(folder / "nnet.npz"), None
+    if not arrays.keys() >= set(names):
+        raise damaged("nnet.npz")
+    output, bias, typical, loops = (arrays[name] for name in names)
+    if arrays.keys() >= set(OtherSpeech._fields):
+        other = OtherSpeech(*(arrays[name] for name in OtherSpeech._fields))
     if not (
-        all(part.dtype == np.float32 and np.isfinite(part).all() for part in arrays)
+        all(part.dtype == np.float32 and np.isfinite(part).all() for part in arrays.values())
+        and (not other or other.has_shapes_for(hmm.tree.num_pdfs))
         and output.shape[1:] == bias.shape == typical.shape == (hmm.tree.num_pdfs,)
         and loops.shape == hmm.self_loops.shape
         and np.all((loops > 0) & (loops < 1))
@@ -89,5 +101,5 @@ def load_nnet(folder: Path, hmm: Hmm) -> NnetModel:
         raise damaged("nnet.npz")
     own = dataclasses.replace(hmm, self_loops=loops)
     return NnetModel(
-        own, graph("encoder.onnx"), graph("network.onnx"), dense(output), bias, typical
+        own, graph("encoder.onnx"), graph("network.onnx"), dense(output), bias, typical, other
     )

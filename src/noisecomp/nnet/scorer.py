@@ -37,4 +37,6 @@ class Nnet(Scorer, Pluggable):
         self._model = model
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> None:
+        if self._model.other_speech:
+            decoder.remember(frames.features[:, len(self._model.output) :])
         decoder.accept(self._model.loglikes(frames.features))

@@ -47,7 +47,8 @@ from noisecomp.recognition.systems import acoustics_for
 from noisecomp.recognition.weights import search_options
 
 ORACLE = "oracle"  # an empty file, which says that the method was given the true noise
-_RESULTS = ("text", "ctm", "nbest", "wer", "wer_0", "cer", "sweep.txt", "cost.json", ORACLE)
+THRESHOLD = "default_min_confidence"  # at which `recognize` would reject these words
+_RESULTS = ("text", "ctm", "nbest", "wer", "wer_0", "cer", "sweep.txt", "cost.json")
 _TABLES = ("ali.scp", "ali.*.ark", "noise_track.*", "trans.scp", "next_trans.*")
 
 
@@ -141,7 +142,7 @@ class Decode(Task):
         ]
 
     def clear(self) -> None:
-        remove(self.target, *_RESULTS, *_TABLES, *LATTICE_FILES)
+        remove(self.target, *_RESULTS, ORACLE, THRESHOLD, *_TABLES, *LATTICE_FILES)
 
     def run_part(self, part: Part) -> None:
         acoustics, number, hmm = self.acoustics, part.number, self.acoustics.hmm
@@ -214,6 +215,7 @@ class Decode(Task):
         remove(self.target, "stats.*")
         outputs.append(merge_costs(pieces("cost.{}.json"), self.target / "cost.json"))
         outputs.append(merge_ctm(pieces("ctm.{}"), self.target / "ctm"))
+        write_lines(self.target / THRESHOLD, [f"{self.acoustics.min_confidence:g}"])
         if self.system.is_oracle:
             write_lines(self.target / ORACLE, [])
         if self.selection.nbest:

@@ -104,12 +104,10 @@ def decode(
         method = "+".join(chain) + ("" if iterations is None else f":iterations={iterations}")
     method = method or system
     inputs = data, graph, model, target, method, method_config, noise_sample, noise_track, weights
+    task = Decode(*inputs, per_utterance=per_utterance, selection=Selection(min_confidence, nbest))
     if write_lattices is None:  # Kaldi's scoring scripts read nothing else
-        write_lattices = (model / IMPORTED_FILE).exists() and weights.get("lattice_beam") != "0"
-    selection = Selection(min_confidence, nbest)
-    task = Decode(
-        *inputs, per_utterance=per_utterance, selection=selection, write_lattices=write_lattices
-    )
+        write_lattices = (model / IMPORTED_FILE).exists() and task.search.lattice_beam > 0
+    task = dataclasses.replace(task, write_lattices=write_lattices)
     if transform_dir:
         task = dataclasses.replace(task, transforms=transform_dir / "trans.scp", is_adapted=True)
         _check_transforms(task, Table(transform_dir / "trans.scp"))

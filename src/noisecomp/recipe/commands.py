@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 
-from noisecomp.decoder.confidence import read_calibration
 from noisecomp.errors import NoisecompError
+from noisecomp.io.config import convert
 from noisecomp.io.files import write_bytes, write_lines
+from noisecomp.pipeline.decode import THRESHOLD
 from noisecomp.recipe.layout import read_recipe
 from noisecomp.recipe.report import read_listing
-from noisecomp.recognition.methods import method_name, split_system
-from noisecomp.resources import CONF
 from noisecomp.scoring import plots
 from noisecomp.scoring.detection import (
     Rated,
@@ -34,6 +33,13 @@ def _chosen_threshold(cell: Cell, false_alarms: float) -> float:
     rated, reference = read_confidences(cell.folder / "ctm"), cell.score.reference
     rates = ((value, misses_and_alarms(reference, rated, value)) for value in thresholds_of(rated))
     return next(value for value, (_, alarms) in rates if alarms <= false_alarms)
+
+
+def _own_thresholds(folder: Path) -> dict[str, float]:
+    """Another toolkit's decode has none."""
+    if not (path := folder / THRESHOLD).exists():
+        return {}
+    return {"no rejection": 0.0, "default": convert(path.read_text().strip(), float, str(path))}
 
 
 def _curve(cell: Cell, rated: Rated) -> tuple[list[float], list[float]]:
@@ -75,13 +81,8 @@ def report_commands(
     intervals = [["system", "missed", "accepted"]]
     for system, threshold in chosen.items():
         own = {cell.condition: cell for cell in cells if cell.system == system}
-        kind = "nnet_words" if "nnet" in map(method_name, split_system(system)) else "words"
-        points = {
-            "no rejection": 0.0,
-            "default": read_calibration(CONF / "confidence.yaml", kind).min_confidence,
-        }
-        is_ours = (own[conditions[0]].folder / "ali.scp").exists()
-        for name, value in ((points if is_ours else {}) | {"chosen on dev": threshold}).items():
+        points = _own_thresholds(own[conditions[0]].folder) | {"chosen on dev": threshold}
+        for name, value in points.items():
             pairs = [
                 misses_and_alarms(own[c].score.reference, rated[own[c].folder], value)
                 for c in conditions

@@ -1,6 +1,5 @@
 """An acoustic model, set up for one system. Passes and streams know models only through this."""
 
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -28,6 +27,7 @@ class FrameMaker(Protocol):
 class Acoustics(ABC):
     adaptation: Any = None
     transform: Array | None = None  # a speaker's, for sessions that are given none
+    embedded_means: Array | None = None  # for confidences, from a model of other speech
     defaults = ""  # what its entries in conf/decode.yaml and conf/confidence.yaml begin with
 
     def __init__(
@@ -39,16 +39,24 @@ class Acoustics(ABC):
         self.weights_dir = folder_of(models.path, name if self.defaults else "gmm")
         folder = front_end_dir or models.path
         self.front_end_model = front_end_model(system.front_end, self.options, folder)
-        own = folder_of(models.path, name) / CALIBRATION_FILE
+        self.folder = folder_of(models.path, name)
+        own = self.folder / CALIBRATION_FILE
         self.calibration_file = own if own.exists() else CONF / CALIBRATION_FILE
         # The first release rejected nothing, and programs rely on that with its models.
         self._rejects = own.exists() or models.format_version > 1
 
     @property
+    def calibration_kind(self) -> str:
+        return self.defaults + ("words" if self.hmm.topology.whole_word else "phones")
+
+    @property
     def calibration(self) -> Calibration:
-        kind = "words" if self.hmm.topology.whole_word else "phones"
-        found = read_calibration(self.calibration_file, self.defaults + kind)
-        return found if self._rejects else dataclasses.replace(found, min_confidence=0)
+        return read_calibration(self.calibration_file, self.calibration_kind)
+
+    @property
+    def min_confidence(self) -> float:
+        """The default threshold of rejection."""
+        return self.calibration.threshold(self.system.with_presets) if self._rejects else 0
 
     @abstractmethod
     def guards(self) -> Guards: ...

@@ -24,7 +24,9 @@ def report_unfinished(decoder: Decoder, name: str) -> None:
 class Engine:
     def __init__(self, acoustics: Acoustics, graph: Graph, options: SearchOptions) -> None:
         typical = acoustics.model.typical_loglikes
-        features = ConfidenceFeatures(graph, acoustics.hmm, options, typical)
+        features = ConfidenceFeatures(
+            graph, acoustics.hmm, options, typical, acoustics.embedded_means
+        )
         self.acoustics, self.confidences = acoustics, Confidences(features, acoustics.calibration)
         self.decoder = Decoder(graph, acoustics.hmm, options, self.confidences)
         self.guards = dataclasses.replace(acoustics.guards(), expects_words=not graph.has_rival)

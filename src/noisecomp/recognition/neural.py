@@ -40,6 +40,8 @@ class NnetAcoustics(Acoustics):
         if not can_recognise():
             raise NoisecompError(f"nnet needs ONNX Runtime; run {TO_RECOGNISE}")
         super().__init__(models, name, system, front_end_dir)
+        if self.model.other_speech:
+            self.embedded_means = self.model.other_speech.means
 
     def guards(self) -> Guards:
         return Guards(self.hmm.seconds_per_frame, math.log(2 * LOUD_RMS**2), _WORST_FIT)

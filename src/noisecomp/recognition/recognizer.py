@@ -97,9 +97,8 @@ class Recognizer:
                 )
         self._graph = graph_in_use
         self._weights = {"beam": beam, "lm_weight": lm_weight, "word_penalty": word_penalty}
-        if min_confidence is None:
-            min_confidence = whole.calibration.min_confidence
-        self._selection = Selection(min_confidence, nbest)
+        self._min_confidence, self._nbest = min_confidence, nbest
+        self._selection = self._selection_for(whole)
         self._whole, self._live_acoustics = self._engine(whole), live
         self._sample_path = path = Path(noise_sample) if noise_sample else None
         self._sample = read_noise_sample(str(path), whole.options) if path else None
@@ -109,6 +108,10 @@ class Recognizer:
         """Made on first use, as its search graph takes as much memory as the other's."""
         live = self._live_acoustics
         return self._whole if live.system == self._whole.acoustics.system else self._engine(live)
+
+    def _selection_for(self, acoustics: Acoustics) -> Selection:
+        given = self._min_confidence
+        return Selection(acoustics.min_confidence if given is None else given, self._nbest)
 
     def _word_list(self, words: StrPath | Iterable[str], boost: float) -> "WordList":
         from noisecomp.graph.extra_words import read_words  # OpenFst is slow to load
@@ -143,11 +146,13 @@ class Recognizer:
         endpoints: Endpoints | None = None,
     ) -> Stream:
         rate, endpoints = rate or self.sample_rate, endpoints or Endpoints()
-        return Stream(engine, self._sample, rate, name, self._selection, live, endpoints)
+        is_whole = engine is self._whole
+        selection = self._selection if is_whole else self._selection_for(engine.acoustics)
+        return Stream(engine, self._sample, rate, name, selection, live, endpoints)
 
     def _engine(self, acoustics: Acoustics, graph: Graph | None = None) -> Engine:
         # Weights that were tuned for a language model would shift the balance with a rival.
-        graph, rich = graph or self._graph, self._selection.nbest > 1
+        graph, rich = graph or self._graph, self._nbest > 1
         options = search_options(acoustics, self._weights, rich, tuned=not graph.has_rival)
         return Engine(acoustics, graph, options)
 

@@ -16,14 +16,16 @@ from noisecomp.pipeline.lang import make_graph, write_lang
 from noisecomp.pipeline.segment import LEFT_OUT
 from noisecomp.recognition.methods import System, parse_system
 from noisecomp.recognition.model_dir import (
+    CALIBRATION_FILE,
     WEIGHTS_FILE,
+    copy_gaussians,
+    copy_model,
     folder_of,
 )
-from noisecomp.recognition.weights import store_weights
 from noisecomp.training import plan
-from noisecomp.training.held_out import keep_trials, train_network, tune_gaussians
+from noisecomp.training.held_out import HeldOut
 from noisecomp.training.language import GUESSES_FILE, LM_FILE, Language, LanguageOptions
-from noisecomp.training.nnet import NnetOptions
+from noisecomp.training.nnet import NnetOptions, NnetTraining
 from noisecomp.training.outputs import replace_model
 from noisecomp.training.speech import Speech, prepare_speech
 from noisecomp.training.stages import Stages, subset
@@ -106,13 +108,13 @@ def train(
         stages = Stages(
             scratch / "lang", spec, system, schedule, num_leaves, runner, speech.features
         )
-        errors = _train_models(stages, speech, language, network, tune, whole)
+        findings = _train_models(stages, speech, language, network, tune, whole)
         _report_left_out(speech, stages.misfits, whole)
         replace_model(whole, model, *(f"lang/{name}" for name in ("G.fst", GUESSES_FILE, LM_FILE)))
         shutil.rmtree(scratch)
     print(f"== {model} is ready")
-    if errors:
-        print(f"== {errors}")
+    for line in findings:
+        print(f"== {line}")
 
 
 def _train_models(
@@ -122,41 +124,80 @@ def _train_models(
     network: NnetOptions | None,
     tune: bool,
     whole: Path,
-) -> str:
-    """Into `whole`, with their graph. Returns a sentence on their errors, if any were measured."""
+) -> list[str]:
+    """Into `whole`, with their graph. Returns lines on their errors, if any were measured."""
     scratch, features, runner = whole.parent, speech.features, stages.runner
-    kept, held_out = plan.hold_out(features) if tune else (features.keys, [])
-    trial_lang, errors = whole / "lang", ""
+    are_words = language.lang.topology.whole_word
+    kept, held_out = plan.hold_out(features, are_words) if tune else (features.keys, [])
+    trial_lang, findings = whole / "lang", list[str]()
     if not held_out:
         reason = ": too few words to tune" if tune else ""
-        print(f"== The search weights stay at their defaults{reason}")
+        print(f"== The search weights and the confidences stay at their defaults{reason}")
     elif language.more_text is not None:
         # One that had seen the held-out transcripts would get far too much weight.
         language.write(kept, trial_lang := scratch / "trial_lang")
-    if held_out and not network:
+    shutil.rmtree(folder_of(whole, "nnet"), ignore_errors=True)
+    # Beside a network, Gaussians of phones are not worth the time that tuning them takes.
+    if held_out and (are_words or not network):
         stages.run(subset(features, kept, scratch / "kept"), scratch, trial := scratch / "trial")
-        tuning = subset(features, held_out, scratch / "held_out")
-        weights, errors = tune_gaussians(trial, trial_lang, tuning, runner)
-        # The weights are chosen, so the last model learns from the held-out speech too.
+        make_graph(trial_lang, trial, trial / "graph")
+        audio = subset(speech.audio, held_out, scratch / "held_out_audio")
+        held = HeldOut(trial, trial / "graph", audio, runner)
+        held.learn(trial_lang, subset(features, held_out, scratch / "held_out"))
+        # All is chosen, so the last model learns from the held-out speech too.
         stages.run(features, scratch, whole, trial)
-        store_weights(whole, weights)
-        keep_trials(trial, whole)
+        held.give_to(whole)
+        findings = held.findings
     else:
         stages.run(features, scratch, whole)
-        remove(whole, WEIGHTS_FILE)
+        remove(whole, WEIGHTS_FILE, CALIBRATION_FILE)
     print("== Building the graph", flush=True)
     make_graph(whole / "lang", whole, whole / "graph")
-    shutil.rmtree(folder_of(whole, "nnet"), ignore_errors=True)
     if network:
         aligner = scratch / "sat" if stages.keeps_both else whole
         audio = stages.without_misfits(speech.audio, scratch / "heard")
         fitting = [key for key in held_out if key in audio.text]
-        errors = train_network(audio, aligner, whole, trial_lang, network, kept, fitting, runner)
-    if not errors:
-        return ""
+        findings = _train_network(audio, aligner, whole, trial_lang, network, kept, fitting, runner)
+    if not findings:
+        return []
     heard = {features.speaker_of[key] for key in kept}
     who = "utterances" if features.speaker_of[held_out[0]] in heard else "speakers"
-    return f"On the held-out {who}, before it learnt from them too, {errors}"
+    return [f"On the held-out {who}, before it learnt from them too, {findings[0]}", *findings[1:]]
+
+
+def _train_network(
+    data: DataDir,
+    aligner: Path,
+    model: Path,
+    trial_lang: Path,
+    options: NnetOptions,
+    kept: list[str],
+    tuning: list[str],
+    runner: Runner,
+) -> list[str]:
+    """Returns its findings on `tuning`. The Gaussians have heard that, but only give the labels."""
+    print("== Training the network", flush=True)
+    scratch, own, lang = model.parent, folder_of(model, "nnet"), model / "lang"
+    held_out = sorted(set(data.keys) - set(kept))
+    inputs = data, lang, aligner, options, scratch / "nnet", model / "log", runner, held_out
+    training = NnetTraining(*inputs)
+    training.encode()
+    trained = training.fit()
+    if not tuning:
+        copy_model(trained, own, "nnet")
+        return []
+    shutil.rmtree(trial := scratch / "nnet_trial", ignore_errors=True)
+    copy_gaussians(model, trial)
+    copy_model(trained, folder_of(trial, "nnet"), "nnet")
+    graph = model / "graph"
+    if trial_lang != lang:
+        make_graph(trial_lang, trial, graph := trial / "graph")
+    held = HeldOut(trial, graph, speech := subset(data, tuning, scratch / "nnet_held_out"), runner)
+    held.learn(lang, speech)
+    print("== Training the network on the held-out speech too", flush=True)
+    copy_model(training.fit_held_out(), own, "nnet")
+    held.give_to(model)
+    return held.findings
 
 
 def _report_left_out(speech: Speech, misfits: list[str], whole: Path) -> None:

@@ -1,93 +1,103 @@
-"""What `noisecomp train` does with the speech that it holds out: it chooses the search weights."""
+"""What `noisecomp train` learns from the speech that it holds out: weights and confidences."""
 
-import functools
+import dataclasses
 import shutil
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from noisecomp.decoder.confidence import LEAST_CONFIDENCE, Calibration, write_calibration
 from noisecomp.graph.lang import load_lang
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import write_bytes
 from noisecomp.jobs.runner import Runner
-from noisecomp.pipeline.lang import make_graph
 from noisecomp.recognition.gaussian import trained_system
-from noisecomp.recognition.model_dir import (
-    ModelDir,
-    copy_gaussians,
-    copy_model,
-    folder_of,
-)
-from noisecomp.recognition.systems import default_system
+from noisecomp.recognition.model_dir import CALIBRATION_FILE, ModelDir
+from noisecomp.recognition.systems import acoustics_for, default_system
 from noisecomp.recognition.weights import store_weights, stored_weights
-from noisecomp.training.nnet import NnetOptions, NnetTraining
-from noisecomp.training.stages import subset
+from noisecomp.training import plan
+from noisecomp.training.calibration import Tradeoff, fit_calibration
+from noisecomp.training.trials import HearTrials
 from noisecomp.training.tuning import tune_weights
 
-_WEIGHTS = ["lm_weight", "word_penalty"]
+_WEIGHTS = ["lm_weight", "word_penalty", "transition_weight"]
+_ALARMS = {"words": 0.2, "nnet_words": 0.1}  # the share of other words that commands may accept
 
 
-def tune_gaussians(
-    trial: Path, lang: Path, data: DataDir, runner: Runner
-) -> tuple[dict[str, Any], str]:
-    """The weights, and the errors that the last system to be tuned makes with its own."""
-    print(f"== Choosing the search weights on {len(data.keys)} held-out utterances", flush=True)
-    make_graph(lang, trial, trial / "graph")
-    free = _follow_freely(lang)
-    tuning = functools.partial(
-        tune_weights, trial / "graph", trial, data.path, noise_samples=False, runner=runner
-    )
-    errors = tuning(weights=_WEIGHTS[1:] if free else _WEIGHTS, for_all=not free)
-    # A compensation flattens the likelihoods, so the system that will be used needs its own.
-    models = ModelDir(trial)
-    if not free and (default := default_system(models)) != trained_system(models.gmm):
-        errors = tuning(method=default, weights=_WEIGHTS, for_all=False)
-    return stored_weights(trial), errors
+@dataclass
+class HeldOut:
+    """For the default system of `trial`, a model directory that has not learnt from this speech."""
 
+    trial: Path
+    graph: Path
+    audio: DataDir
+    runner: Runner
+    findings: list[str] = field(default_factory=list)  # sentences for the user
 
-def train_network(
-    data: DataDir,
-    aligner: Path,
-    model: Path,
-    trial_lang: Path,
-    options: NnetOptions,
-    kept: list[str],
-    tuning: list[str],
-    runner: Runner,
-) -> str:
-    """Returns the errors on `tuning`. The Gaussians have heard that, but only give the labels."""
-    print("== Training the network", flush=True)
-    scratch, own, lang = model.parent, folder_of(model, "nnet"), model / "lang"
-    held_out = sorted(set(data.keys) - set(kept))
-    inputs = data, lang, aligner, options, scratch / "nnet", model / "log", runner, held_out
-    training = NnetTraining(*inputs)
-    training.encode()
-    trained, weights, errors = training.fit(), {}, ""
-    if tuning:
-        print(f"== Choosing the search weights on {len(tuning)} held-out utterances", flush=True)
-        shutil.rmtree(trial := scratch / "trial", ignore_errors=True)
-        copy_gaussians(model, trial)
-        copy_model(trained, folder_of(trial, "nnet"), "nnet")
-        speech = subset(data, tuning, scratch / "held_out").path
-        names = _WEIGHTS[1:] if _follow_freely(lang) else _WEIGHTS
-        how: dict[str, Any] = {"weights": names, "noise_samples": False, "for_all": True}
-        graph = model / "graph"
-        if trial_lang != lang:
-            make_graph(trial_lang, trial, graph := trial / "graph")
-        errors = tune_weights(graph, trial, speech, runner=runner, **how)
-        keep_trials(trial, model)
-        print("== Training the network on the held-out speech too", flush=True)
-        trained, weights = training.fit_held_out(), stored_weights(folder_of(trial, "nnet"))
-    copy_model(trained, own, "nnet")
-    if weights:
-        store_weights(own, weights)
-    return errors
+    def __post_init__(self) -> None:
+        self._models = ModelDir(self.trial)
+        self._system = default_system(self._models)
+        self._acoustics = acoustics_for(self._models, self._system)
+        self._calibration: Calibration | None = None
 
+    def learn(self, lang: Path, features: DataDir) -> None:
+        """`features` is the same speech as the model was trained on it."""
+        if plan.can_tune(features):
+            self._tune(lang, features)
+        if self._acoustics.hmm.topology.whole_word:
+            self._calibrate()
 
-def keep_trials(trial: Path, model: Path) -> None:
-    for trials in trial.glob("tuning/*/trials.txt"):
-        write_bytes(model / "log" / f"tuning_{trials.parent.name}.txt", trials.read_bytes())
+    def give_to(self, model: Path) -> None:
+        """The same model, now that it has learnt from this speech too."""
+        own = acoustics_for(ModelDir(model), self._system)
+        if weights := stored_weights(self._acoustics.weights_dir):
+            store_weights(own.weights_dir, weights)
+        if self._calibration:
+            kind = own.calibration_kind
+            write_calibration(own.folder / CALIBRATION_FILE, kind, self._calibration)
+        for trials in self.trial.glob("tuning/*/trials.txt"):
+            write_bytes(model / "log" / f"tuning_{trials.parent.name}.txt", trials.read_bytes())
 
+    def _tune(self, lang: Path, data: DataDir) -> None:
+        print(f"== Choosing the search weights on {len(data.keys)} held-out utterances", flush=True)
+        # Among a few words that follow freely, the grammar's weight is only a word penalty.
+        free = load_lang(lang).topology.whole_word and not (lang / "G.fst").exists()
+        has_network = bool(self._acoustics.system.network)
+        # Each trial of the transitions' weight is a decode, which only a network makes quickly.
+        names = ["word_penalty"] if free else _WEIGHTS[: 2 + has_network]
+        inputs = self.graph, self.trial, data.path
+        how: dict[str, Any] = {"weights": names, "noise_samples": False, "runner": self.runner}
+        errors = tune_weights(*inputs, for_all=has_network or not free, **how)
+        # A compensation flattens the likelihoods, so the system that will be used needs its own.
+        if not (free or has_network) and self._system != trained_system(self._models.gmm):
+            errors = tune_weights(*inputs, method=self._system, for_all=False, **how)
+        self.findings.append(errors)
 
-def _follow_freely(lang: Path) -> bool:
-    """Among a few words that do, the grammar's weight is only a word penalty."""
-    return load_lang(lang).topology.whole_word and not (lang / "G.fst").exists()
+    def _calibrate(self) -> None:
+        audio, runner, work = self.audio, self.runner, self.trial / "trials"
+        print(f"== Fitting the confidences on {len(audio.keys)} held-out utterances", flush=True)
+        shutil.rmtree(work, ignore_errors=True)
+        task = HearTrials(self.trial, self.graph, audio.path, work)
+        jobs = min(runner.nj, len(audio.speakers))
+        runner.run([task], jobs, work / "log" / "hear", len(audio.speakers))
+        trials, thresholds = task.gathered(jobs), dict[str, float]()
+        prior = self._acoustics.calibration
+        if self._acoustics.system.network:  # how sure one is depends on how long it was trained
+            known, right = (dict.fromkeys(part, 0.0) for part in (prior.known, prior.right))
+            prior = dataclasses.replace(prior, known=known, right=right)
+        fitted = fit_calibration(trials, prior)
+        are_commands = plan.is_single_words(audio)
+        alarms = _ALARMS[self._acoustics.calibration_kind]
+        for live in (True, False):  # the findings are for files, which come last
+            tradeoff = Tradeoff([trial for trial in trials if trial.live == live], fitted)
+            free = tradeoff.free_threshold()
+            chosen = tradeoff.command_threshold(alarms) if are_commands else free
+            system = acoustics_for(self._models, self._system, live=live).system
+            thresholds[system.with_presets] = chosen
+        self.findings.append(f"{self._system} by default, at {tradeoff.described(chosen)}")
+        if tradeoff.costs_words(chosen):
+            self.findings.append(f"Where only these words are said, use {tradeoff.described(free)}")
+        # Other systems' scores lie elsewhere, so these thresholds would cost them many words.
+        self._calibration = dataclasses.replace(
+            fitted, min_confidence=LEAST_CONFIDENCE, systems=thresholds
+        )

@@ -17,6 +17,7 @@ from noisecomp.io.signals import uninterrupted
 from noisecomp.noise.prior import PRIOR_FILES, save_prior, train_prior
 from noisecomp.pipeline.alignments import clear_alignments, name_aligner
 from noisecomp.recognition.model_dir import (
+    CALIBRATION_FILE,
     IMPORTED_FILE,
     KALDI_FILES,
     WEIGHTS_FILE,
@@ -66,7 +67,8 @@ def _keep_lda_for_kaldi(folder: Path, spec: FeatureSpec) -> None:
 def replace_model(whole: Path, folder: Path, *also: str) -> None:
     """Put a finished model in the place of the one in `folder`, and of all that belongs to that."""
     with uninterrupted():
-        remove(folder, *MODEL_FILES, *PRIOR_FILES, WEIGHTS_FILE, IMPORTED_FILE, *KALDI_FILES, *also)
+        remove(folder, *MODEL_FILES, *PRIOR_FILES, IMPORTED_FILE, *KALDI_FILES, *also)
+        remove(folder, WEIGHTS_FILE, CALIBRATION_FILE)
         remove_other_models(folder)
         clear_alignments(folder)
         move_into(whole, folder)

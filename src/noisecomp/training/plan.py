@@ -19,6 +19,7 @@ _FLAT_START_SECONDS = 4000
 # Weights are tuned on about this many words, of at most this share of the speakers.
 _TUNING_WORDS, _LEAST_TUNING_WORDS, _MOST_HELD_OUT = 1500, 200, 0.2
 _WORDS_PER_SPEAKER = 400
+_LEAST_CALIBRATION_WORDS = 25  # each is heard in several ways, and the fit has few weights
 # Whole words need several takes each. A vocabulary beyond these is one of free speech.
 _FEW_WORDS, _MOST_WHOLE_WORDS, _LEAST_TAKES, _MOST_RARE_WORDS = 50, 1000, 3, 1 / 3
 _WORDS_PER_PIECE, _PIECES = 10, (100, 20_000)
@@ -58,7 +59,7 @@ def is_open_vocabulary(data: DataDir) -> bool:
 
 def choose_word_size(data: DataDir) -> WordSize:
     """Words that are said one at a time last longer, and their models must shut out other words."""
-    if any(len(words) > 1 for words in data.text.values()):
+    if not is_single_words(data):
         return CONNECTED_WORDS
     keys = [data.keys[index] for index in seeded("clips").permutation(len(data.keys))[:_CLIPS]]
     spans = ((key, data.segments[key]) for key in keys)
@@ -106,7 +107,15 @@ def flat_start_keys(data: DataDir, options: FeatureOptions) -> list[str]:
     return keys
 
 
-def hold_out(data: DataDir) -> tuple[list[str], list[str]]:
+def is_single_words(data: DataDir) -> bool:
+    return all(len(words) <= 1 for words in data.text.values())
+
+
+def can_tune(data: DataDir) -> bool:
+    return sum(map(len, data.text.values())) >= _LEAST_TUNING_WORDS
+
+
+def hold_out(data: DataDir, whole_words: bool = False) -> tuple[list[str], list[str]]:
     """The utterances to train on, and those to tune on. With too little speech, all and none.
 
     Whole speakers are held out, or single utterances if there are too few speakers.
@@ -122,6 +131,6 @@ def hold_out(data: DataDir) -> tuple[list[str], list[str]]:
             if words < limit:
                 tuning.append(key)
                 words += len(data.text[key])
-    if words < _LEAST_TUNING_WORDS:
+    if words < (_LEAST_CALIBRATION_WORDS if whole_words else _LEAST_TUNING_WORDS):
         return data.keys, []
     return [key for key in data.keys if key not in held_out], tuning

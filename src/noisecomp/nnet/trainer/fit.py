@@ -1,5 +1,6 @@
 """Training the network, in rounds that each end with a checkpoint."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -12,13 +13,14 @@ from noisecomp.hmm.model import Hmm
 from noisecomp.io.files import read_arrays, write_arrays
 from noisecomp.nnet.examples import Examples
 from noisecomp.nnet.model import NnetModel
+from noisecomp.nnet.other_speech import OtherSpeech, fit_other_speech
 from noisecomp.nnet.runtime import OnnxModel
 from noisecomp.nnet.schedule import CHUNK_FRAMES, Schedule
 from noisecomp.nnet.trainer.export import to_onnx
 from noisecomp.nnet.trainer.mmi import PdfBigram
 from noisecomp.nnet.trainer.network import Network, UpToBottleneck
 
-_SURVEYED_CHUNKS, _BIGRAM_CHUNKS = 2000, 60_000
+_SURVEYED_CHUNKS, _OTHER_SPEECH_CHUNKS, _BIGRAM_CHUNKS = 2000, 10_000, 60_000
 _MMI_WEIGHT = 0.85  # the rest stays cross-entropy, which keeps the outputs posteriors
 _MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 _TYPICAL_PRIOR_FRAMES = 20
@@ -106,7 +108,17 @@ class Fitter:
         weight, bias = (part.detach().numpy() for part in network.output.parameters())
         output = dense(np.vstack([weight.T, -np.ones(self._pdfs)]))
         exported = OnnxModel(graph.SerializeToString())
-        return NnetModel(hmm, encoder, exported, output, dense(bias - log_prior), typical)
+        other = self._other_speech(hmm) if hmm.topology.whole_word else None
+        return NnetModel(hmm, encoder, exported, output, dense(bias - log_prior), typical, other)
+
+    def _other_speech(self, hmm: Hmm) -> OtherSpeech:
+        def blocks() -> Iterator[tuple[Array, Array]]:
+            for starts in np.array_split(self._surveyed(_OTHER_SPEECH_CHUNKS), 100):
+                if len(starts):
+                    rows = np.concatenate([self._examples.read(s, CHUNK_FRAMES) for s in starts])
+                    yield rows["frame"], rows["pdfs"][:, 0]
+
+        return fit_other_speech(blocks(), hmm.is_silence)
 
     def _typical_loglikes(self, log_prior: Array) -> Array:
         sums, counts = np.zeros((2, self._pdfs))

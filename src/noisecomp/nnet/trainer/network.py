@@ -9,6 +9,23 @@ _DISTANCES = (1, 1, 2)  # at which each block joins a frame with one on each sid
 _DROPOUT = 0.1
 
 
+class _Dropout(nn.Module):
+    """Each step's mask is cut from one long one. Drawing it afresh takes an eighth of a step."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._masks = torch.zeros(0)
+
+    def forward(self, values: Tensor) -> Tensor:
+        if not self.training:
+            return values
+        size = values.numel()
+        if len(self._masks) != 4 * size:
+            self._masks = functional.dropout(torch.ones(4 * size, device=values.device), _DROPOUT)
+        first = int(torch.randint(3 * size, ()))
+        return values * self._masks[first : first + size].view_as(values)
+
+
 class _Block(nn.Module):
     def __init__(self, distance: int) -> None:
         super().__init__()
@@ -29,7 +46,7 @@ class Network(nn.Module):
         super().__init__()
         self.mean, self.scale = nn.Buffer(torch.zeros(width)), nn.Buffer(torch.ones(width))
         self.layers = nn.Sequential(
-            nn.Dropout(_DROPOUT),
+            _Dropout(),
             nn.Linear(width, _WIDTH),
             *map(_Block, _DISTANCES),
             nn.LayerNorm(_WIDTH),

@@ -1,0 +1,129 @@
+"""Fitting a whole-word model's confidences, and choosing what it rejects by default."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from noisecomp.arrays import Array
+from noisecomp.decoder.confidence import LEAST_CONFIDENCE, Calibration, in_context
+from noisecomp.decoder.confidence_features import FEATURES
+from noisecomp.training.trials import CLEAN, CORRUPTED, NOISE, OTHER, Trial
+
+_PRIOR_WORDS = 5.0  # how firmly the toolkit's weights hold, for features of unit spread
+_NEWTON_STEPS, _LONGEST_STEP = 50, 1.0
+# Shares of the words. The promise is half a point, and a few hundred words measure that roughly.
+_PROMISED_LOSS, _FREE_LOSS = 0.005, 0.003
+_COMMAND_LOSS = 0.07  # a model of commands is there to ignore other words, so it may lose more
+_THRESHOLDS = np.append(np.arange(1, 20), np.arange(20, 900, 10)) / 1000
+_MOST_FREE = 0.5  # above this a word is more likely right than wrong
+
+
+def fit_logistic(
+    features: Array, labels: Array, counts: Array, prior: dict[str, float], strength: float
+) -> dict[str, float]:
+    """Logistic regression by Newton's method, with a Gaussian prior around the weights `prior`.
+
+    Those name the features (N, FEATURES) to use, and a `bias`. Each example has a count (N,).
+    """
+    names = [name for name in prior if name != "bias"]
+    if not len(features):
+        return dict(prior)
+    values = features[:, [FEATURES.index(name) for name in names]]
+    mean, spread = values.mean(axis=0), values.std(axis=0) + 1e-3
+    inputs = np.column_stack([(values - mean) / spread, np.ones(len(values))])
+    slopes = np.array([prior[name] for name in names])
+    weights = (start := np.append(slopes * spread, prior.get("bias", 0) + slopes @ mean)).copy()
+    for _ in range(_NEWTON_STEPS):
+        chances = expit(inputs @ weights)
+        gradient = inputs.T @ (counts * (labels - chances)) - strength * (weights - start)
+        curvature = (inputs.T * (counts * chances * (1 - chances))) @ inputs
+        step = np.linalg.solve(curvature + strength * np.eye(len(weights)), gradient)
+        weights += step / max(np.abs(step).max() / _LONGEST_STEP, 1)
+    slopes = weights[:-1] / spread
+    fitted = zip(["bias", *names], [weights[-1] - slopes @ mean, *slopes], strict=True)
+    return {name: round(float(weight), 3) for name, weight in fitted}
+
+
+def fit_calibration(
+    trials: Sequence[Trial],
+    prior: Calibration,
+    strength: float = _PRIOR_WORDS,
+    counts: Sequence[float] | None = None,
+) -> Calibration:
+    """Without `known` in the prior, `right` is fitted on all words. `counts` are the trials'."""
+    each = np.repeat(counts or np.ones(len(trials)), [len(trial.heard) for trial in trials])
+    spoken, right = (
+        np.array([flag for trial in trials for flag in getattr(trial, name)], bool)
+        for name in ("spoken", "right")
+    )
+    features, known = np.concatenate([trial.features for trial in trials]), prior.known
+    if known:
+        blended = np.concatenate([in_context(trial.features) for trial in trials])
+        known = fit_logistic(blended, spoken, each, known, strength)
+        features, right, each = features[spoken], right[spoken], each[spoken]
+    fitted = fit_logistic(features, right, each, prior.right, strength)
+    return dataclasses.replace(prior, known=known, right=fitted)
+
+
+class Tradeoff:
+    """What each threshold would do to some trials."""
+
+    def __init__(self, trials: Sequence[Trial], calibration: Calibration) -> None:
+        self._rated = [(trial, np.array(calibration(trial.features))) for trial in trials]
+
+    def _of(self, *kinds: str) -> list[tuple[Trial, Array]]:
+        return [(trial, chances) for trial, chances in self._rated if trial.kind in kinds]
+
+    def loss(self, threshold: float, *kinds: str) -> float:
+        """The share of the words said that are heard right and then rejected."""
+        rated = self._of(*kinds)
+        lost = sum(np.count_nonzero(chances[t.right] < threshold) for t, chances in rated)
+        return lost / max(sum(len(trial.said) for trial, _ in rated), 1)
+
+    def expected_loss(self, threshold: float) -> float:
+        """The same, from the confidences of all words. It is far smoother than a count."""
+        lost = sum(chances[chances < threshold].sum() for _, chances in self._rated)
+        return float(lost) / max(sum(len(trial.said) for trial, _ in self._rated), 1)
+
+    def misses(self, threshold: float, kind: str = CLEAN) -> float:
+        """The share of the words said that are not heard right, or are rejected."""
+        rated = self._of(kind)
+        kept = sum(np.count_nonzero(chances[t.right] >= threshold) for t, chances in rated)
+        return 1 - kept / max(sum(len(trial.said) for trial, _ in rated), 1)
+
+    def alarms(self, threshold: float, kind: str = OTHER) -> float:
+        """The share of the other words, or of the noises, that are taken for a word."""
+        rated = self._of(kind)
+        taken = sum(min(int((c >= threshold).sum()), t.other_words) for t, c in rated)
+        return taken / max(sum(trial.other_words for trial, _ in rated), 1)
+
+    def free_threshold(self) -> float:
+        """The highest that costs next to nothing, in clean speech and in corrupted."""
+        affordable = (
+            threshold
+            for threshold in _THRESHOLDS[_THRESHOLDS <= _MOST_FREE][::-1].tolist()
+            if max(self.expected_loss(threshold), self.loss(threshold, CLEAN, CORRUPTED))
+            <= _FREE_LOSS
+        )
+        return next(affordable, LEAST_CONFIDENCE)
+
+    def command_threshold(self, alarms: float) -> float:
+        """From the free one up, until that share of other words pass or many commands are lost."""
+        chosen = self.free_threshold()
+        for threshold in _THRESHOLDS[chosen < _THRESHOLDS].tolist():
+            if self.alarms(chosen) <= alarms or self.loss(threshold, CLEAN) > _COMMAND_LOSS:
+                break
+            chosen = threshold
+        return chosen
+
+    def costs_words(self, threshold: float) -> bool:
+        return self.loss(threshold, CLEAN) > _PROMISED_LOSS
+
+    def described(self, threshold: float) -> str:
+        return (
+            f"--min-confidence {threshold:g}: {self.misses(threshold):.1%} of the words missed; "
+            f"{self.alarms(threshold):.0%} of made-up other speech and "
+            f"{self.alarms(threshold, NOISE):.0%} of noises accepted"
+        )
