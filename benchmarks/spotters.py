@@ -15,7 +15,6 @@ from recognisers import FULL_SCALE, RATE
 from noisecomp import Recognizer
 from noisecomp.arrays import Array
 from noisecomp.features.frames import joined
-from noisecomp.graph.graph import RIVAL
 
 Heard = dict[float, list[str]]  # by setting, the words
 DEFAULT = 0.0  # stands for the setting that a user gets
@@ -24,7 +23,7 @@ DEFAULT = 0.0  # stands for the setting that a user gets
 class PhraseList:
     """`--phrases` on a network. Its setting is `--lm-weight`, which is what the rival pays."""
 
-    weights = (2.0, 3.5, 5.0, 9.0, 12.0)
+    weights = (4.0, 6.0, 11.0, 15.0)
 
     def __init__(self, model: Path, lang: Path, phrases: Sequence[str]) -> None:
         given = {"phrases": [phrase.upper() for phrase in phrases], "lang": lang}
@@ -39,7 +38,7 @@ class PhraseList:
         frames = joined([*maker.feed(samples), maker.finish()])  # the encoder runs only once
         for weight, engine in self._engines.items():
             ((_, found),) = engine.decode("", [("", [frames])], None)
-            heard[weight] = [word.text.lower() for word in found.words if word.text != RIVAL]
+            heard[weight] = engine.result("", found, self.default._selection).text.lower().split()
         return heard
 
     def streamed(self, samples: Array) -> list[str]:

@@ -52,25 +52,25 @@ phones:
 nnet_words:
   min_confidence: 0.001
   known:
-    bias: 0
-    misfit: 0
-    shortfall: 0
-    above_silence: 0
-    slowness: 0
-    clarity: 0
-    otherness: 0
-    clear_otherness: 0
-    margin: 0
+    bias: 0.576
+    misfit: -0.536
+    shortfall: 1.16
+    above_silence: 1.248
+    slowness: 0.397
+    clarity: -0.032
+    otherness: -6.441
+    clear_otherness: -1.252
+    margin: -0.325
   right:
-    bias: 0
-    misfit: 0
-    shortfall: 0
-    above_silence: 0
-    slowness: 0
-    clarity: 0
-    otherness: 0
-    clear_otherness: 0
-    margin: 0
+    bias: 1.45
+    misfit: -0.181
+    shortfall: -2.003
+    above_silence: -0.179
+    slowness: -1.767
+    clarity: 0.295
+    otherness: -0.46
+    clear_otherness: -0.351
+    margin: 1.379
 nnet_phones:
   min_confidence: 0
   right:

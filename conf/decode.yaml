@@ -66,3 +66,5 @@ nnet_phones:
   default: {beam: 110, lm_weight: 7, word_penalty: 3, transition_weight: 1.5, lattice_beam: 45}  # not tuned
 nnet_triphones:
   default: {beam: 85, max_active: 2500, lm_weight: 7, word_penalty: 3, transition_weight: 1.5, lattice_beam: 45}
+rival:  # for --phrases on a network; chosen on the dev sets of `benchmarks/run.sh commands`
+  default: {lm_weight: 8, word_penalty: 15, max_active: 1000}

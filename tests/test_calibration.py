@@ -132,8 +132,12 @@ def test_other_systems_lose_no_word_to_rejection(corpus, model_dir, commands, me
     assert min(word.confidence for words in every for word in words) >= LEAST_CONFIDENCE
 
 
-def test_a_model_that_is_trained_again_without_tuning_drops_the_old_confidences(commands, tmp_path):
-    (tmp_path / "confidence.yaml").write_bytes((commands / "model/confidence.yaml").read_bytes())
-    small = "--no-tune", "--num-gauss=1", "--num-iters=3"
+def test_training_again_without_tuning_drops_the_fitted_confidences(commands, corpus, tmp_path):
+    own, small = tmp_path / "confidence.yaml", ("--no-tune", "--num-gauss=1", "--num-iters=3")
+    own.write_bytes((commands / "model/confidence.yaml").read_bytes())
     run("noisecomp", "train", *small, commands / "data", tmp_path)
-    assert not (tmp_path / "confidence.yaml").exists()
+    found, toolkits = (read_calibration(f, "words") for f in (own, ROOT / "conf/confidence.yaml"))
+    assert found.known == toolkits.known
+    assert found.threshold("noise-mixture") == 0.4 > toolkits.threshold("noise-mixture")
+    run("noisecomp", "train", *small, corpus / "train", tmp_path)
+    assert not own.exists()

@@ -5,6 +5,8 @@ import pytest
 from helpers import lang_options, toy_model, write_files
 
 from noisecomp.arrays import dense
+from noisecomp.decoder.confidence import Verified
+from noisecomp.decoder.confidence_features import FEATURES
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.search_graph import SearchOptions
 from noisecomp.graph.lang import make_lang
@@ -35,7 +37,8 @@ def scores_of(speech):
 
 def heard(speech, rival=True):
     (decoder := decoder_for(rival)).accept(scores_of(speech))
-    return Selection(nbest=2).result(decoder, decoder.finish(), decoder.take_lattices())
+    result = Selection(nbest=2).result(decoder, decoder.finish(), decoder.take_lattices())
+    return Selection().in_whole_phrases(result, decoder.graph)
 
 
 @pytest.mark.parametrize(
@@ -54,6 +57,30 @@ def test_a_phrase_is_kept_whole_or_not_at_all(speech, expected):
     result = heard(speech)
     assert result.text == result.nbest[0][0] == expected
     assert not any("<" in text for text, _ in result.nbest)
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("go on go on on on", "go on go on on on"),
+        ("go", ""),
+        ("on go go on nag", "go on"),
+        ("nag no ago", "nag no ago"),
+        ("nag ago nag no", "nag ago"),
+    ],
+)
+def test_what_is_left_of_a_phrase_goes_too(words, expected):
+    lines = enumerate(["go (on)+", "nag [no] ago"], 1)
+    phrases = phrase_graph(lines, "phrases", LANG, HMM.tree, True).phrases
+    assert " ".join(words.split()[index] for index in phrases.whole(words.split())) == expected
+
+
+def test_a_word_that_fits_far_worse_than_in_training_has_no_confidence_unless_it_is_short():
+    features = np.zeros((3, len(FEATURES)))
+    features[:, FEATURES.index("length")] = np.log([40, 40, 5])
+    features[:, FEATURES.index("strangeness")] = np.log1p([1, 4, 4])
+    features[:, FEATURES.index("usual")] = 5
+    assert Verified(lambda rows: [0.7] * len(rows))(features) == [0.7, 0, 0.7]
 
 
 def test_without_the_rival_other_speech_becomes_a_phrase():

@@ -18,6 +18,8 @@ from noisecomp.io.config import fill, mapping, read_yaml, within
 from noisecomp.io.files import write_bytes
 
 LEAST_CONFIDENCE = 0.001  # of any word but <unk>, so this threshold rejects only that
+_MOST_SHORTFALL = 0.42  # of the usual log-likelihood; chosen on the dev sets of commands
+_PRIOR_FRAMES = 15  # a prior count of frames that fit, as a short word says little
 _NEIGHBOURS, _THEIR_SHARE = 2, 0.4  # on each side
 
 
@@ -69,6 +71,23 @@ def read_calibration(path: Path, kind: str) -> Calibration:
 
 def write_calibration(path: Path, kind: str, calibration: Calibration) -> None:
     write_bytes(path, yaml.safe_dump({kind: asdict(calibration)}, sort_keys=False).encode())
+
+
+@dataclass(frozen=True)
+class Verified:
+    """A network's confidences, with 0 for a word that gains far less than words did in training.
+
+    A sound that is not speech fits a rival no better than a phrase, so the search lets it by.
+    """
+
+    calibration: Callable[[Array], list[float]]
+
+    def __call__(self, features: Array) -> list[float]:
+        frames = np.exp(features[:, FEATURES.index("length")])
+        shortfall = frames * np.expm1(features[:, FEATURES.index("strangeness")])
+        usual = features[:, FEATURES.index("usual")]
+        fits = shortfall <= _MOST_SHORTFALL * usual * (frames + _PRIOR_FRAMES)
+        return list((fits * np.array(self.calibration(features))).tolist())
 
 
 @dataclass

@@ -33,6 +33,7 @@ FEATURES = (
     "rivals",  # how many there are,
     "rivals_beside",  # and how many its neighbours have
     "surprise",  # its LM cost
+    "usual",  # the log-likelihood of a frame that its states gave in training
     "apart",  # 1 if a long pause, or nothing, comes before it
 )
 _OF_SOUND = FEATURES.index("margin")
@@ -105,6 +106,8 @@ class ConfidenceFeatures:
             self._means[self._pdf[transitions]],
         )
         _acoustic_features(states, spans, state.reference_scores, self._before, features)
+        usual = np.append(0, np.cumsum(states.usual_loglikes * np.diff(frames)))
+        features[:, -2] = np.diff(usual[spans])[:, 0] / np.maximum(np.diff(frames[spans])[:, 0], 1)
         features[:, -1] = np.append(1, frames[spans[1:, 0]] - frames[spans[:-1, 1]] > self._apart)
         farthest = self._farthest
         features[:, _OF_SOUND] = np.log(0.5 + farthest)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array
+from noisecomp.graph.whole_phrases import PhraseMatcher
 from noisecomp.hmm.topology import Topology, unit_label
 
 START = 0  # the node that holds the token before the first frame
@@ -50,10 +51,11 @@ class Graph:
 
     arrays: GraphArrays
     words: list[str]
+    phrases: PhraseMatcher | None = None  # if they have a rival, and so are given only whole
 
     @property
     def has_rival(self) -> bool:
-        return self.words[-1] == RIVAL
+        return self.phrases is not None
 
 
 def by_source(arcs: Array) -> Array:

@@ -21,6 +21,7 @@ from noisecomp.graph.graph import Graph
 from noisecomp.graph.lang import Lang
 from noisecomp.graph.pronounce import with_words
 from noisecomp.graph.rival import with_rival
+from noisecomp.graph.whole_phrases import PhraseMatcher
 from noisecomp.hmm.tree import Tree
 from noisecomp.io.spelling import near_misses
 
@@ -172,6 +173,9 @@ def phrase_graph(
         )
     own = dataclasses.replace(lang, lexicon={word: lang.lexicon[word] for word in first_use})
     units, words = compose_units(own, _acceptor(phrases, own.word_ids, name)), own.words
-    if rival:
-        units, words = with_rival(units, words, lang)
-    return Expander(lang.topology, tree)(units, words)
+    expand = Expander(lang.topology, tree)
+    if not rival:
+        return expand(units, words)
+    arcs = _arcs(phrases, own.word_ids, name, 0)
+    matcher = PhraseMatcher((a, b, words[word] if word else "") for a, b, word, _ in arcs)
+    return dataclasses.replace(expand(*with_rival(units, words, lang)), phrases=matcher)

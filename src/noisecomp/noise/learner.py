@@ -5,6 +5,7 @@ and those that add least are dropped. J noises, K classes of speech, D coefficie
 Levels are in log power, and T counts patches or frames.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,10 +50,17 @@ class LearnerConfig:
     burst_toll: float = within(0)
 
 
+class Snapshot(NamedTuple):
+    """A noise as it once was."""
+
+    mean: Array
+    covariance: Array
+
+
 class Heard(NamedTuple):
     """What T frames held."""
 
-    noises: list[Noise]
+    noises: Sequence[Noise | Snapshot]
     weights: Array  # (T, J)
     channel: Array  # (B,)
     excess: Array | None = None  # (T, B): log-mel less its clean estimate

@@ -19,9 +19,9 @@ class Listener:
         quietest = prior.means[prior.means[:, 0].argmin()]
         self._quietest = prior.centre + prior.space.spectrum(quietest)
 
-    def alive(self, logmel: Array) -> Array:
+    def alive(self, logmel: Array, channel: Array | None = None) -> Array:
         """With the quietest class of speech in place of digital silence, which fits nothing."""
-        quiet = self._quietest + self.learner.channel_spectrum
+        quiet = self._quietest + (self.learner.channel_spectrum if channel is None else channel)
         return dense(np.where(self._spec.is_dead(logmel)[:, None], quiet, logmel))
 
     def start(self, logmel: Array, is_sample: bool) -> None:

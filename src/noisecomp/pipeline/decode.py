@@ -1,27 +1,24 @@
-"""One pass of decoding over a data directory."""
+"""Decoding a data directory, a pass at a time or a speaker at a time."""
 
 import contextlib
 import dataclasses
-import time
+import functools
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from noisecomp.arrays import zeros
-from noisecomp.decoder.lattice import joined
 from noisecomp.decoder.search_graph import SearchOptions
-from noisecomp.decoder.words import ctm_lines
 from noisecomp.errors import NoisecompError
 from noisecomp.gmm.stats import exactly_summable
 from noisecomp.graph.store import GRAPH_FILES, load_graph
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import remove, write_bytes, write_json, write_lines
-from noisecomp.io.text import write_table
+from noisecomp.io.files import remove, write_bytes, write_lines
 from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.align import merge_ctm
-from noisecomp.pipeline.lattice_files import LATTICE_FILES, LatticeSet, write_lattices
+from noisecomp.pipeline.lattice_files import LATTICE_FILES, LatticeSet
+from noisecomp.pipeline.pass_output import PassOutput, pass_output
 from noisecomp.pipeline.task import (
     Files,
     Task,
@@ -41,6 +38,7 @@ from noisecomp.recognition.freshness import check_features_are_current
 from noisecomp.recognition.methods import System
 from noisecomp.recognition.model_dir import ModelDir, model_files
 from noisecomp.recognition.noise_inputs import NoiseInputs
+from noisecomp.recognition.rehearing import Rehearing
 from noisecomp.recognition.results import Selection
 from noisecomp.recognition.session import Decoded
 from noisecomp.recognition.systems import acoustics_for
@@ -73,6 +71,7 @@ class Decode(Task):
     write_lattices: bool = False
     is_adapted: bool = False  # by `transforms`, which the user gave
     is_trial: bool = False  # of some weights, so that a poor result is no news
+    every_pass: bool = False  # of `passes`, for one speaker after another
 
     @cached_property
     def source(self) -> DataDir:
@@ -102,18 +101,32 @@ class Decode(Task):
         last = self.system.adapted_passes
         if not last:
             return [self]
+        alone = dataclasses.replace(self, every_pass=False)
         folders = [self.target / f"pass{number}" for number in range(last)]
         transforms = [None] + [folder / "next_trans.scp" for folder in folders]
         adapting = dataclasses.replace(
-            self, adapt=True, selection=Selection(), write_lattices=False
+            alone, adapt=True, selection=Selection(), write_lattices=False
         )
         return [
             *(
                 dataclasses.replace(adapting, target=folder, transforms=given)
                 for folder, given in zip(folders, transforms, strict=False)
             ),
-            dataclasses.replace(self, transforms=transforms[-1]),
+            dataclasses.replace(alone, transforms=transforms[-1]),
         ]
+
+    def launches(self) -> list["Decode"]:
+        """One for each pass if the speakers share a transform, and otherwise one for all."""
+        method = self.system.adaptation
+        if method and self.system.adapted_passes and method.config.scope != "set":
+            return [dataclasses.replace(self, every_pass=True)]
+        return self.passes()
+
+    def _own_passes(self) -> list["Decode"]:
+        steps = self.passes() if self.every_pass else [self]
+        for step in steps:  # so that the model and the tables are loaded once
+            vars(step).update(acoustics=self.acoustics, source=self.source)
+        return steps
 
     def settings(self) -> Any:
         return [super().settings(), self.system.settings, dataclasses.asdict(self.search)]
@@ -142,66 +155,51 @@ class Decode(Task):
         ]
 
     def clear(self) -> None:
-        remove(self.target, *_RESULTS, ORACLE, THRESHOLD, *_TABLES, *LATTICE_FILES)
+        for step in self._own_passes():
+            remove(step.target, *_RESULTS, ORACLE, THRESHOLD, *_TABLES, *LATTICE_FILES)
 
     def run_part(self, part: Part) -> None:
-        acoustics, number, hmm = self.acoustics, part.number, self.acoustics.hmm
-        engine = Engine(acoustics, load_graph(self.graph, hmm), self.search)
+        acoustics, steps = self.acoustics, self._own_passes()
+        engine = Engine(acoustics, load_graph(self.graph, acoustics.hmm), self.search)
         noise = NoiseInputs(self.source, acoustics.options, self.noise_sample, self.noise_track)
         corpus = acoustics.corpus(self.source, noise)
         transforms = Table(self.transforms) if self.transforms else None
-        ctm: list[str] = []
-        nbest: list[str] = []
-        lattices = write_lattices(self.target / f"lat.{number}.gz")
-        text, frames_done, started = {}, 0, time.process_time()
-        with (
-            write_archive(self.target / f"ali.{number}.ark") as add_alignment,
-            write_archive(self.target / f"noise_track.{number}.ark") as add_track,
-            write_archive(self.target / f"stats.{number}.ark") as add_stats,
-            lattices if self.write_lattices else contextlib.nullcontext() as add_lattice,
-        ):
-
-            def written(decoded: Decoded) -> Decoded:
-                nonlocal frames_done
-                for key, found in decoded:
-                    if self.is_trial or self.adapt:
-                        result = self.selection.result(engine.decoder, found.words, found.lattices)
-                    else:
-                        result = engine.result(f"'{key}'", found, self.selection)
-                    text[key] = result.text
-                    ctm.extend(ctm_lines(key, result.words))
-                    for rank, (words, cost) in enumerate(result.nbest, 1):
-                        nbest.append(f"{key} {rank} {cost:.2f} {words}".rstrip(" "))
-                    if add_lattice:
-                        add_lattice(key, joined(found.lattices))
-                    frames_done += len(found.alignment)
-                    add_alignment(key, hmm.tree.state[found.alignment])
-                    if found.noise is not None:
-                        add_track(key, found.noise)
-                    elif self.system.compensation and not len(found.alignment):
-                        add_track(key, zeros(0, 0))
-                    yield key, found
-
+        with contextlib.ExitStack() as stack:
+            outputs = [stack.enter_context(step._output(part)) for step in steps]
             for speaker in self.speakers(part):
                 transform = transforms[speaker] if transforms else None
                 sample = noise.sample(speaker)
-                decoded = engine.decode(speaker, corpus(speaker), sample, transform, self.adapt)
-                decoded = written(decoded)
-                if self.adapt:
-                    add_stats(speaker, exactly_summable(acoustics.statistics(decoded, transform)))
-                for _ in decoded:  # all that learning has not read
-                    pass
-        write_table(self.target / f"text.{number}", text)
-        write_lines(self.target / f"ctm.{number}", ctm)
-        if self.selection.nbest:
-            write_lines(self.target / f"nbest.{number}", nbest)
-        audio = frames_done * hmm.seconds_per_frame
-        write_json(
-            self.target / f"cost.{number}.json",
-            {"cpu_seconds": time.process_time() - started, "audio_seconds": audio},
-        )
+                heard = Rehearing(functools.partial(corpus, speaker), len(steps))
+                for step, output in zip(steps, outputs, strict=True):
+                    with output.timed():
+                        decoded = engine.decode(speaker, heard, sample, transform, step.adapt)
+                        decoded = step._written(decoded, engine, output)
+                        if step.adapt:
+                            stats = exactly_summable(acoustics.statistics(decoded, transform))
+                            output.add_stats(speaker, stats)
+                        for _ in decoded:  # all that learning has not read
+                            pass
+                        if step is not steps[-1]:
+                            transform = acoustics.adaptation.estimate(stats, speaker)
+
+    def _output(self, part: Part) -> contextlib.AbstractContextManager[PassOutput]:
+        has_track = bool(self.system.compensation)
+        wanted = has_track, self.write_lattices, bool(self.selection.nbest)
+        return pass_output(self.target, part.number, self.acoustics.hmm, *wanted)
+
+    def _written(self, decoded: Decoded, engine: Engine, output: PassOutput) -> Decoded:
+        for key, found in decoded:
+            if self.is_trial or self.adapt:
+                result = self.selection.result(engine.decoder, found.words, found.lattices)
+            else:
+                result = engine.result(f"'{key}'", found, self.selection)
+            output.add(key, found, result)
+            yield key, found
 
     def merge(self, parts: int) -> Files:
+        return [file for step in self._own_passes() for file in step._merge_pass(parts)]
+
+    def _merge_pass(self, parts: int) -> Files:
         def pieces(pattern: str) -> list[Path]:
             return [self.target / pattern.format(number) for number in range(1, parts + 1)]
 

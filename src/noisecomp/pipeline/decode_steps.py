@@ -30,14 +30,15 @@ def pass_folders(target: Path) -> list[Path]:
 
 
 def run_decodes(decodes: Sequence[Decode], runner: Runner, log: Path) -> int:
-    """Run them in one launch for each pass, and return how many passes were out of date."""
-    passes, done = [task.passes() for task in decodes], 0
+    """Run them in as few launches as can be, and return how many tasks were out of date."""
+    passes, launches, done = [t.passes() for t in decodes], [t.launches() for t in decodes], 0
     with contextlib.ExitStack() as locks:
-        for task in decodes:
-            locks.enter_context(locked(task.target))
-        for number in range(max(map(len, passes))):
+        for steps in passes:
+            for step in reversed(steps):
+                locks.enter_context(locked(step.target))
+        for number in range(max(map(len, launches))):
             name = log.with_name(f"{log.name}_pass{number}") if number else log
-            tasks = [steps[number] for steps in passes if number < len(steps)]
+            tasks = [steps[number] for steps in launches if number < len(steps)]
             done += run_tasks(tasks, runner, name)
         for task, steps in zip(decodes, passes, strict=True):
             for folder in set(pass_folders(task.target)) - {step.target for step in steps}:

@@ -112,15 +112,13 @@ class Endpointer:
         ):
             if heard - spoken[0].start > self._endpoints.longest:
                 self._keep(decoder.settled_words())
-                self._hand_out()
+                self._hand_out(may_go_on=True)
             return
         if may_end(decoder.graph, int(decoder.tokens.best["node"][0])):
             decoder.commit(round(quiet_since / shift))
             self._keep(decoder.settled_words())
         elif wait >= max(_LONGEST_WAIT, self._endpoints.pause):
             self._keep(decoder.start_over())
-            if decoder.graph.has_rival:  # which promises whole phrases
-                self._open = self._selection.joined([])
         else:
             return
         self._hand_out()
@@ -139,7 +137,11 @@ class Endpointer:
         self._open = selection.joined([self._open, settled])
         self._settled_at, self._guessed_at = decoder.frame, -1
 
-    def _hand_out(self) -> None:
+    def _hand_out(self, may_go_on: bool = False) -> None:
+        whole = self._selection.in_whole_phrases(self._open, self._decoder.graph)
+        if may_go_on and whole != self._open:  # the rest of a phrase may yet come
+            return
+        self._open = whole
         if self._open.words:
             self._finished.append(self._open)
         self._past = self._selection.joined([self._past, self._open])

@@ -5,13 +5,14 @@ import dataclasses
 from collections.abc import Callable
 
 from noisecomp.arrays import Array
-from noisecomp.decoder.confidence import Confidences
+from noisecomp.decoder.confidence import Confidences, Verified
 from noisecomp.decoder.confidence_features import ConfidenceFeatures
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.search_graph import SearchOptions
 from noisecomp.errors import flaw
 from noisecomp.graph.graph import Graph
 from noisecomp.recognition.acoustics import Acoustics
+from noisecomp.recognition.rehearing import Rehearing
 from noisecomp.recognition.results import Result, Selection
 from noisecomp.recognition.session import Decoded, Hypothesis, Utterances
 
@@ -27,7 +28,10 @@ class Engine:
         features = ConfidenceFeatures(
             graph, acoustics.hmm, options, typical, acoustics.embedded_means
         )
-        self.acoustics, self.confidences = acoustics, Confidences(features, acoustics.calibration)
+        calibration: Callable[[Array], list[float]] = acoustics.calibration
+        if graph.has_rival:
+            calibration = Verified(calibration)
+        self.acoustics, self.confidences = acoustics, Confidences(features, calibration)
         self.decoder = Decoder(graph, acoustics.hmm, options, self.confidences)
         self.guards = dataclasses.replace(acoustics.guards(), expects_words=not graph.has_rival)
 
@@ -36,6 +40,7 @@ class Engine:
     ) -> Result:
         """For the user, who is told if it is probably wrong."""
         result = selection.result(self.decoder, found.words, found.lattices)
+        result = selection.in_whole_phrases(result, self.decoder.graph)
         self.guards.check(name, found.sound, found.fit, len(found.words), len(result.words), advice)
         return result
 
@@ -48,13 +53,15 @@ class Engine:
     def decode(
         self,
         speaker: str,
-        utterances: Utterances,
+        utterances: Utterances | Rehearing,
         noise_sample: Array | None,
         transform: Array | None = None,
         learning: bool = False,
     ) -> Decoded:
         """One pass."""
         session = self.acoustics.session(self.decoder, speaker, noise_sample, transform, learning)
+        if isinstance(utterances, Rehearing):
+            utterances = utterances.for_pass(session.scorer)
         for key, blocks in session.opened(utterances):
             found = session.decode(blocks)
             report_unfinished(self.decoder, f"'{key}'" if key else "the audio")
@@ -65,8 +72,9 @@ class Engine:
     ) -> Decoded:
         """The last pass, after any that adapt to this speaker alone."""
         acoustics, transform = self.acoustics, None
+        heard = Rehearing(utterances, 1 + acoustics.system.adapted_passes)
         for _ in range(acoustics.system.adapted_passes):
-            decoded = self.decode(speaker, utterances(), noise_sample, transform, learning=True)
+            decoded = self.decode(speaker, heard, noise_sample, transform, learning=True)
             statistics = acoustics.statistics(decoded, transform)
             transform = acoustics.adaptation.estimate(statistics, speaker)
-        return self.decode(speaker, utterances(), noise_sample, transform)
+        return self.decode(speaker, heard, noise_sample, transform)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from noisecomp.arrays import Array
+from noisecomp.decoder.confidence import LEAST_CONFIDENCE
 from noisecomp.errors import NoisecompError
 from noisecomp.graph.graph import Graph
 from noisecomp.graph.store import load_graph
@@ -98,7 +99,7 @@ class Recognizer:
         self._graph = graph_in_use
         self._weights = {"beam": beam, "lm_weight": lm_weight, "word_penalty": word_penalty}
         self._min_confidence, self._nbest = min_confidence, nbest
-        self._selection = self._selection_for(whole)
+        self._selection = self._selection_for(whole, graph_in_use)
         self._whole, self._live_acoustics = self._engine(whole), live
         self._sample_path = path = Path(noise_sample) if noise_sample else None
         self._sample = read_noise_sample(str(path), whole.options) if path else None
@@ -109,9 +110,10 @@ class Recognizer:
         live = self._live_acoustics
         return self._whole if live.system == self._whole.acoustics.system else self._engine(live)
 
-    def _selection_for(self, acoustics: Acoustics) -> Selection:
-        given = self._min_confidence
-        return Selection(acoustics.min_confidence if given is None else given, self._nbest)
+    def _selection_for(self, acoustics: Acoustics, graph: Graph) -> Selection:
+        if (threshold := self._min_confidence) is None:
+            threshold = max(acoustics.min_confidence, LEAST_CONFIDENCE * graph.has_rival)
+        return Selection(threshold, self._nbest)
 
     def _word_list(self, words: StrPath | Iterable[str], boost: float) -> "WordList":
         from noisecomp.graph.extra_words import read_words  # OpenFst is slow to load
@@ -146,14 +148,14 @@ class Recognizer:
         endpoints: Endpoints | None = None,
     ) -> Stream:
         rate, endpoints = rate or self.sample_rate, endpoints or Endpoints()
-        is_whole = engine is self._whole
-        selection = self._selection if is_whole else self._selection_for(engine.acoustics)
+        selection = self._selection
+        if engine is not self._whole:
+            selection = self._selection_for(engine.acoustics, engine.decoder.graph)
         return Stream(engine, self._sample, rate, name, selection, live, endpoints)
 
     def _engine(self, acoustics: Acoustics, graph: Graph | None = None) -> Engine:
-        # Weights that were tuned for a language model would shift the balance with a rival.
         graph, rich = graph or self._graph, self._nbest > 1
-        options = search_options(acoustics, self._weights, rich, tuned=not graph.has_rival)
+        options = search_options(acoustics, self._weights, rich, rival=graph.has_rival)
         return Engine(acoustics, graph, options)
 
     @property

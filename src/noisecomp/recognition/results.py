@@ -12,7 +12,7 @@ from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.words import Word, whole_text
 from noisecomp.errors import NoisecompError
-from noisecomp.graph.graph import RIVAL
+from noisecomp.graph.graph import RIVAL, Graph
 
 Sentences = tuple[tuple[str, float], ...]  # each text, and how much more it costs than the first
 _MOST_SENTENCES = 10000
@@ -73,6 +73,17 @@ class Selection:
             if result.nbest:
                 sentences = self._followed(sentences, result.nbest)
         return Result(tuple(words), None, sentences)
+
+    def in_whole_phrases(self, result: Result, graph: Graph) -> Result:
+        """Where there is a rival, the rest of a phrase goes with any word of it that is lost."""
+        if not (phrases := graph.phrases):
+            return result
+        words = (result.words[i] for i in phrases.whole([word.text for word in result.words]))
+        sentences: dict[str, float] = {}
+        for text, cost in result.nbest:
+            own = text.split()
+            sentences.setdefault(" ".join(own[index] for index in phrases.whole(own)), cost)
+        return Result(tuple(words), None, tuple(sentences.items()))
 
     def _followed(self, first: Sentences, second: Sentences) -> Sentences:
         # Any other pair has at least N cheaper ones; twice that leaves room for repeats.

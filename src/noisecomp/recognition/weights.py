@@ -38,18 +38,24 @@ def widest_lattice(lm_weight: float) -> float:
 
 
 def search_options(
-    acoustics: Acoustics, given: Weights, rich: bool = False, tuned: bool = True
+    acoustics: Acoustics,
+    given: Weights,
+    rich: bool = False,
+    tuned: bool = True,
+    rival: bool = False,
 ) -> SearchOptions:
     """Later sources win: conf/decode.yaml, the weights `tuned` for the model, then those `given`.
 
-    `rich` asks for lattices that hold other sentences even where the best is clear.
+    `rich` asks for lattices that hold other sentences even where the best is clear. Phrases
+    that have a `rival` take the toolkit's weights for that, as they have no language model.
     """
     path, hmm, system = CONF / "decode.yaml", acoustics.hmm, acoustics.system
     kind = "words" if hmm.topology.whole_word else "phones"
     values: dict[str, Any] = {}
     for table in (
         read_yaml(path)[acoustics.defaults + ("triphones" if hmm.tree.has_context else kind)],
-        stored_weights(acoustics.weights_dir) if tuned else {},
+        read_yaml(path)["rival"] if rival else {},
+        stored_weights(acoustics.weights_dir) if tuned and not rival else {},
     ):
         for name in (ANY_SYSTEM, system.name, system.with_presets):
             values |= mapping(table.get(name), f"{path}: {name}")

@@ -23,7 +23,7 @@ from noisecomp.recognition.model_dir import (
     folder_of,
 )
 from noisecomp.training import plan
-from noisecomp.training.held_out import HeldOut
+from noisecomp.training.held_out import HeldOut, reject_unmeasured
 from noisecomp.training.language import GUESSES_FILE, LM_FILE, Language, LanguageOptions
 from noisecomp.training.nnet import NnetOptions, NnetTraining
 from noisecomp.training.outputs import replace_model
@@ -158,6 +158,8 @@ def _train_models(
         audio = stages.without_misfits(speech.audio, scratch / "heard")
         fitting = [key for key in held_out if key in audio.text]
         findings = _train_network(audio, aligner, whole, trial_lang, network, kept, fitting, runner)
+    if are_words and not held_out and plan.is_single_words(features):
+        reject_unmeasured(whole)
     if not findings:
         return []
     heard = {features.speaker_of[key] for key in kept}

@@ -11,7 +11,6 @@ from noisecomp.decoder.confidence import LEAST_CONFIDENCE, Calibration, in_conte
 from noisecomp.decoder.confidence_features import FEATURES
 from noisecomp.training.trials import CLEAN, CORRUPTED, NOISE, OTHER, Trial
 
-_PRIOR_WORDS = 5.0  # how firmly the toolkit's weights hold, for features of unit spread
 _NEWTON_STEPS, _LONGEST_STEP = 50, 1.0
 # Shares of the words. The promise is half a point, and a few hundred words measure that roughly.
 _PROMISED_LOSS, _FREE_LOSS = 0.005, 0.003
@@ -49,7 +48,7 @@ def fit_logistic(
 def fit_calibration(
     trials: Sequence[Trial],
     prior: Calibration,
-    strength: float = _PRIOR_WORDS,
+    strength: float,
     counts: Sequence[float] | None = None,
 ) -> Calibration:
     """Without `known` in the prior, `right` is fitted on all words. `counts` are the trials'."""

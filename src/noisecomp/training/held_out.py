@@ -21,7 +21,19 @@ from noisecomp.training.trials import HearTrials
 from noisecomp.training.tuning import tune_weights
 
 _WEIGHTS = ["lm_weight", "word_penalty", "transition_weight"]
-_ALARMS = {"words": 0.2, "nnet_words": 0.1}  # the share of other words that commands may accept
+_ALARMS = {"words": 0.15, "nnet_words": 0.1}  # the share of other words that commands may accept
+# How firmly the fit holds to its start. The toolkit's for Gaussians has heard real other words.
+_PRIOR_STRENGTH = {"words": 50, "nnet_words": 5}
+_UNMEASURED_THRESHOLD = 0.4  # near what held-out speakers choose for commands
+
+
+def reject_unmeasured(model: Path) -> None:
+    """For commands with too few clips to hold any out. They must still ignore other words."""
+    system = default_system(models := ModelDir(model))
+    files, live = (acoustics_for(models, system, live=on) for on in (False, True))
+    thresholds = {own.system.with_presets: _UNMEASURED_THRESHOLD for own in (files, live)}
+    calibration = dataclasses.replace(files.calibration, systems=thresholds)
+    write_calibration(files.folder / CALIBRATION_FILE, files.calibration_kind, calibration)
 
 
 @dataclass
@@ -81,17 +93,16 @@ class HeldOut:
         jobs = min(runner.nj, len(audio.speakers))
         runner.run([task], jobs, work / "log" / "hear", len(audio.speakers))
         trials, thresholds = task.gathered(jobs), dict[str, float]()
-        prior = self._acoustics.calibration
+        prior, kind = self._acoustics.calibration, self._acoustics.calibration_kind
         if self._acoustics.system.network:  # how sure one is depends on how long it was trained
             known, right = (dict.fromkeys(part, 0.0) for part in (prior.known, prior.right))
             prior = dataclasses.replace(prior, known=known, right=right)
-        fitted = fit_calibration(trials, prior)
+        fitted = fit_calibration(trials, prior, _PRIOR_STRENGTH[kind])
         are_commands = plan.is_single_words(audio)
-        alarms = _ALARMS[self._acoustics.calibration_kind]
         for live in (True, False):  # the findings are for files, which come last
             tradeoff = Tradeoff([trial for trial in trials if trial.live == live], fitted)
             free = tradeoff.free_threshold()
-            chosen = tradeoff.command_threshold(alarms) if are_commands else free
+            chosen = tradeoff.command_threshold(_ALARMS[kind]) if are_commands else free
             system = acoustics_for(self._models, self._system, live=live).system
             thresholds[system.with_presets] = chosen
         self.findings.append(f"{self._system} by default, at {tradeoff.described(chosen)}")

@@ -1,5 +1,7 @@
 """What a listener has heard, applied to a model: its channel, and a copy for each of its noises."""
 
+import functools
+
 import numpy as np
 
 from noisecomp.arrays import Array, dense, zeros
@@ -44,7 +46,7 @@ class LearntVts(LogmelCompensation):
         self, decoder: Decoder, frames: Frames, upcoming: Frames, heard: Heard, scale: float = 0
     ) -> Array:
         """Returns the posteriors (T, pdfs), with costs times `scale`; none at a scale of 0."""
-        models, alive = self._models, self._listener.alive
+        models, alive = self._models, functools.partial(self._listener.alive, channel=heard.channel)
         if not decoder.frame:
             self._before = self._before[:0]
         logmel = alive(frames.logmel)
@@ -53,7 +55,7 @@ class LearntVts(LogmelCompensation):
         self._before = np.concatenate([self._before, logmel])[-REACH:]
         weights = zeros(frames.length, len(models.copies.loudness))
         weights[:, : len(heard.noises)] = heard.weights
-        if heard.excess is not None:
+        if self.is_adapting and heard.excess is not None:
             cleaned = logmel - heard.excess - heard.channel
             self._cleaned.append(np.column_stack([cleaned, heard.excess.mean(axis=1)]))
         return models.decode(decoder, spans @ models.matrix.T + models.offset, weights, scale)

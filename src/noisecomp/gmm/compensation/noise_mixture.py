@@ -14,7 +14,7 @@ from noisecomp.gmm.compensation.pause_settings import PauseMixtureConfig
 from noisecomp.gmm.compensation.trajectories import prior_of
 from noisecomp.gmm.model import GmmModel
 from noisecomp.noise import listener
-from noisecomp.noise.learner import LearnerConfig, NoiseLearner
+from noisecomp.noise.learner import Heard, LearnerConfig, NoiseLearner, Snapshot
 from noisecomp.noise.patches import REACH
 
 
@@ -48,11 +48,21 @@ class NoiseMixture(LearntVts):
         self.listen_with(listener.Listener(NoiseLearner(prior_of(model), config)))
 
     def start(self, frames: Frames, is_sample: bool) -> None:
-        self._listener.start(frames.logmel, is_sample)
+        if not self.earlier_notes:
+            self._listener.start(frames.logmel, is_sample)
 
     def advance(self, decoder: Decoder, frames: Frames, upcoming: Frames) -> Array:
-        heard = self._listener.hear(frames.logmel, upcoming.logmel, self.is_adapting)
+        heard = next(self.earlier_notes) if self.earlier_notes else self._hear(frames, upcoming)
         for index in range(len(heard.noises)):
             self.refresh(index, heard)
         self.decode(decoder, frames, upcoming, heard)
         return dense(heard.weights @ self.spectra_of(heard))
+
+    def _hear(self, frames: Frames, upcoming: Frames) -> Heard:
+        heard = self._listener.hear(frames.logmel, upcoming.logmel, self.is_adapting)
+        if self.notes is not None:  # with the noises as they are now, since the learner goes on
+            noises = [
+                Snapshot(noise.mean.copy(), noise.covariance.copy()) for noise in heard.noises
+            ]
+            self.notes.append(heard._replace(noises=noises))
+        return heard
