@@ -35,7 +35,7 @@ DEFAULTS = {
     "--split": "test",
     "--rows": "words phrases",
     "--systems": f"{OURS} {SPHINX} {WHISPER}",
-    "--whisper-every": "1",  # of the clips; it pads each to 30 s, and so is slow
+    "--whisper-every": "1",  # of the clips and the pieces of long audio, as it is slow
 }
 CONDITIONS = ("clean", "outdoor_10", "events_10")
 PHRASES = (
@@ -163,13 +163,17 @@ class Bench:
         spotter, found, seconds, cpu = self.spotter(system, PHRASES, 200), [], 0.0, 0.0
         for samples in self.without_commands():
             pieces = np.array_split(samples, 1 + len(samples) // (_PIECE_SECONDS * RATE))
+            pieces = pieces[:: int(self.options.whisper_every) if system == WHISPER else 1]
             started = time.process_time()
             if system == OURS:
                 found += ((DEFAULT, text) for text in spotter.streamed(samples))
             for piece in pieces if system != OURS else ():
                 own = spotter.detections(piece)
                 found += own if system == SPHINX else ((DEFAULT, text) for text in own)
-            seconds, cpu = seconds + len(samples) / RATE, cpu + time.process_time() - started
+            seconds, cpu = (
+                seconds + sum(map(len, pieces)) / RATE,
+                cpu + time.process_time() - started,
+            )
         return {"found": found, "seconds": seconds, "cpu": cpu}
 
     def live_misses(self, clips: Clips) -> dict[str, float]:
@@ -179,7 +183,8 @@ class Bench:
 
     def phrases(self, systems: list[str]) -> None:
         sets = {condition: self.joined_clips(condition) for condition in CONDITIONS}
-        table = [["system", *(f"missed, {c}" for c in sets), "false commands an hour", "of a core"]]
+        columns = "minutes without any", "false commands an hour", "of a core"
+        table = [["system", *(f"missed, {condition}" for condition in sets), *columns]]
         for system in systems:
             file = self.work / f"{self.split}_listening_{system}.json"
             heard = common.kept(file, functools.partial(self.listen, system))
@@ -207,8 +212,8 @@ class Bench:
                 f"{sum(scores >= setting) / hours:.1f}",
                 f"{heard['cpu'] / heard['seconds']:.3f}",
             )
-            table.append([system, *(f"{rate:.1f}" for rate in misses), *rates])
-        print(f"{len(sets['clean'])} spoken phrases, and {hours * 60:.0f} minutes without any:")
+            table.append([system, *(f"{rate:.1f}" for rate in misses), f"{hours * 60:.0f}", *rates])
+        print(f"{len(sets['clean'])} spoken phrases:")
         print(*markdown_table(table), sep="\n")
 
 

@@ -44,6 +44,7 @@ class PhraseList:
     def streamed(self, samples: Array) -> list[str]:
         """The phrases that a live stream hands out, with no options."""
         stream, utterances = self.default.stream(RATE), []
+        samples = np.clip(samples, -FULL_SCALE, FULL_SCALE)
         for first in range(0, len(samples), RATE // 10):
             utterances += stream.feed(samples[first : first + RATE // 10] / FULL_SCALE).utterances
         return [result.text.lower() for result in (*utterances, *stream.finish().utterances)]

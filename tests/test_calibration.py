@@ -47,15 +47,16 @@ def test_the_fit_is_the_most_probable_weights():
 
 
 def test_the_free_threshold_spares_corrupted_speech_and_commands_pay_for_fewer_alarms():
-    random = np.random.default_rng(1)
-    clean, others = trials_of(random.normal(3, 2, 2000), CLEAN), random.normal(-3, 2, 2000)
+    random, spread = np.random.default_rng(1), 6**0.5  # at which the values are true log odds
+    clean = trials_of(random.normal(3, spread, 2000), CLEAN)
+    others = random.normal(-3, spread, 2000)
     quiet = Tradeoff(clean + trials_of(others, OTHER), BY_LEAD)
-    noisy = Tradeoff(clean + trials_of(random.normal(0, 2, 2000), CORRUPTED), BY_LEAD)
+    noisy = Tradeoff(clean + trials_of(random.normal(0, spread, 2000), CORRUPTED), BY_LEAD)
     assert noisy.free_threshold() < quiet.free_threshold() / 3
     assert 0.001 < quiet.loss(quiet.free_threshold(), CLEAN) <= 0.003
-    # A tenth of a Gaussian lies over 1.28 deviations above its mean.
-    assert quiet.command_threshold(0.1) == pytest.approx(expit(-3 + 2 * 1.28), abs=0.04)
-    assert quiet.misses(quiet.command_threshold(0)) == pytest.approx(0.07, abs=0.005)
+    # A fifth of a Gaussian lies over 0.84 deviations above its mean.
+    assert quiet.command_threshold(0.2) == pytest.approx(expit(-3 + spread * 0.84), abs=0.04)
+    assert quiet.misses(quiet.command_threshold(0)) == pytest.approx(0.08, abs=0.01)
     assert quiet.command_threshold(0.9) == quiet.free_threshold()
 
 
@@ -119,8 +120,9 @@ def test_train_fits_the_confidences_and_says_what_to_expect(commands, spoken):
 @pytest.mark.parametrize("method", ["none", "log-add", "spectral-subtraction"])
 @pytest.mark.parametrize("fitted", [False, True])
 def test_other_systems_lose_no_word_to_rejection(corpus, model_dir, commands, method, fitted):
-    data, model = DataDir(corpus / "noisy"), commands / "model" if fitted else model_dir
-    audio = np.concatenate([data.audio(key, 8000) for key in data.keys[:5]]) / 32768
+    data, model = DataDir(corpus / "test"), commands / "model" if fitted else model_dir
+    audio = np.concatenate([data.audio(key, 8000) for key in data.keys[:3]]) / 32768
+    audio = np.concatenate([audio, audio[::-1]])  # so that some words are doubtful
 
     def heard(**options):
         recognizer = Recognizer(model, method, **options)
@@ -129,7 +131,7 @@ def test_other_systems_lose_no_word_to_rejection(corpus, model_dir, commands, me
 
     every = heard(min_confidence=0)
     assert heard() == every
-    assert min(word.confidence for words in every for word in words) >= LEAST_CONFIDENCE
+    assert LEAST_CONFIDENCE <= min(word.confidence for words in every for word in words) < 0.4
 
 
 def test_training_again_without_tuning_drops_the_fitted_confidences(commands, corpus, tmp_path):

@@ -1,6 +1,6 @@
 """The method `nnet`: a log posterior less its log prior stands for a log-likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from noisecomp.decoder.decoder import Decoder
@@ -21,6 +21,11 @@ class Windows:
     step: float = within(0.1)
     before: float = within(0)
     after: float = within(0.04)
+    before_commands: float = within(0, default=_LONGEST_WINDOW)
+
+    @property
+    def for_commands(self) -> "Windows":
+        return replace(self, before=min(self.before, self.before_commands))
 
     def __post_init__(self) -> None:
         if self.before + self.step + self.after > _LONGEST_WINDOW:

@@ -65,8 +65,8 @@ class Acoustics(ABC):
         return FrontEnds(self.system, self.options, self.front_end_model, noise_sample)
 
     @abstractmethod
-    def frame_maker(self, front_ends: FrontEnds, live: bool) -> FrameMaker:
-        """For one recording or stream."""
+    def frame_maker(self, front_ends: FrontEnds, live: bool, phrases: bool = False) -> FrameMaker:
+        """For one recording or stream, which may be searched for a few `phrases` alone."""
 
     @abstractmethod
     def corpus(self, data: DataDir, noise: NoiseInputs) -> Callable[[str], Utterances]:

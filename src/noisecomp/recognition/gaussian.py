@@ -94,7 +94,7 @@ class GmmAcoustics(Acoustics):
         worst_fit = _WORST_FIT * self.spec.dim
         return Guards(self.hmm.seconds_per_frame, loud, worst_fit, spectrum, bands.centres)
 
-    def frame_maker(self, front_ends: FrontEnds, live: bool) -> FrameStream:
+    def frame_maker(self, front_ends: FrontEnds, live: bool, phrases: bool = False) -> FrameStream:
         statics = front_ends.for_utterance(self.options.frames(LIVE_SECONDS))
         return FrameStream(statics, self.spec, self.model.background, self.system.needs_whole)
 

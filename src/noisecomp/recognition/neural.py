@@ -46,10 +46,13 @@ class NnetAcoustics(Acoustics):
     def guards(self) -> Guards:
         return Guards(self.hmm.seconds_per_frame, math.log(2 * LOUD_RMS**2), _WORST_FIT)
 
-    def frame_maker(self, front_ends: FrontEnds, live: bool) -> NnetFrames:
+    def frame_maker(self, front_ends: FrontEnds, live: bool, phrases: bool = False) -> NnetFrames:
         assert self.system.network
         enhancer = front_ends.as_audio(self.options.frames(LIVE_SECONDS))
-        return NnetFrames(self.model, self.options, self.system.network.config, enhancer)
+        windows = self.system.network.config
+        if phrases or self.hmm.topology.whole_word:
+            windows = windows.for_commands
+        return NnetFrames(self.model, self.options, windows, enhancer)
 
     def corpus(self, data: DataDir, noise: NoiseInputs) -> Callable[[str], Utterances]:
         system = System() if audio_is_enhanced(data) else self.system

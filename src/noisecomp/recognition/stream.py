@@ -40,7 +40,7 @@ class Stream:
         self._converter = Converter(rate, self._options.rate, name)
         self._name, self._chunks, self._level = name, Chunks(), LevelMeter(name)
         self._front_ends, self._decoder = acoustics.front_ends(sample), self._engine.decoder
-        self._frames = acoustics.frame_maker(self._front_ends, live)
+        self._frames = acoustics.frame_maker(self._front_ends, live, self._decoder.graph.has_rival)
         self._session = acoustics.session(self._decoder, "", sample)
         self._decoder.restart(keep_alignment=False)
         self._utterances = Endpointer(self._decoder, selection, live, endpoints)

@@ -14,7 +14,7 @@ from noisecomp.training.trials import CLEAN, CORRUPTED, NOISE, OTHER, Trial
 _NEWTON_STEPS, _LONGEST_STEP = 50, 1.0
 # Shares of the words. The promise is half a point, and a few hundred words measure that roughly.
 _PROMISED_LOSS, _FREE_LOSS = 0.005, 0.003
-_COMMAND_LOSS = 0.07  # a model of commands is there to ignore other words, so it may lose more
+_COMMAND_LOSS = 0.08  # a model of commands is there to ignore other words, so it may lose more
 _THRESHOLDS = np.append(np.arange(1, 20), np.arange(20, 900, 10)) / 1000
 _MOST_FREE = 0.5  # above this a word is more likely right than wrong
 
