@@ -44,6 +44,11 @@ class NnetModel:
         loglikes += self.bias
         return loglikes
 
+    def loglikes_of(self, frames: Array, pdfs: Array) -> Array:
+        """(T,): of one pdf for each frame."""
+        own = np.einsum("tb,bt->t", frames[:, : len(self.output)], self.output[:, pdfs])
+        return own + self.bias[pdfs]
+
 
 def _identity(hmm: Hmm) -> dict[str, Any]:
     topology = hmm.topology.described

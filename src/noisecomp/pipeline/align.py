@@ -141,9 +141,7 @@ class _ByNetwork:
             search, words = self._transcripts.align(key, functools.partial(self._advance, frames))
             if search:
                 pdfs = model.hmm.tree.pdf[search.alignment()]
-                own = (
-                    np.einsum("tb,bt->t", frames.features, model.output[:, pdfs]) + model.bias[pdfs]
-                )
+                own = model.loglikes_of(frames.features, pdfs)
                 _check_fit(
                     key, model.typical_loglikes[pdfs] - own, _WORST_NETWORK_STRETCH, model.hmm
                 )

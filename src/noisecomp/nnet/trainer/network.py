@@ -1,5 +1,7 @@
 """The network: a few residual blocks over neighbouring frames, and a softmax over the pdfs."""
 
+from typing import Self
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -15,6 +17,10 @@ class _Dropout(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self._masks = torch.zeros(0)
+
+    def train(self, mode: bool = True) -> Self:
+        self._masks = torch.zeros(0)  # so that a round goes alike, whether it was resumed or not
+        return super().train(mode)
 
     def forward(self, values: Tensor) -> Tensor:
         if not self.training:
