@@ -45,6 +45,7 @@ PHRASES = (
 _TAKES_EACH, _READ_MINUTES = 25, 60  # of a phrase; of read speech, shared by the speakers
 _EDGE_SECONDS, _WORD_RANGE_DB = 0.04, 25  # what is kept of a word on a side that is joined
 _PIECE_SECONDS = 30  # in which the peers hear long audio
+_SPHINX_THRESHOLD = 0.865  # it has no default; egs/speech_commands chooses this on dev
 _PLOTTED = 50  # percent, on each axis
 Clips = dict[str, tuple[list[str], Callable[[], Array]]]  # by key: the words, and the audio
 Curve = dict[float, tuple[float, float]]  # by setting: percent missed, and percent accepted
@@ -192,9 +193,7 @@ class Bench:
                 heard["seconds"] / 3600,
                 np.array([score for score, _ in heard["found"]]),
             )
-            setting = DEFAULT
-            if system == SPHINX:  # it has no default, so it gets the best threshold for this audio
-                setting = min(t for t in KeywordSearch.thresholds if sum(scores >= t) < hours)
+            setting = _SPHINX_THRESHOLD if system == SPHINX else DEFAULT
             if system == OURS:
                 misses = [
                     common.kept(
