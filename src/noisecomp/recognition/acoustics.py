@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -49,7 +50,7 @@ class Acoustics(ABC):
     def calibration_kind(self) -> str:
         return self.defaults + ("words" if self.hmm.topology.whole_word else "phones")
 
-    @property
+    @cached_property
     def calibration(self) -> Calibration:
         return read_calibration(self.calibration_file, self.calibration_kind)
 

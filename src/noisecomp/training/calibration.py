@@ -86,9 +86,9 @@ class Tradeoff:
         lost = sum(chances[chances < threshold].sum() for _, chances in self._rated)
         return float(lost) / max(sum(len(trial.said) for trial, _ in self._rated), 1)
 
-    def misses(self, threshold: float, kind: str = CLEAN) -> float:
+    def misses(self, threshold: float) -> float:
         """The share of the words said that are not heard right, or are rejected."""
-        rated = self._of(kind)
+        rated = self._of(CLEAN)
         kept = sum(np.count_nonzero(chances[t.right] >= threshold) for t, chances in rated)
         return 1 - kept / max(sum(len(trial.said) for trial, _ in rated), 1)
 
