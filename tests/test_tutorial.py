@@ -2,6 +2,8 @@
 
 import re
 import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 from helpers import ENVIRONMENT, ROOT, WARM
@@ -15,7 +17,7 @@ if [[ ${*: -1} == *.wav ]]; then cp "said/${*: -1}" "${*: -1}"; else cat said/li
 """
 
 
-def test_the_tutorial_ends_with_a_listener_that_prints_the_commands_alone(tmp_path):
+def make_speech(folder):
     say, random = Synthesiser(16000).say, np.random.default_rng(0)
 
     def take(word, quiet=0.3):
@@ -25,10 +27,15 @@ def test_the_tutorial_ends_with_a_listener_that_prints_the_commands_alone(tmp_pa
 
     for word in ("lights", "curtains", "kettle", "radio"):
         for number in range(1, 36):
-            write_audio(tmp_path / f"said/clips/anna-{word}-{number}.wav", take(word), 16000)
-    write_audio(tmp_path / "said/trial.wav", take("kettle"), 16000)
+            write_audio(folder / f"said/clips/anna-{word}-{number}.wav", take(word), 16000)
+    write_audio(folder / "said/trial.wav", take("kettle"), 16000)
     live = np.concatenate([take(word, 0.8) for word in ("radio", "umbrella", "lights")])
-    live.astype("<i2").tofile(tmp_path / "said/live.raw")
+    live.astype("<i2").tofile(folder / "said/live.raw")
+
+
+def test_the_tutorial_ends_with_a_listener_that_prints_the_commands_alone(tmp_path):
+    # In a process of its own, as what eSpeak says depends on all that it has said before.
+    subprocess.run([sys.executable, __file__, tmp_path], check=True)
     (tmp_path / "arecord").write_text(ARECORD)
     (tmp_path / "arecord").chmod(0o755)
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
@@ -44,3 +51,7 @@ def test_the_tutorial_ends_with_a_listener_that_prints_the_commands_alone(tmp_pa
     assert done.returncode == 0, done.stderr
     assert "of the words missed" in done.stdout
     assert done.stdout.splitlines()[-3:] == ["trial kettle", "heard: radio", "heard: lights"]
+
+
+if __name__ == "__main__":
+    make_speech(Path(sys.argv[1]))
