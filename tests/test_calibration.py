@@ -58,6 +58,8 @@ def test_the_free_threshold_spares_corrupted_speech_and_commands_pay_for_fewer_a
     assert quiet.command_threshold(0.2) == pytest.approx(expit(-3 + spread * 0.84), abs=0.04)
     assert quiet.misses(quiet.command_threshold(0)) == pytest.approx(0.08, abs=0.01)
     assert quiet.command_threshold(0.9) == quiet.free_threshold()
+    hopeless = Tradeoff(clean + trials_of([-20] * 50, CORRUPTED), BY_LEAD)  # and no other word
+    assert (hopeless.free_threshold(), hopeless.command_threshold(0.1)) == (0.001, 0.02)
 
 
 def test_otherness_is_the_place_along_fishers_discriminant():

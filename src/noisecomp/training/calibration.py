@@ -15,6 +15,7 @@ _NEWTON_STEPS, _LONGEST_STEP = 50, 1.0
 # Shares of the words. The promise is half a point, and a few hundred words measure that roughly.
 _PROMISED_LOSS, _FREE_LOSS = 0.005, 0.003
 _COMMAND_LOSS = 0.08  # a model of commands is there to ignore other words, so it may lose more
+_LEAST_FOR_COMMANDS = 0.02  # made-up speech may give no word where real speech gives a hopeless one
 _THRESHOLDS = np.append(np.arange(1, 20), np.arange(20, 900, 10)) / 1000
 _MOST_FREE = 0.5  # above this a word is more likely right than wrong
 
@@ -112,7 +113,8 @@ class Tradeoff:
         """From the free one up, until that share of other words pass or many commands are lost."""
         chosen = self.free_threshold()
         for threshold in _THRESHOLDS[chosen < _THRESHOLDS].tolist():
-            if self.alarms(chosen) <= alarms or self.loss(threshold, CLEAN) > _COMMAND_LOSS:
+            is_enough = chosen >= _LEAST_FOR_COMMANDS and self.alarms(chosen) <= alarms
+            if is_enough or self.loss(threshold, CLEAN) > _COMMAND_LOSS:
                 break
             chosen = threshold
         return chosen
