@@ -17,12 +17,11 @@ from read_speech import ReadSpeech, wer
 
 from noisecomp.scoring.results import markdown_table
 
-TARGETS = {"read-speech": 0.5, "read-speech-default": 1.5, "read-speech-train": 0.5}
+TARGETS = {"read-speech": 0.08, "read-speech-default": 0.35, "read-speech-train": 0.3}
 DEFAULT = "noise-mixture+fmllr"
 _TOLERANCE = 0.3
 _OUR_BEAMS = (150, 180, 210)
-_TRI1_BEAMS, _TRI3B_BEAMS, _TRI1_WEIGHTS = (10, 11, 12, 13), (9, 11, 12, 13), (13, 15, 17)
-_TRI3B_WEIGHT = 15  # its best on dev
+_KALDI_BEAMS, _KALDI_WEIGHT = (10, 11, 12, 13), 15  # that weight is its best on dev
 Figures = dict[str, float]
 
 
@@ -59,15 +58,13 @@ class Contest:
         cost = self.speech.kaldi(command, data, "timed", *arguments, jobs=1)
         return cost._asdict() | {"wer": wer(data, self.speech.kaldi_dir / "decodes/timed")}
 
-    def tri1(self, program: str, weight: int, data: Path, beam: int) -> Figures:
-        options = [f"--beam={beam}", "--max-active=7000"]
-        if program == "gmm-latgen-faster":  # only its best path is wanted
-            options += ["--lattice-beam=0.5", "--determinize-lattice=false"]
-        return self._kaldi("decode_tri1", "tri1", data, weight, program, *options)
+    def tri1(self, data: Path, beam: int) -> Figures:
+        search = "gmm-decode-faster", f"--beam={beam}", "--max-active=7000"
+        return self._kaldi("decode_tri1", "tri1", data, _KALDI_WEIGHT, *search)
 
     def tri3b(self, data: Path, beam: int) -> Figures:
         beams = "--beam", beam, "--first-beam", min(beam - 1, 10)
-        return self._kaldi("decode", "tri3b", data, _TRI3B_WEIGHT, *beams)
+        return self._kaldi("decode", "tri3b", data, _KALDI_WEIGHT, *beams)
 
     def trial(self, side: Side, condition: str, beam: int) -> Figures:
         path = self.work / f"{side.name.replace(' ', '_')}_{beam}.json"
@@ -75,32 +72,20 @@ class Contest:
         print(f"== dev, {side.name}, beam {beam}: {figures}", file=sys.stderr, flush=True)
         return figures
 
-    def tuned(self, sides: Iterable[Side], condition: str) -> tuple[Side, int]:
-        """The quickest of these sides, each at its narrowest good beam."""
-        choices = []
-        for side in sides:
-            trials = {beam: self.trial(side, condition, beam) for beam in side.beams}
-            beam = narrowest_beam({beam: figures["wer"] for beam, figures in trials.items()})
-            choices.append((trials[beam]["cpu_seconds"], side, beam))
-        return min(choices, key=lambda choice: choice[0])[1:]
+    def tuned_beam(self, side: Side, condition: str) -> int:
+        return narrowest_beam({b: self.trial(side, condition, b)["wer"] for b in side.beams})
 
-    def tri1_sides(self) -> list[Side]:
-        def side(program: str, weight: int) -> Side:
-            decode = functools.partial(self.tri1, program, weight)
-            return Side(f"tri1 {program} weight {weight}", _TRI1_BEAMS, decode)
-
-        plain = functools.partial(side, "gmm-decode-faster")
-        weight = min(_TRI1_WEIGHTS, key=lambda w: self.trial(plain(w), "clean", 13)["wer"])
-        return [plain(weight), side("gmm-latgen-faster", weight)]
+    def tri1_side(self) -> Side:
+        return Side("tri1 gmm-decode-faster", _KALDI_BEAMS, self.tri1)
 
     def our_side(self, model: str, method: str) -> Side:
         return Side(method, _OUR_BEAMS, functools.partial(self.ours, model, method))
 
     def tri3b_side(self) -> Side:
-        return Side("tri3b decode_fmllr.sh", _TRI3B_BEAMS, self.tri3b)
+        return Side("tri3b decode_fmllr.sh", _KALDI_BEAMS, self.tri3b)
 
-    def timed(self, sides: list[Side], condition: str) -> tuple[str, Figures]:
-        side, beam = self.tuned(sides, condition)
+    def timed(self, side: Side, condition: str) -> tuple[str, Figures]:
+        beam = self.tuned_beam(side, condition)
         return side.name, side.decode(self.audio("test", condition), beam) | {"beam": beam}
 
     def row(self, key: str) -> list[tuple[str, Figures]]:
@@ -112,10 +97,10 @@ class Contest:
         if key == "read-speech":
             model, lang = self.speech.exp / "tri1", self.speech.data / "lang_test"
             common.measure(common.ROOT / "utils/mkgraph.sh", lang, model, model / "graph")
-            both, condition = ([self.our_side("tri1", "cms")], self.tri1_sides()), "clean"
+            both, condition = (self.our_side("tri1", "cms"), self.tri1_side()), "clean"
         else:
-            both, condition = ([self.our_side("tri3", DEFAULT)], [self.tri3b_side()]), "outdoor"
-        return [self.timed(sides, condition) for sides in both]
+            both, condition = (self.our_side("tri3", DEFAULT), self.tri3b_side()), "outdoor"
+        return [self.timed(side, condition) for side in both]
 
 
 def compare(options: argparse.Namespace, keys: list[str]) -> Figures:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import neural_denoisers
 import numpy as np
-from read_speech import CONDITIONS, ReadSpeech
+from read_speech import ReadSpeech
 from recognisers import FULL_SCALE, RATE, pocketsphinx, transcribe, whisper
 from wav_copies import write_clipped, write_keys
 
@@ -29,6 +29,7 @@ NOISES = ("outdoor", "events", "babble", "piano")
 KALDI_LM_WEIGHTS, KALDI_PENALTIES = range(7, 21), (0, 0.5, 1)  # about what its own scoring tries
 DEFAULTS = {
     "--kaldi-root": "",
+    "--kaldi-beam": "13",
     "--recognisers": "kaldi pocketsphinx whisper",
     "--front-ends": "none noise-mixture gtcrn deepfilternet3",
     "--conditions": " ".join(("clean", *NOISES)),
@@ -64,14 +65,16 @@ class Bench:
     def kaldi(self, data: Path, name: str, weights: tuple[float, float]) -> Score:
         self.speech.kaldi_graph("tri3b")
         if is_stale((folder := self.speech.kaldi_dir / "decodes" / name) / "text", data):
-            self.speech.kaldi("decode", data, name, weights[0])
+            self.speech.kaldi("decode", data, name, weights[0], "--beam", self.options.kaldi_beam)
         self.speech.kaldi("best_path", name, *weights)
         return score_directory(data, folder)
 
     @functools.cached_property
     def kaldi_weights(self) -> tuple[float, float]:
-        """Chosen on dev in all six conditions, as the recipe's own systems have theirs."""
-        sets = [self.speech.as_wav(self.speech.set_of("dev", name)) for name in CONDITIONS]
+        """Chosen on the dev speakers in the six conditions, as by the recipe's quick tuning."""
+        if not (self.data / "tuning_noisy/wav.scp").exists():
+            self.speech.recipe("--stop-stage=3")
+        sets = [self.speech.as_wav(self.data / f"tuning_{name}") for name in ("quiet", "noisy")]
         best = min(
             itertools.product(KALDI_LM_WEIGHTS, KALDI_PENALTIES),
             key=lambda weights: sum(self.kaldi(data, data.name, weights).errors for data in sets),
@@ -114,7 +117,7 @@ def main() -> None:
     table = [["recogniser", "front end", *conditions, "mean of four"]]
     for recogniser in options.recognisers.split():
         if recogniser == "kaldi" and not options.kaldi_root:
-            print("Kaldi is skipped: give a compiled copy as --kaldi-root")
+            print("Kaldi is skipped: give a copy of its repository as --kaldi-root")
             continue
         for front_end in options.front_ends.split():
             scores = {}

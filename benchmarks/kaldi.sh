@@ -95,11 +95,7 @@ decode_tri1() {
   scale=$(awk -v weight="$3" 'BEGIN {print 1 / weight}')
   search=("$4" --acoustic-scale="$scale" --allow-partial=true "${@:5}" exp/tri1/final.mdl exp/tri1/graph/HCLG.fst)
   apply-cmvn --utt2spk="ark:$data/utt2spk" "scp:$data/cmvn.scp" "scp:$data/feats.scp" ark:- | add-deltas ark:- ark:- |
-    if [[ $4 == gmm-decode-faster ]]; then
-      "${search[@]}" ark:- ark,t:-
-    else
-      "${search[@]}" ark:- ark:/dev/null ark,t:-
-    fi | keep_words "$2"
+    "${search[@]}" ark:- ark,t:- | keep_words "$2"
 }
 
 case $3 in

@@ -116,7 +116,7 @@ def main() -> None:
     for row in common.chosen_rows(options, DEFAULTS["--rows"]):
         peer, task = row.split("-")
         if peer == "kaldi" and not options.kaldi_root:
-            print("Kaldi is skipped: give a compiled copy as --kaldi-root")
+            print("Kaldi is skipped: give a copy of its repository as --kaldi-root")
             continue
         for name, rate in (
             digits(peer, options) if task == "digits" else commands(options)

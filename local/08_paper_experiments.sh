@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Stage 8: rerun the papers' studies that conf/papers.yaml lists, and write PAPERS.md.
+# Stage 8: rerun the papers' studies that conf/papers.yaml lists, and write PAPERS.md and PAPERS.csv.
 #
 # Usage: local/08_paper_experiments.sh [options]
 set -euo pipefail

@@ -142,7 +142,7 @@ def graph_of(units, lang, model):
 def toy_decoder(lang, model, **options):
     graph = graph_of(compose_units(lang, word_loop(lang)), lang, model)
     search = SearchOptions(**{"beam": OPEN_BEAM} | options)
-    features = ConfidenceFeatures(graph, model.hmm, search, model.typical_loglikes)
+    features = ConfidenceFeatures(model.hmm, search, model.typical_loglikes)
     calibration = read_calibration(ROOT / "conf/confidence.yaml", "words")
     return Decoder(graph, model.hmm, search, Confidences(features, calibration))
 

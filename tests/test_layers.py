@@ -14,7 +14,7 @@ LAYERS = [
     {"decoder", "graph", "hmm"},
     {"features", "simulate", "io"},
     {"kernels"},
-    {"arrays", "errors", "interface", "resources"},
+    {"arrays", "errors", "interface", "memory", "resources"},
 ]
 DEPTH = {package: depth for depth, layer in enumerate(LAYERS) for package in layer}
 SOURCES = {

@@ -242,4 +242,5 @@ def test_the_command_report_chooses_its_threshold_on_the_tuning_set(tmp_path):
     row = run("utils/report_commands.sh", *paths).stdout.split("peer, ")[1].split("|")
     assert [cell.strip() for cell in row[:3]] == ["chosen on dev", "0.6", "0.0 / 50.0"]
     assert "peer,<clean>,50.00,1,2" in (tmp_path / "results.csv").read_text()
+    assert "<clean>,accepted,50.0,9.5,90.5" in (tmp_path / "R_details.csv").read_text()
     assert "&lt;clean&gt;" in (tmp_path / "report.html").read_text()

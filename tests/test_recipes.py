@@ -137,6 +137,7 @@ def test_studies_and_sweeps_run_through_the_stages(recipe, finished, tmp_path):
     run("local/08_paper_experiments.sh", cwd=folder)
     papers = (folder / "PAPERS.md").read_text()
     assert "it, pass 3" in papers
+    assert 'a,"it, pass 3",white_10,' in (folder / "PAPERS.csv").read_text()
     assert "word_penalty=40 |" in papers
     table = run("local/tune.sh", "--sweep", "word_penalty=9000", "--split", "test", cwd=folder)
     assert re.search(r"word_penalty=9000 \| +100.00", table.stdout)

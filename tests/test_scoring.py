@@ -130,7 +130,7 @@ def test_the_interval_of_a_share_is_scipys(count, trials):
     assert ours == pytest.approx(100 * np.array(theirs), abs=1e-4)
 
 
-def test_a_large_grid_gets_a_table_for_each_noise_and_a_plot(corpus, tmp_path):
+def test_a_large_grid_gets_a_short_page_a_csv_and_a_plot(corpus, tmp_path):
     data, snrs = corpus / "noisy", range(35, -10, -5)
     write_files(tmp_path / "right", text=(data / "text").read_text())
     write_files(tmp_path / "deaf", text="".join(f"{key}\n" for key in DataDir(data).keys))
@@ -140,12 +140,13 @@ def test_a_large_grid_gets_a_table_for_each_noise_and_a_plot(corpus, tmp_path):
     lines = (f"it\t{name}\t{data}\t{tmp_path / folder}\n" for name, folder in folders.items())
     write_files(tmp_path, list="".join(lines), recipe_txt="title: Grid\nabout: Large.\n")
     paths = tmp_path / "list", tmp_path, tmp_path / "grid.md"
-    run("utils/report.sh", "--recipe", tmp_path / "recipe.txt", *paths)
-    page = re.sub(" +", " ", (tmp_path / "grid.md").read_text())
-    assert "| system | clean | fan_5 | hum | hum_tel | mean |" in page
-    assert "| it | 0.0 | 100.0 | 33.3 | 100.0 | 68.4 |" in page
-    assert "| it | 0.0 to 0.0 | 68.4 to 68.4 |" in page
-    assert "| it |" + " 0.0 |" * 6 + " 100.0 |" * 3 in page.partition("In `hum`")[2]
+    printed = run("utils/report.sh", "--recipe", tmp_path / "recipe.txt", *paths).stdout
+    assert "| system | clean | fan_5 | hum | hum_tel | mean |" in re.sub(" +", " ", printed)
+    assert "| it | 0.0 | 100.0 | 33.3 | 100.0 | 68.4 |" in re.sub(" +", " ", printed)
+    assert "| it | 0.0 | 68.4 |" in re.sub(" +", " ", (tmp_path / "grid.md").read_text())
+    details = (tmp_path / "grid_details.csv").read_text().splitlines()
+    assert len(details) == 2 + len(folders) and details[-1] == "it,mean,68.4,68.4,68.4,68.4,"
+    assert "it,hum_-5,100.0,100.0,100.0,100.0," in details
     assert (tmp_path / "wer_snr.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -138,7 +138,7 @@ def test_tracks_are_plotted_and_their_errors_reported(corpus, exp, tmp_path):
     lines.append(f"kalman\twhite_5\t{cleaned}\t{tmp_path / 'kalman'}\n")
     (tmp_path / "list").write_text("".join(lines))
     run("utils/report.sh", tmp_path / "list", tmp_path, tmp_path / "RESULTS.md")
-    table = (tmp_path / "RESULTS.md").read_text().partition("Tracking error")[2]
-    errors = [float(error) for error in re.findall(r"(\d+\.\d) \|", table)]
+    rows = (tmp_path / "RESULTS_details.csv").read_text().splitlines()[1:]
+    errors = [float(row.rpartition(",")[2]) for row in rows]
     assert len(errors) == 3 and errors[0] == 0 and errors[1] == pytest.approx(low[0], abs=1)
     assert "Tracking error" in (tmp_path / "report.html").read_text()

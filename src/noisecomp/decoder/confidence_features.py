@@ -7,10 +7,10 @@ import numpy as np
 from noisecomp.arrays import Array, dense, zeros
 from noisecomp.decoder.history import FRAME, WHAT
 from noisecomp.decoder.lattice import Lattice
-from noisecomp.decoder.search import AVERAGE, BEST, BEST_SILENCE, EMBEDDING, LEVEL, SearchState
-from noisecomp.decoder.search_graph import SearchOptions
+from noisecomp.decoder.search import AVERAGE, BEST, BEST_SILENCE, EMBEDDING, LEVEL
+from noisecomp.decoder.search_graph import SearchOptions, roles_at, transitions_at
+from noisecomp.decoder.tokens import Tokens
 from noisecomp.decoder.word_arcs import Ends
-from noisecomp.graph.graph import Graph
 from noisecomp.hmm.model import Hmm
 from noisecomp.hmm.topology import WORD_BEGINS
 from noisecomp.kernels.compiled import allocating_kernel
@@ -64,15 +64,13 @@ class ConfidenceFeatures:
 
     def __init__(
         self,
-        graph: Graph,
         hmm: Hmm,
         options: SearchOptions,
         typical_loglikes: Array,
         embedded_means: Array | None = None,
     ) -> None:
         self._means = zeros(hmm.tree.num_pdfs, 0) if embedded_means is None else embedded_means
-        self._pdf = hmm.tree.pdf
-        self._graph, self._options = graph.arrays, options
+        self._pdf, self._options = hmm.tree.pdf, options
         self._stay = -options.transition_weight * np.log(hmm.self_loops)
         self._usual_frames = 1 / (1 - hmm.self_loops)
         self._usual_loglikes = dense(typical_loglikes[hmm.tree.pdf])
@@ -82,14 +80,13 @@ class ConfidenceFeatures:
             self._scale, farthest = _WORD_UNIT, _FARTHEST_WORD
         self._farthest = min(options.lattice_beam / self._scale, farthest)
 
-    def __call__(
-        self, state: SearchState, path: Array, ends: Ends, lattice: Lattice | None
-    ) -> Array:
+    def __call__(self, tokens: Tokens, path: Array, ends: Ends, lattice: Lattice | None) -> Array:
         """(words, FEATURES), for the records on a path. Without a lattice, each word is alone."""
+        state, graph = tokens.state, tokens.graph
         rows, details = state.records[path], state.details[path]
         entries = rows[:, WHAT] > 0
         nodes, paid = rows[entries, WHAT], np.cumsum(details["paid"], dtype=np.float64)
-        roles, transitions = self._graph.role[nodes], self._graph.transition[nodes]
+        roles, transitions = roles_at(graph, nodes), transitions_at(graph, nodes)
         bounds = np.append(np.flatnonzero(roles), len(nodes))
         spans = np.column_stack([bounds[:-1], bounds[1:]])[roles[bounds[:-1]] == WORD_BEGINS]
         features = np.zeros((len(spans), len(FEATURES)))

@@ -13,7 +13,12 @@ from noisecomp.decoder.history import FRAME, NO_RECORD, PREVIOUS
 from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.path import RECENT_FRAMES, SettledPath
 from noisecomp.decoder.search import SearchState, drive, no_update
-from noisecomp.decoder.search_graph import SearchGraph, SearchOptions, build_search_graph
+from noisecomp.decoder.search_graph import (
+    SearchGraph,
+    SearchOptions,
+    build_search_graph,
+    final_costs_at,
+)
 from noisecomp.decoder.tokens import Tokens
 from noisecomp.decoder.word_arcs import Ends, LatticeBuilder
 from noisecomp.decoder.words import Transcript, Word, whole_words
@@ -62,17 +67,18 @@ class Decoder:
         self._lattices: list[Lattice] = []
         self._words: list[Word] = []
         self.fit = Fit()
-        self._path = SettledPath(self.graph, self.hmm, keep_alignment)
+        self._path = SettledPath(self._search_graph, self.hmm, keep_alignment)
         self.reached_end, self.cost = False, 0.0  # of the path that `finish` chooses
         self._begin()
 
     def _begin(self) -> None:
         self.tokens.begin()
-        self._transcript = Transcript(self.graph, self.hmm.seconds_per_frame)
+        graph = self._search_graph
+        self._transcript = Transcript(graph, self.graph.words, self.hmm.seconds_per_frame)
         self._builder: LatticeBuilder | None = None
         if self.tokens.graph.lattice_beam:
             cost = float(self.tokens.counters["total_cost"])
-            self._builder = LatticeBuilder(self.graph, self.hmm, self.options, cost, self.frame)
+            self._builder = LatticeBuilder(graph, self.hmm, self.options, cost, self.frame)
 
     @property
     def frame(self) -> int:
@@ -181,10 +187,11 @@ class Decoder:
 
     def finish(self, with_words: bool = True) -> list[Word]:
         """End the utterance, at a final node if any token reaches one."""
-        last, finals = self.tokens.beyond_last_frame(), self.graph.arrays.final
-        last = last[finals[last["node"]] < NOT_FINAL / 2]
+        last = self.tokens.beyond_last_frame()
+        finals = final_costs_at(self._search_graph, last["cell"])
+        last, finals = last[finals < NOT_FINAL / 2], finals[finals < NOT_FINAL / 2]
         for name in ("cost", "paid"):
-            last[name] += self.options.lm_weight * finals[last["node"]]
+            last[name] += self.options.lm_weight * finals
         self.reached_end = len(last) > 0
         last = last[np.argsort(last["cost"], kind="stable")] if len(last) else self.tokens.best
         near = last["cost"] <= last["cost"][0] + self.tokens.graph.lattice_beam
@@ -206,7 +213,7 @@ class Decoder:
     def _rate(self, path: Array, ends: Ends, lattice: Lattice | None) -> list[float]:
         if not (self._builder and self._confidences):
             return []
-        features = self._confidences.features(self.tokens.state, path, ends, lattice)
+        features = self._confidences.features(self.tokens, path, ends, lattice)
         if lattice:  # these words are settled
             self.fit.add(features)
         return self._confidences.calibration(features)

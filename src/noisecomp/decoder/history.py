@@ -13,7 +13,7 @@ from noisecomp.arrays import Array, f32
 from noisecomp.kernels.compiled import allocating_kernel, scalar_kernel
 
 NO_RECORD = -1
-# Columns of a record. WHAT is a node, minus a word, or 0 for neither.
+# Columns of a record. WHAT is a node's cell, minus a word, or 0 for neither.
 PREVIOUS, WHAT, FRAME = range(3)
 # Kept beside each record for a lattice. `cost` is of the path so far, before the record's frame is
 # scored, and `paid` is the part of it that arcs have charged since the previous record.

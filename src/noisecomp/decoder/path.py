@@ -4,7 +4,8 @@ import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.history import FRAME, NO_RECORD, WHAT
-from noisecomp.graph.graph import START, Graph
+from noisecomp.decoder.search_graph import SearchGraph, roles_at, transitions_at
+from noisecomp.graph.graph import START
 from noisecomp.hmm.model import Hmm
 from noisecomp.hmm.topology import unit_label
 
@@ -14,8 +15,8 @@ RECENT_FRAMES = 256  # how many of the latest entries are always kept
 class SettledPath:
     """Only one that is `kept` whole gives an alignment."""
 
-    def __init__(self, graph: Graph, hmm: Hmm, kept: bool) -> None:
-        self._arrays, self._hmm, self._kept = graph.arrays, hmm, kept
+    def __init__(self, graph: SearchGraph, hmm: Hmm, kept: bool) -> None:
+        self._graph, self._hmm, self._kept = graph, hmm, kept
         self._pieces: list[Array] = []
         self.recent = np.array([[NO_RECORD, START, 0]], np.int32)
 
@@ -29,13 +30,13 @@ class SettledPath:
         """(T,)"""
         entries = np.concatenate(self._pieces)
         durations = np.diff(entries[:, FRAME], append=frames)
-        return np.repeat(self._arrays.transition[entries[:, WHAT]], durations).astype(np.int32)
+        return np.repeat(transitions_at(self._graph, entries[:, WHAT]), durations)
 
     def unit_starts(self, frames: int) -> Array:
         """(T,): each unit's label at its first frame, and otherwise 0."""
         entries, topology = np.concatenate(self._pieces), self._hmm.topology
-        states = self._hmm.tree.state[self._arrays.transition[entries[:, WHAT]]]
+        states = self._hmm.tree.state[transitions_at(self._graph, entries[:, WHAT])]
         units, starts = topology.unit_of_state[states], np.zeros(frames, np.int32)
-        labels = unit_label(units, self._arrays.role[entries[:, WHAT]])
+        labels = unit_label(units, roles_at(self._graph, entries[:, WHAT]))
         starts[entries[:, FRAME]] = np.where(states == topology.first_state[units], labels, 0)
         return starts

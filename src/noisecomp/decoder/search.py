@@ -12,17 +12,18 @@ import numpy as np
 
 from noisecomp.arrays import Array, f32
 from noisecomp.decoder.history import DETAIL, FRAME, NO_RECORD, PREVIOUS, WHAT, describe, record
-from noisecomp.decoder.search_graph import SearchGraph
+from noisecomp.decoder.search_graph import ROLE_BITS, SearchGraph
 from noisecomp.kernels.compiled import kernel, scalar_kernel, template
 from noisecomp.kernels.lanes import prefetch
 from noisecomp.kernels.vecmath import fast_exp
 
 # `entered` tells whether the best way into a node is other than its self-loop, and `paid` what its
-# arcs cost. `words` is a hash of the labels so far.
+# arcs cost. `words` is a hash of the labels so far. `stay` is the cost of the self-loop, and `pdf`
+# is minus the level on a non-emitting node.
 TOKEN = np.dtype(
     [
         ("cell", "u4"),
-        ("node", "u4"),
+        ("stay", "f4"),
         ("pdf", "i4"),
         ("cost", "f4"),
         ("trace", "i4"),
@@ -39,6 +40,7 @@ COUNTERS = np.dtype(
 )
 _NEGLIGIBLE_COST = 12.0  # a token this far behind has no posterior worth computing
 _HISTOGRAM_BINS = 256
+_RECORDS = 1 << 18  # of a large graph, after which the dead ones are freed
 _HASH = 0x9E3779B1
 _AHEAD = 8  # tokens whose nodes are already on their way from memory
 # An arc is not taken if it leaves a token this many times the beam's width behind.
@@ -68,8 +70,8 @@ class SearchState(NamedTuple):
 
 def new_search_state(graph: SearchGraph) -> SearchState:
     """Sized for the worst case. Memory that a search never reaches is never claimed."""
-    nodes, pdfs = len(graph.first_arc), len(graph.prepaid)
-    records = graph.records_per_frame + min(nodes + (1 << 16), 1 << 21)
+    nodes, pdfs = graph.num_nodes + 1, len(graph.prepaid)
+    records = graph.records_per_frame + min(nodes + (1 << 16), _RECORDS)
     return SearchState(
         counters=np.zeros(1, COUNTERS),
         tokens=np.empty(nodes, TOKEN),
@@ -90,7 +92,6 @@ class _Way(NamedTuple):
     """A way into a node. The fields are a token's, and `word` is a label on its last arc."""
 
     cell: int
-    node: int
     cost: float
     trace: int
     entered: int
@@ -113,8 +114,8 @@ def _add_record(
 
 
 @scalar_kernel
-def _take(graph: SearchGraph, state: SearchState, token: Any, pdf: int, way: _Way) -> None:
-    token.cell, token.node, token.pdf, token.cost = way.cell, way.node, pdf, way.cost
+def _take(graph: SearchGraph, state: SearchState, token: Any, way: _Way) -> None:
+    token.cost = way.cost
     token.trace = way.trace
     token.entered = way.entered
     token.paid = way.paid
@@ -126,7 +127,7 @@ def _take(graph: SearchGraph, state: SearchState, token: Any, pdf: int, way: _Wa
 @scalar_kernel
 def _merge_with_link(graph: SearchGraph, state: SearchState, token: Any, way: _Way) -> None:
     """Give the node to the cheaper of its token and this way, and keep the other as a link."""
-    node, trace = token.node * (token.pdf >= 0), way.trace
+    node, trace = token.cell * (token.pdf >= 0), way.trace
     if way.word:
         trace = _add_record(graph, state, trace, -way.word, f32(0), way.cost)
     lost = trace, np.int32(node * way.entered), way.paid, way.cost
@@ -147,7 +148,11 @@ def _offer(
     """Let a way compete for its node's place in the table, whose new size is returned."""
     if node.slot >= size or table[node.slot].cell != way.cell:
         node.slot = size
-        _take(graph, state, table[node.slot], node.pdf, way)
+        token, transition = table[node.slot], node.kind >> ROLE_BITS
+        emission = graph.emissions[np.uint32(max(transition, 0))]
+        token.cell, token.stay = way.cell, emission.stay
+        token.pdf = emission.pdf if transition >= 0 else transition
+        _take(graph, state, token, way)
         return size + 1
     token = table[node.slot]
     if (
@@ -157,7 +162,7 @@ def _offer(
     ):
         _merge_with_link(graph, state, token, way)
     elif way.cost < token.cost:
-        _take(graph, state, token, node.pdf, way)
+        _take(graph, state, token, way)
     return size
 
 
@@ -177,8 +182,8 @@ def _follow_arcs(
         if cost < limit:
             node = graph.nodes[arc.cell]
             after = np.uint32((words + arc.word) * _HASH) if arc.word else words
-            way = _Way(arc.cell, arc.node, cost, trace, 1, paid + arc.cost, after, arc.word)
-            if node.pdf < 0:
+            way = _Way(arc.cell, cost, trace, 1, paid + arc.cost, after, arc.word)
+            if node.kind < 0:
                 non_emitting = _offer(graph, state, state.non_emitting, non_emitting, node, way)
             else:
                 candidates = _offer(graph, state, state.candidates, candidates, node, way)
@@ -195,8 +200,8 @@ def expand(graph: SearchGraph, state: SearchState) -> None:
         prefetch(graph.nodes, state.tokens[min(i + _AHEAD, tokens - 1)].cell)
         token = state.tokens[i]
         node = graph.nodes[token.cell]
-        cost, none = token.cost + node.stay, np.int32(0)
-        stay = _Way(token.cell, token.node, cost, token.trace, 0, f32(0), token.words, none)
+        cost, none = token.cost + token.stay, np.int32(0)
+        stay = _Way(token.cell, cost, token.trace, 0, f32(0), token.words, none)
         candidates = _offer(graph, state, state.candidates, candidates, node, stay)
         candidates, non_emitting = _follow_arcs(
             graph, state, token, limit, candidates, non_emitting
@@ -242,11 +247,11 @@ def absorb(graph: SearchGraph, state: SearchState) -> None:
         candidate, token = candidates[i], state.tokens[tokens]
         cost, kept = candidate.cost - best, candidate.cost - best <= width
         # Written always and kept if need be, as branches here would be mispredicted often.
-        record(state.records, records, candidate.trace, candidate.node, frame)
+        record(state.records, records, candidate.trace, candidate.cell, frame)
         if graph.lattice_beam:
             unscored = candidate.cost + state.loglikes[np.uint32(candidate.pdf)]
             describe(state.details[records], NO_RECORD, candidate.paid, total + unscored)
-        token.cell, token.node = candidate.cell, candidate.node
+        token.cell, token.stay = candidate.cell, candidate.stay
         token.pdf, token.cost, token.paid, token.words = candidate.pdf, cost, 0, candidate.words
         token.trace = candidate.trace + candidate.entered * (np.int64(records) - candidate.trace)
         records += np.uint64(kept * candidate.entered)
@@ -365,4 +370,4 @@ def fill_recent_pdfs(
         while entry > 0 and settled[entry, FRAME] > frame:
             entry -= 1
         node = settled[entry, WHAT] if trace == NO_RECORD else records[trace, WHAT]
-        pdfs[-back] = graph.nodes[node + graph.first_arc[node]].pdf
+        pdfs[-back] = graph.emissions[graph.nodes[node].kind >> ROLE_BITS].pdf

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array, dense, f32
-from noisecomp.graph.graph import START, Graph, GraphArrays
+from noisecomp.graph.graph import NOT_FINAL, START, Graph, GraphArrays
 from noisecomp.hmm.model import Hmm
 from noisecomp.hmm.topology import WORD_BEGINS
 from noisecomp.io.config import within
@@ -17,10 +17,13 @@ IMPOSSIBLE = f32(1e30)
 _MOST_LINKS = 1 << 15
 # A search graph is one array of cells, in which each node is followed by its arcs. In a large graph
 # the search mostly waits for memory, and this way a token finds all that it needs in one place.
-# `pdf` is minus the level of a non-emitting node. `slot` is scratch for search.expand, which checks
-# it before use, so searches can share one.
-NODE = np.dtype([("pdf", "i4"), ("stay", "f4"), ("arcs", "u4"), ("slot", "u4")], True)
-WEIGHED_ARC = np.dtype([("cell", "u4"), ("node", "u4"), ("cost", "f4"), ("word", "i4")], True)
+# From here on a node is known by its cell. `kind` holds its role, and above that its transition or,
+# for a non-emitting node, minus its level. `slot` is scratch for search.expand, which checks it
+# before use, so searches can share one.
+NODE = np.dtype([("kind", "i4"), ("arcs", "u4"), ("slot", "u4")], True)
+WEIGHED_ARC = np.dtype([("cell", "u4"), ("cost", "f4"), ("word", "i4")], True)
+EMISSION = np.dtype([("pdf", "i4"), ("stay", "f4")], True)
+ROLE_BITS, ROLE_MASK = 2, 3
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,10 @@ class SearchOptions:
 class SearchGraph(NamedTuple):
     nodes: Array  # the cells as NODE
     arcs: Array  # and as WEIGHED_ARC
-    first_arc: Array  # the graph's: node n is in cell n + first_arc[n]
+    num_nodes: int
+    emissions: Array  # (transitions,) of EMISSION
+    final_cells: Array  # in order
+    final_costs: Array  # not weighed
     prepaid: Array  # (pdfs,) the word cost that a token in this pdf has already paid
     levels: int
     records_per_frame: int  # at most
@@ -49,67 +55,117 @@ class SearchGraph(NamedTuple):
     is_silence: Array  # (pdfs,)
 
 
+class _Costs(NamedTuple):
+    leave: Array  # (transitions,)
+    lm_weight: float
+    word_penalty: float
+
+
 def build_search_graph(graph: Graph, hmm: Hmm, options: SearchOptions) -> SearchGraph:
+    """The graph is read a run at a time, so that only the cells need room."""
     arrays, loops = graph.arrays, hmm.self_loops
     cells = np.zeros(len(arrays.level) + len(arrays.cost), NODE)
+    emissions = np.empty(len(loops), EMISSION)
+    emissions["pdf"], emissions["stay"] = hmm.tree.pdf, -options.transition_weight * np.log(loops)
+    leave = dense(-options.transition_weight * np.log(1 - loops))
+    costs = _Costs(leave, float(options.lm_weight), float(options.word_penalty))
+    first_arcs, roles, arcs = arrays.first_arc[:], arrays.role[:], cells.view(WEIGHED_ARC)
+    final_cells, final_costs, labels, levels = [], [], 0, 0
+    for begin, run in arrays.runs():
+        _pack(run, begin, first_arcs, roles, costs, cells, arcs)
+        ends = np.flatnonzero(run.final < NOT_FINAL / 2)
+        final_cells.append(begin + ends + run.first_arc[ends])
+        final_costs.append(run.final[ends])
+        labels, levels = labels + int(np.count_nonzero(run.word)), max(levels, int(run.level.max()))
     links = min(len(cells), _MOST_LINKS) if options.lattice_beam else 0
     packed = SearchGraph(
         nodes=cells,
-        arcs=cells.view(WEIGHED_ARC),
-        first_arc=arrays.first_arc,
+        arcs=arcs,
+        num_nodes=len(roles),
+        emissions=emissions,
+        final_cells=np.concatenate(final_cells),
+        final_costs=np.concatenate(final_costs),
         prepaid=dense(options.word_penalty * ~hmm.is_silence),
-        levels=int(arrays.level.max()),
-        records_per_frame=int(np.count_nonzero(arrays.word)) + len(arrays.first_arc) + 2 * links,
+        levels=levels,
+        records_per_frame=labels + len(first_arcs) + 2 * links,
         beam=float(options.beam),
         max_active=options.max_active,
         lattice_beam=f32(options.lattice_beam),
         links_per_frame=links,
         is_silence=hmm.is_silence,
     )
-    stay, leave = (dense(-options.transition_weight * np.log(p)) for p in (loops, 1 - loops))
-    weights = float(options.lm_weight), float(options.word_penalty)
-    _weigh(arrays, hmm.tree.pdf, stay, leave, weights, packed)
     if hmm.branches is not None:
         # As in Kaldi, the choice among branches is weighed like the language model.
-        costs = dense(-options.lm_weight * np.log(np.maximum(hmm.branches, 1e-30)))
+        choices = dense(-options.lm_weight * np.log(np.maximum(hmm.branches, 1e-30)))
         state = hmm.tree.state
-        _add_branches(arrays, costs, hmm.topology.ways[state], hmm.topology.position[state], packed)
+        _add_branches(packed, choices, hmm.topology.ways[state], hmm.topology.position[state])
     return packed
 
 
+def roles_at(graph: SearchGraph, cells: Array) -> Array:
+    return graph.nodes["kind"][cells] & ROLE_MASK
+
+
+def transitions_at(graph: SearchGraph, cells: Array) -> Array:
+    """Of emitting nodes."""
+    return graph.nodes["kind"][cells] >> ROLE_BITS
+
+
+def final_costs_at(graph: SearchGraph, cells: Array) -> Array:
+    """NOT_FINAL where the graph cannot end."""
+    if not len(graph.final_cells):
+        return dense(np.full(len(cells), NOT_FINAL))
+    places = np.searchsorted(graph.final_cells[:-1], cells)
+    return np.where(graph.final_cells[places] == cells, graph.final_costs[places], NOT_FINAL)
+
+
+def may_end(graph: SearchGraph, cell: int) -> bool:
+    """Whether the grammar can end from here without another word."""
+    seen, waiting = {cell}, [cell]
+    while waiting:
+        if final_costs_at(graph, np.array([cell := waiting.pop()]))[0] < NOT_FINAL / 2:
+            return True
+        arcs = graph.arcs[cell + 1 : cell + 1 + graph.nodes["arcs"][cell]]
+        onward = arcs["cell"][(roles_at(graph, arcs["cell"]) != WORD_BEGINS) & (arcs["word"] == 0)]
+        waiting += (fresh := set(onward.tolist()) - seen)
+        seen |= fresh
+    return False
+
+
 @kernel
-def _weigh(
-    graph: GraphArrays,
-    pdfs: Array,
-    stay: Array,
-    leave: Array,
-    weights: tuple[float, float],
-    out: SearchGraph,
+def _pack(
+    run: GraphArrays,
+    begin: int,
+    first_arcs: Array,
+    roles: Array,
+    costs: _Costs,
+    nodes: Array,
+    arcs: Array,
 ) -> None:
-    lm_weight, word_penalty = weights
-    for index in range(len(graph.transition)):
-        node = out.nodes[index + graph.first_arc[index]]
-        transition = graph.transition[index]
+    """`first_arcs` and `roles` are the whole graph's. Node n goes in cell n + first_arcs[n]."""
+    for index in range(len(run.level)):
+        cell, level = begin + index + run.first_arc[index], np.int32(run.level[index])
+        node, transition = nodes[cell], np.int32(run.transition[index])
+        node.kind = (-level if level else transition) << ROLE_BITS | run.role[index]
+        node.arcs = run.first_arc[index + 1] - run.first_arc[index]
         leaving = 0.0
-        node.pdf, node.stay = -np.int32(graph.level[index]), IMPOSSIBLE
-        if graph.level[index] == 0 and index != START:
-            node.pdf, node.stay, leaving = pdfs[transition], stay[transition], leave[transition]
-        node.arcs = graph.first_arc[index + 1] - graph.first_arc[index]
-        for a in range(graph.first_arc[index], graph.first_arc[index + 1]):
-            arc, target = out.arcs[index + 1 + a], graph.target[a]
-            arc.cell, arc.node, arc.word = target + graph.first_arc[target], target, graph.word[a]
-            begins_word = graph.role[target] == WORD_BEGINS
-            arc.cost = leaving + lm_weight * graph.cost[a] + word_penalty * begins_word
+        if level == 0 and cell != START:
+            leaving = costs.leave[transition]
+        for number in range(node.arcs):
+            a = np.int64(run.first_arc[index] - run.first_arc[0]) + number
+            arc, target = arcs[cell + 1 + number], run.target[a]
+            arc.cell, arc.word = target + first_arcs[target], run.word[a]
+            begins_word = roles[target] == WORD_BEGINS
+            arc.cost = leaving + costs.lm_weight * run.cost[a] + costs.word_penalty * begins_word
 
 
 @kernel
-def _add_branches(
-    graph: GraphArrays, costs: Array, ways: Array, position: Array, out: SearchGraph
-) -> None:
-    for index in range(START + 1, len(graph.transition)):
-        transition = graph.transition[index]
-        if graph.level[index] == 0 and ways[transition]:
-            for a in range(graph.first_arc[index], graph.first_arc[index + 1]):
-                target = graph.target[a]
-                place = position[graph.transition[target]] * (graph.level[target] == 0)
-                out.arcs[index + 1 + a].cost += costs[transition, place]
+def _add_branches(graph: SearchGraph, costs: Array, ways: Array, position: Array) -> None:
+    cell = START + 1 + graph.nodes[START].arcs
+    while cell < len(graph.nodes):
+        transition, end = graph.nodes[cell].kind >> ROLE_BITS, cell + 1 + graph.nodes[cell].arcs
+        if transition >= 0 and ways[transition]:
+            for index in range(cell + 1, end):
+                target = graph.nodes[graph.arcs[index].cell].kind >> ROLE_BITS
+                graph.arcs[index].cost += costs[transition, position[target] if target >= 0 else 0]
+        cell = end

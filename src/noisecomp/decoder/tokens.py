@@ -39,7 +39,7 @@ class Tokens:
     def begin(self) -> None:
         """One token, at the start of the graph."""
         self.counters["tokens"], self.counters["records"], self.counters["limit"] = 1, 0, IMPOSSIBLE
-        self.state.tokens[0] = START, START, 0, 0, NO_RECORD, 0, 0, 0
+        self.state.tokens[0] = START, IMPOSSIBLE, 0, 0, NO_RECORD, 0, 0, 0
 
     def begin_with(self, tokens: Array) -> None:
         """These tokens of another search. Each one's history begins at its node."""
@@ -47,7 +47,7 @@ class Tokens:
         self.live[:] = tokens
         self.live["trace"] = np.arange(len(tokens))
         self.records[:] = NO_RECORD, 0, 0
-        self.records[:, WHAT] = tokens["node"]
+        self.records[:, WHAT] = tokens["cell"]
 
     def beyond_last_frame(self) -> Array:
         """The tokens that reach non-emitting nodes, with no pruning."""
@@ -81,6 +81,13 @@ class Tokens:
         if 2 * used > len(self.state.records) - spare:
             size = 4 * used + spare
             self.state = self.state._replace(
-                records=np.resize(self.records, (size, 3)),
-                details=np.resize(details[:used], size) if len(details) else details,
+                records=_with_room(self.records, size),
+                details=_with_room(details[:used], size) if len(details) else details,
             )
+
+
+def _with_room(rows: Array, size: int) -> Array:
+    """The new rows are left untouched, and so take no memory until they are used."""
+    larger = np.empty((size, *rows.shape[1:]), rows.dtype)
+    larger[: len(rows)] = rows
+    return larger

@@ -12,8 +12,13 @@ import numpy as np
 from noisecomp.arrays import Array, dense
 from noisecomp.decoder.history import FRAME, NO_RECORD, PREVIOUS, UNREACHED, WHAT, extra_costs
 from noisecomp.decoder.lattice import WORD_ARC, Lattice, in_order
-from noisecomp.decoder.search_graph import SearchOptions
-from noisecomp.graph.graph import Graph
+from noisecomp.decoder.search_graph import (
+    ROLE_BITS,
+    ROLE_MASK,
+    SearchGraph,
+    SearchOptions,
+    roles_at,
+)
 from noisecomp.hmm.model import Hmm
 from noisecomp.hmm.topology import WORD_BEGINS
 from noisecomp.kernels.compiled import allocating_kernel, scalar_kernel
@@ -36,8 +41,7 @@ class Ends(NamedTuple):
 class _Prices(NamedTuple):
     """What an arc into a node costs, other than by the lexicon and the language model."""
 
-    role: Array  # (nodes,)
-    transition: Array  # (nodes,)
+    nodes: Array  # the search graph's
     leave: Array  # (transitions,)
     word_penalty: float
 
@@ -46,11 +50,11 @@ class LatticeBuilder:
     """For one utterance. Each stretch begins where the last one ended."""
 
     def __init__(
-        self, graph: Graph, hmm: Hmm, options: SearchOptions, cost: float, frame: int
+        self, graph: SearchGraph, hmm: Hmm, options: SearchOptions, cost: float, frame: int
     ) -> None:
         leave = dense(-options.transition_weight * np.log(1 - hmm.self_loops))
         penalty = float(options.word_penalty)
-        self._prices = _Prices(graph.arrays.role, graph.arrays.transition, leave, penalty)
+        self._graph, self._prices = graph, _Prices(graph.nodes, leave, penalty)
         self._options, self._cost, self._frame, self._queue = options, cost, frame, 0
         self._stretch = hmm.frames(_STRETCH_SECONDS)
 
@@ -60,7 +64,7 @@ class LatticeBuilder:
     def cut(self, records: Array, path: Array, frame: int) -> int:
         """The record on a path to end a lattice before. A pause is best, as it cuts no links."""
         rows = records[path]
-        roles = self._prices.role[np.maximum(rows[:, WHAT], 0)]
+        roles = roles_at(self._graph, np.maximum(rows[:, WHAT], 0))
         latest = roles[np.maximum.accumulate(np.arange(len(path)) * (roles > 0))]
         pauses = np.flatnonzero(latest[1:] != WORD_BEGINS) + 1
         if len(pauses) and rows[pauses[-1], FRAME] > frame - self._stretch:
@@ -92,7 +96,7 @@ def _then(queue: int, later: Any) -> int:
 
 @allocating_kernel
 def _find_nodes(
-    records: Array, role: Array, extra: Array, queue: int
+    records: Array, cells: Array, extra: Array, queue: int
 ) -> tuple[Array, Array, Array, Array]:
     """The records that are nodes. For all: their node, their queue, and whether in a word."""
     count = len(records)  # one more at the end stands for NO_RECORD, the start
@@ -103,11 +107,12 @@ def _find_nodes(
         if extra[index] < UNREACHED:
             previous, what = records[index, PREVIOUS], records[index, WHAT]
             queues[index], in_word[index] = queues[previous], in_word[previous]
+            role = cells[max(what, 0)].kind & ROLE_MASK
             if what < 0:
                 queues[index] = _then(queues[index], np.int64(-what))
-            elif role[what]:
+            elif role:
                 queues[index] >>= _LABEL_BITS * in_word[index]
-                in_word[index], number[index] = role[what] == WORD_BEGINS, len(nodes)
+                in_word[index], number[index] = role == WORD_BEGINS, len(nodes)
                 nodes.append(index)
     return np.array(nodes), number, queues, in_word
 
@@ -124,7 +129,7 @@ def _find_arcs(
     """Rows like WORD_ARC's with the graph's cost still weighted, the nodes' frames, the queue."""
     lags = (ends.costs - ends.costs[0]).astype(np.float32)
     extra = extra_costs(records, details, ends.traces, lags, beam)
-    nodes, number, queues, in_word = _find_nodes(records, prices.role, extra, start[2])
+    nodes, number, queues, in_word = _find_nodes(records, prices.nodes, extra, start[2])
     last, best = len(nodes), ends.traces[0]
     frames, final_queue = np.full(last + 1, start[1]), queues[best] >> _LABEL_BITS * in_word[best]
     frames[last] = ends.frame
@@ -167,9 +172,9 @@ def _find_arcs(
                 if what < 0:
                     labels = labels << _LABEL_BITS | -what
                 elif what > 0:
-                    leave = prices.leave[prices.transition[what]]
+                    leave = prices.leave[prices.nodes[what].kind >> ROLE_BITS]
                     paid, graph = paid - leave, graph - leave
-                    if prices.role[what]:
+                    if prices.nodes[what].kind & ROLE_MASK:
                         graph -= prices.word_penalty * in_word[index]
                         began = detail.cost - detail.paid
                         break

@@ -8,7 +8,8 @@ import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.history import WHAT
-from noisecomp.graph.graph import GOES_ON, Graph
+from noisecomp.decoder.search_graph import SearchGraph, roles_at
+from noisecomp.graph.graph import GOES_ON
 from noisecomp.hmm.topology import WORD_BEGINS
 
 _UNKNOWN = ("<unk>", "<UNK>")  # what other speech is trained as, and so never the right word
@@ -59,8 +60,8 @@ def ctm_lines(key: str, words: Iterable[Word], channel: int = 1) -> Iterator[str
 class Transcript:
     """Words from a path's records. A label may be early or late, so it finds its span by order."""
 
-    def __init__(self, graph: Graph, seconds_per_frame: float) -> None:
-        self._graph, self._seconds = graph, seconds_per_frame
+    def __init__(self, graph: SearchGraph, words: list[str], seconds_per_frame: float) -> None:
+        self._graph, self._words, self._seconds = graph, words, seconds_per_frame
         self._labels: list[str] = []
         self._spans: list[tuple[int, int]] = []
         self._open_since: int | None = None
@@ -71,13 +72,13 @@ class Transcript:
         return other
 
     def extend(self, path: Array) -> None:
-        roles = self._graph.arrays.role[np.maximum(path[:, WHAT], 0)]
+        roles = roles_at(self._graph, np.maximum(path[:, WHAT], 0))
         notable = (path[:, WHAT] < 0) | (roles != 0)
         for (_, what, frame), role in zip(
             path[notable].tolist(), roles[notable].tolist(), strict=True
         ):
             if what < 0:
-                self._labels.append(self._graph.words[-what])
+                self._labels.append(self._words[-what])
             else:
                 self.close(frame)
                 self._open_since = frame if role == WORD_BEGINS else None

@@ -21,7 +21,9 @@ from noisecomp.hmm.topology import unit_label
 from noisecomp.io.files import write_lines
 from noisecomp.io.signals import stoppable
 from noisecomp.io.spelling import near_misses
+from noisecomp.memory import release_free_memory
 
+_MANY_STATES = 100_000
 _FST_MAGIC = (2125659606).to_bytes(4, "little")
 _HEADER_BYTES = 66  # of a vector FST with standard arcs and no symbol tables
 _STATE = struct.Struct("=fq")  # its final cost, and how many arcs follow
@@ -92,12 +94,15 @@ def compose_units(lang: Lang, grammar: Any) -> UnitGraph:
     kaldifst.arcsort(lexicon, "olabel")
     kaldifst.arcsort(grammar, "ilabel")
     with stoppable():
-        composed = kaldifst.StdVectorFst(kaldifst.compose(lexicon, grammar))
+        composed = kaldifst.compose(lexicon, grammar)
     if not composed.num_states:
         raise NoisecompError("the grammar accepts nothing in the lexicon; rerun utils/format_lm.sh")
-    with stoppable():
-        kaldifst.determinize_star(composed)
-        kaldifst.minimize_encoded(composed)
+    del lexicon, grammar  # determinising takes the most memory
+    for step in kaldifst.determinize_star, kaldifst.minimize_encoded:
+        with stoppable():
+            step(composed)
+        if composed.num_states > _MANY_STATES:
+            release_free_memory()
     graph = as_arrays(composed)
     graph.arcs["label"][graph.arcs["label"] >= first_marker] = 0
     return graph

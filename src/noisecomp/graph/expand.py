@@ -12,7 +12,7 @@ import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.graph.context import NO_STATE, ContextExpander
-from noisecomp.graph.graph import ARC, NOT_FINAL, START, Graph, UnitGraph, by_source, first_arcs
+from noisecomp.graph.graph import ARC, NOT_FINAL, START, Graph, UnitGraph, first_arcs
 from noisecomp.graph.layout import DRAFT_NODE, NON_EMITTING, lay_out
 from noisecomp.hmm.topology import CONTINUES, PAUSE_BEGINS, Topology
 from noisecomp.hmm.tree import Tree
@@ -40,6 +40,10 @@ class Expander:
         self._ways = topology.ways[tree.state]
 
     def __call__(self, units: UnitGraph, words: list[str]) -> Graph:
+        return Graph(lay_out(*self._draft(units)), words)
+
+    def _draft(self, units: UnitGraph) -> tuple[Array, Array]:
+        """Its nodes and arcs. A method of its own, so that the scratch arrays are freed early."""
         (arcs, final), hmms = self._add_context(units)
         arcs = arcs[np.argsort(arcs["source"].astype("i8") << 32 | arcs["label"], kind="stable")]
         non_emitting = 1 + len(final)
@@ -58,7 +62,7 @@ class Expander:
         nodes = draft.nodes[: draft.used[_NODES]]
         nodes["final"] = NOT_FINAL
         nodes["final"][1:non_emitting] = final
-        return Graph(lay_out(nodes, by_source(draft.arcs[: draft.used[_ARCS]])), words)
+        return nodes, draft.arcs[: draft.used[_ARCS]]
 
 
 @kernel

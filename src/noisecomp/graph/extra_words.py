@@ -83,7 +83,7 @@ def with_extra_words(graph: Graph, hmm: Hmm, extra: WordList, boost: float) -> G
     lang = dataclasses.replace(extra.lang, lexicon={w: extra.lang.lexicon[w] for w in extra.words})
     cost = max(math.log(len(extra.words)) - _ALREADY_PAID, 0) - boost
     small = Expander(hmm.topology, hmm.tree)(_one_word(lang, cost), lang.words).arrays
-    large, count = graph.arrays, len(graph.arrays.level)
+    large, count = graph.arrays.whole(), len(graph.arrays.level)
     arcs, added = _arcs_of(large), _arcs_of(small)
     added["source"] += count
     added["target"] += count

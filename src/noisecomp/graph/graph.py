@@ -1,5 +1,6 @@
 """Graphs of units, and the decoding graphs made from them, whose nodes are HMM states."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ START = 0  # the node that holds the token before the first frame
 NOT_FINAL = 1e30
 GOES_ON = "\u203f"  # ends the name of a piece of a word, if the next piece belongs to that word
 RIVAL = "<other speech>"  # what a search says for speech that is none of its phrases
+_NODES_IN_A_RUN = 1 << 16
 # An arc on its way into a decoding graph. Label and word are 0 for none.
 ARC = np.dtype([*((name, "i4") for name in ("source", "target", "label", "word")), ("cost", "f4")])
 
@@ -33,7 +35,10 @@ class UnitGraph(NamedTuple):
 
 
 class GraphArrays(NamedTuple):
-    """N nodes and A arcs; a node's arcs run from first_arc[node] to first_arc[node + 1]."""
+    """N nodes and A arcs; a node's arcs run from first_arc[node] to first_arc[node + 1].
+
+    A large graph's arrays stay on disk, and give only slices; see `whole` and `runs`.
+    """
 
     transition: Array  # (N,) of an emitting node
     level: Array  # (N,) 0 for an emitting node; any other is above all that lead to it
@@ -43,6 +48,18 @@ class GraphArrays(NamedTuple):
     target: Array  # (A,)
     cost: Array  # (A,) from the lexicon and the language model
     word: Array  # (A,) 0 for none
+
+    def whole(self) -> "GraphArrays":
+        return GraphArrays(*(array[:] for array in self))
+
+    def runs(self) -> Iterator[tuple[int, "GraphArrays"]]:
+        """Some nodes at a time with their arcs, after the first one's number."""
+        for begin in range(0, len(self.level), _NODES_IN_A_RUN):
+            end = begin + _NODES_IN_A_RUN
+            first = self.first_arc[begin : end + 1]
+            of_nodes = (array[begin:end] for array in self[:4])
+            of_arcs = (array[first[0] : first[-1]] for array in self[5:])
+            yield begin, GraphArrays._make((*of_nodes, first, *of_arcs))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,15 +16,17 @@ _TOP_LEVEL = 255
 
 
 def lay_out(nodes: Array, arcs: Array) -> GraphArrays:
-    """From nodes of DRAFT_NODE, and arcs in the order of their sources."""
+    """From nodes of DRAFT_NODE, and arcs of ARC, which are used as scratch."""
+    arcs[:] = by_source(arcs)
     first, number = first_arcs(arcs, len(nodes)), np.full(len(nodes), -1, np.int32)
     _bypass_non_emitting(nodes, arcs, first)
     _number_depth_first(arcs, first, number, np.empty_like(number))
     reached = np.flatnonzero(number >= 0)
-    nodes, arcs = nodes[reached[np.argsort(number[reached])]], arcs[number[arcs["source"]] >= 0]
+    nodes = nodes[reached[np.argsort(number[reached])]]
     for end in ("source", "target"):
         arcs[end] = number[arcs[end]]
-    arcs = by_source(arcs)
+    arcs[:] = by_source(arcs)
+    arcs = arcs[np.count_nonzero(arcs["source"] < 0) :]  # those of unreached nodes come first
     return GraphArrays(
         transition=np.maximum(nodes["transition"], 0).astype(np.uint32),
         level=levels_of(nodes["transition"] == NON_EMITTING, arcs),

@@ -9,7 +9,8 @@ from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
 from noisecomp.graph.graph import Graph, GraphArrays
 from noisecomp.hmm.model import Hmm
-from noisecomp.io.files import read_arrays
+from noisecomp.hmm.topology import ROLES
+from noisecomp.io.disk_arrays import open_arrays
 from noisecomp.io.header import read_header, write_stored
 
 GRAPH_FILES = ("graph.json", "graph.npz")
@@ -19,7 +20,7 @@ _TYPES = GraphArrays(*map(np.dtype, ("u4", "u1", "u1", "f4", "u4", "u4", "f4", "
 def save_graph(graph: Graph, hmm: Hmm, folder: Path, model_dir: Path) -> None:
     write_stored(
         folder / "graph.json",
-        graph.arrays._asdict(),
+        graph.arrays.whole()._asdict(),
         hmm.topology.format_version,
         model=os.path.relpath(model_dir.resolve(), folder.resolve()),
         topology=hmm.topology.described,
@@ -44,6 +45,12 @@ def model_of_graph(folder: Path) -> Path:
     return (folder.resolve() / str(_header(folder).get("model"))).resolve()
 
 
+def words_of_graph(folder: Path) -> list[str]:
+    if not isinstance(words := _header(folder).get("words"), list):
+        raise NoisecompError(f"{folder / 'graph.json'} is damaged; rerun utils/mkgraph.sh")
+    return words
+
+
 def load_graph(folder: Path, hmm: Hmm) -> Graph:
     header = _header(folder)
     if header.get("topology") != hmm.topology.described:
@@ -57,7 +64,7 @@ def load_graph(folder: Path, hmm: Hmm) -> Graph:
         )
     # Version 1 had no context, and so a state's number is its transition's.
     names = ("state" if header["format_version"] == 1 else "transition", *GraphArrays._fields[1:])
-    arrays = GraphArrays(*read_arrays(folder / "graph.npz", names).values())
+    arrays = GraphArrays(*open_arrays(folder / "graph.npz", names))
     words = header.get("words")
     if not (isinstance(words, list) and _is_sound(arrays, len(hmm.tree.pdf), len(words))):
         raise NoisecompError(f"{folder / 'graph.npz'} is damaged; rerun utils/mkgraph.sh")
@@ -66,22 +73,31 @@ def load_graph(folder: Path, hmm: Hmm) -> Graph:
 
 def _is_sound(graph: GraphArrays, transitions: int, words: int) -> bool:
     """The search does not check bounds, so every index is checked here."""
-    nodes, arcs = graph.transition.size, graph.target.size
-    shapes = [(nodes,)] * 4 + [(nodes + 1,)] + [(arcs,)] * 3
-    if not arcs or [(a.shape, a.dtype) for a in graph] != list(zip(shapes, _TYPES, strict=True)):
+    if any(len(array.shape) != 1 for array in graph):
         return False
-    fan_out: Array = np.diff(graph.first_arc.astype(np.int64))
+    nodes, arcs = len(graph.transition), len(graph.target)
+    sizes = [nodes] * 4 + [nodes + 1] + [arcs] * 3
+    if not arcs or [(len(a), a.dtype) for a in graph] != list(zip(sizes, _TYPES, strict=True)):
+        return False
+    if graph.first_arc[:1][0] != 0 or graph.first_arc[nodes:][0] != arcs:
+        return False
+    levels = graph.level[:]
+    return all(_is_sound_run(run, levels, transitions, words) for _, run in graph.runs())
+
+
+def _is_sound_run(run: GraphArrays, levels: Array, transitions: int, words: int) -> bool:
+    fan_out = np.diff(run.first_arc.astype(np.int64))
     if (
         fan_out.min() < 0
-        or fan_out.sum() != arcs
-        or graph.first_arc[0]
-        or graph.target.max() >= nodes
+        or fan_out.sum() != len(run.target)
+        or run.target.max(initial=0) >= len(levels)
     ):
         return False
-    above = graph.level[graph.target]
+    above = levels[run.target]
     return bool(
-        graph.transition.max() < transitions
-        and 0 <= graph.word.min() <= graph.word.max() < words
-        and np.isfinite(graph.cost).all()
-        and np.all((above == 0) | (above > np.repeat(graph.level, fan_out)))
+        run.transition.max() < transitions
+        and run.role.max() < ROLES
+        and 0 <= run.word.min(initial=0) <= run.word.max(initial=0) < words
+        and np.isfinite(run.cost).all()
+        and np.all((above == 0) | (above > np.repeat(run.level, fan_out)))
     )

@@ -141,18 +141,32 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
 
 
 def read_arrays(path: Path, names: Iterable[str] | None = None) -> "dict[str, Array]":
-    """The named arrays of an .npz file, or all. Pickles are refused."""
+    """The named arrays of an .npz file, or all."""
+    with reading_arrays(path), open_archive(path, path) as archive:
+        names = names or [name.removesuffix(".npy") for name in archive.namelist()]
+        return {name: read_member(archive, name) for name in names}
+
+
+def open_archive(source: Path | BinaryIO, path: Path) -> zipfile.ZipFile:
+    archive = zipfile.ZipFile(source)
+    if sum(entry.file_size for entry in archive.infolist()) > MAX_ARRAY_FILE_BYTES:
+        archive.close()
+        raise NoisecompError(f"{path} claims over 16 GiB of arrays; make it again")
+    return archive
+
+
+def read_member(archive: zipfile.ZipFile, name: str) -> "Array":
+    """Pickles are refused."""
     import numpy as np
 
+    return np.lib.format.read_array(archive.open(f"{name}.npy"), allow_pickle=False)
+
+
+@contextlib.contextmanager
+def reading_arrays(path: Path) -> Iterator[None]:
+    """Turns the faults of an .npz file into errors for the user."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_ARRAY_FILE_BYTES:
-                raise NoisecompError(f"{path} claims over 16 GiB of arrays; make it again")
-            names = names or [name.removesuffix(".npy") for name in archive.namelist()]
-            return {
-                name: np.lib.format.read_array(archive.open(f"{name}.npy"), allow_pickle=False)
-                for name in names
-            }
+        yield
     except (zipfile.BadZipFile, ValueError, KeyError, EOFError, MemoryError) as error:
         raise NoisecompError(
             f"{path} is truncated or damaged ({error}); copy or make it again"

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from noisecomp.arrays import Array, dense, zeros
 from noisecomp.decoder.aligner import align
@@ -101,6 +100,8 @@ Aligned = Iterator[tuple[str, Decoder | None, list[Word]]]
 
 def _check_fit(key: str, shortfalls: Array, worst: float, hmm: Hmm) -> None:
     """A word that the transcript lacks is forced into a pause, or into its neighbours."""
+    from scipy.ndimage import uniform_filter1d  # large, and every decode imports this module
+
     means = uniform_filter1d(shortfalls, hmm.frames(_STRETCH_SECONDS), mode="constant")
     if means.max() > worst:
         flaw(

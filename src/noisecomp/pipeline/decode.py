@@ -11,7 +11,7 @@ from typing import Any
 from noisecomp.decoder.search_graph import SearchOptions
 from noisecomp.errors import NoisecompError
 from noisecomp.gmm.stats import exactly_summable
-from noisecomp.graph.store import GRAPH_FILES, load_graph
+from noisecomp.graph.store import GRAPH_FILES, load_graph, words_of_graph
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove, write_bytes, write_lines
@@ -221,7 +221,7 @@ class Decode(Task):
         if self.write_lattices:
             weights = self.search.lm_weight, self.search.word_penalty
             about = LatticeSet(parts, *weights, self.acoustics.hmm.seconds_per_frame)
-            outputs += about.write(self.target, load_graph(self.graph, self.acoustics.hmm).words)
+            outputs += about.write(self.target, words_of_graph(self.graph))
         return [*outputs, merge_tables(pieces("text.{}"), self.target / "text")]
 
     def _estimate(self, stats: Table) -> Files:

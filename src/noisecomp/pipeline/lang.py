@@ -37,6 +37,7 @@ from noisecomp.io.files import (
 )
 from noisecomp.io.spelling import report_unspaced, report_variants
 from noisecomp.io.text import read_transcripts
+from noisecomp.memory import release_free_memory
 from noisecomp.pipeline.stamp import Stamp
 
 _ARCS_WORTH_KEEPING = 100_000
@@ -130,13 +131,13 @@ def _unit_graph(lang: Lang, lang_dir: Path) -> UnitGraph:
     inputs = [grammar, *(lang_dir / name for name in LANG_FILES)]
     digest = Stamp(lang_dir, "units", lang.topology, inputs).digest
     with contextlib.suppress(OSError, NoisecompError):
-        stored = read_arrays(kept, ("digest", *UnitGraph._fields))
-        if stored.pop("digest") == digest and (units := UnitGraph(**stored)).is_sound(
-            lang.topology
-        ):
-            return units
+        if read_arrays(kept, ["digest"])["digest"] == digest:
+            units = UnitGraph(**read_arrays(kept, UnitGraph._fields))
+            if units.is_sound(lang.topology):
+                return units
     units = compose_units(lang, read_grammar(grammar))
     if len(units.arcs) > _ARCS_WORTH_KEEPING:
+        release_free_memory()  # OpenFst's many small blocks
         with contextlib.suppress(OSError):  # the lang directory may be somebody else's
             write_arrays(kept, units._asdict() | {"digest": digest})
     return units

@@ -2,7 +2,6 @@
 
 import dataclasses
 import textwrap
-from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from noisecomp.io.config import convert
 from noisecomp.io.files import write_bytes, write_lines
 from noisecomp.pipeline.decode import THRESHOLD
 from noisecomp.recipe.layout import read_recipe
-from noisecomp.recipe.report import read_listing
+from noisecomp.recipe.report import closing, details_beside, read_listing
 from noisecomp.scoring import plots
 from noisecomp.scoring.detection import (
     Rated,
@@ -20,8 +19,8 @@ from noisecomp.scoring.detection import (
     read_confidences,
     thresholds_of,
 )
-from noisecomp.scoring.report import image, page
-from noisecomp.scoring.results import Cell, Results, markdown_table
+from noisecomp.scoring.report import html_table, image, page
+from noisecomp.scoring.results import Cell, Results, markdown_table, write_csv
 from noisecomp.scoring.significance import share_interval
 from noisecomp.scoring.wer import score_transcripts
 
@@ -48,14 +47,6 @@ def _curve(cell: Cell, rated: Rated) -> tuple[list[float], list[float]]:
     return [alarms for _, alarms in shown], [misses for misses, _ in shown]
 
 
-def _html_table(rows: list[list[str]]) -> Iterator[str]:
-    yield "<table>"
-    for number, row in enumerate(rows):
-        tags = ["th", *["td" if number else "th"] * len(row)]
-        yield "<tr>" + "".join(f"<{tag}>{escape(c)}" for tag, c in zip(tags, row, strict=False))
-    yield "</table>"
-
-
 def report_commands(
     listing: Path,
     folder: Path,
@@ -78,7 +69,7 @@ def report_commands(
     rows = [["system", "threshold", *(f"{name}: missed / accepted" for name in conditions)]]
     said = list(cells[0].score.reference.values())
     trials = sum(map(bool, said)), said.count([])
-    intervals = [["system", "missed", "accepted"]]
+    details = [["system", "condition", "measure", "percent", "low_95", "high_95"]]
     for system, threshold in chosen.items():
         own = {cell.condition: cell for cell in cells if cell.system == system}
         points = _own_thresholds(own[conditions[0]].folder) | {"chosen on dev": threshold}
@@ -89,8 +80,10 @@ def report_commands(
             ]
             rates = [f"{misses:.1f} / {alarms:.1f}" for misses, alarms in pairs]
             rows.append([f"{system}, {name}", f"{value:.3g}", *rates])
-            bounds = map(share_interval, pairs[0], trials)
-            intervals.append([rows[-1][0], *(f"{low:.1f} to {high:.1f}" for low, high in bounds)])
+            for condition, pair in zip(conditions, pairs, strict=True):
+                for measure, rate, count in zip(("missed", "accepted"), pair, trials, strict=True):
+                    figures = (f"{v:.1f}" for v in (rate, *share_interval(rate, count)))
+                    details.append([rows[-1][0], condition, measure, *figures])
 
     def with_rejection(cell: Cell) -> Cell:
         said, words = cell.score.reference, rated[cell.folder]
@@ -111,11 +104,9 @@ def report_commands(
     )
     summary = [*textwrap.wrap(heading, 100), "", *markdown_table(rows)]
     lines = [f"# {about.title}", "", *textwrap.wrap(about.about, 100), "", *summary]
-    lines += ["", f"95% intervals in `{conditions[0]}`:", "", *markdown_table(intervals)]
-    if command:
-        lines += ["", "The recipe wrote this file when run as:", "", "```sh", command, "```"]
-    write_lines(markdown, lines)
-    parts = [f"<p>{escape(heading)}</p>", *_html_table(rows), "<h2>At every threshold</h2>"]
+    write_csv(details_beside(markdown), details)
+    write_lines(markdown, [*lines, *closing(details_beside(markdown), command)])
+    parts = [f"<p>{escape(heading)}</p>", *html_table(rows), "<h2>At every threshold</h2>"]
     parts.append(image(chart, "Commands missed against other clips accepted"))
     write_bytes(folder / "report.html", page(about.title, about.about, parts))
     print(*summary, "", f"See {folder / 'report.html'}", sep="\n")

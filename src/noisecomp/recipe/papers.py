@@ -1,4 +1,4 @@
-"""PAPERS.md: the tables and figures of the studies that conf/papers.yaml lists, once decoded."""
+"""The tables and figures of the studies that conf/papers.yaml lists, once they are decoded."""
 
 import textwrap
 
@@ -21,7 +21,7 @@ from noisecomp.recognition.systems import acoustics_for
 from noisecomp.recognition.weights import search_options
 from noisecomp.scoring import plots
 from noisecomp.scoring.report import joined_logmel
-from noisecomp.scoring.results import Results, markdown_table
+from noisecomp.scoring.results import Results, markdown_table, write_csv
 
 _BAND = 12  # counted from 1, as in the particle filter paper
 _REPEATS, _START_SNR, _TRUE_SNR = 43, 8.8, 16.0  # section 4.1 of the Kullback proximal paper
@@ -40,6 +40,7 @@ def report_papers(**options: str) -> None:
         "and conf/papers.yaml gives each row's settings.",
         100,
     )
+    cells = [["study", "system", "column", "value"]]
     for name, study in read_studies().items():
         print(f"-- {study.title}", flush=True)
         experiment = read_experiment(**options | {"grid": f"{STUDY}{name}"})
@@ -52,11 +53,14 @@ def report_papers(**options: str) -> None:
         if table:
             lines += ["", *markdown_table(table)]
             print(*markdown_table(table), sep="\n")
+            for label, *values in table[1:]:
+                cells += ([name, label, *pair] for pair in zip(table[0][1:], values, strict=True))
         if figure:
             write_bytes(work / "figures" / f"{name}.png", figure)
             lines += ["", f"![{study.title}](figures/{name}.png)"]
     write_lines(work / "PAPERS.md", lines)
-    print(f"See {work / 'PAPERS.md'}")
+    write_csv(work / "PAPERS.csv", cells)
+    print(f"See {work / 'PAPERS.md'} and {work / 'PAPERS.csv'}")
 
 
 def _run(study: Study, experiment: Experiment) -> tuple[list[list[str]], bytes | None]:
@@ -99,13 +103,12 @@ def _run(study: Study, experiment: Experiment) -> tuple[list[list[str]], bytes |
 def _table(study: Study, results: Results) -> list[list[str]]:
     """A star marks a significant difference from the row that `against` names."""
     header, *rows = results.table(by_pass=study.kind == "passes")
-    columns = {name: [name] for name in results.conditions} | results.groups
     labels = {system: label for label, system in study.systems.items()}
     for row in rows:
         system, comma, rest = row[0].partition(", pass")
         row[0] = labels[system] + comma + rest
         if other := study.against.get(row[0]):
-            for index, names in enumerate(columns.values(), 1):
+            for index, names in enumerate(results.columns.values(), 1):
                 if results.compare(system, study.systems[other], names).p < 0.05:
                     row[index] += " *"
     return [header, *rows]

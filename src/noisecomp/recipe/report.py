@@ -3,7 +3,9 @@
 import dataclasses
 import re
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import quote
 
 from noisecomp.errors import NoisecompError
 from noisecomp.io.datadir import DataDir
@@ -15,10 +17,11 @@ from noisecomp.pipeline.features import default_options, stored_options
 from noisecomp.pipeline.score import score_directory
 from noisecomp.recipe.grid import Experiment, Weights, read_experiment
 from noisecomp.recipe.layout import CLEAN, Recipe, parse_condition, read_recipe
-from noisecomp.scoring.results import Cell, Columns, Results, markdown_table
-from noisecomp.scoring.tracking import MEANING, tracking_table
+from noisecomp.scoring.results import Cell, Columns, Results, markdown_table, write_csv
+from noisecomp.scoring.tracking import tracking_table
 
-_MOST_COLUMNS = 16  # a grid with more conditions gets a table for each noise
+_MOST_PRINTED = 16  # conditions; with more, a noise's SNRs share a column
+_MOST_WRITTEN = 6  # with more, the Markdown has only clean speech and the means
 
 
 def read_cell(system: str, condition: str, data: Path, folder: Path) -> Cell:
@@ -87,26 +90,33 @@ def read_listing(listing: Path) -> list[Cell]:
     return [dataclasses.replace(c, system=labels.get(c.system, c.system)) for c in cells]
 
 
-def _layout(results: Results) -> tuple[Columns, dict[str, Columns]]:
-    """The columns of the main table, and of each noise that has a table of its own."""
-    swept = {
-        noise: {f"{snr:g} dB": [name] for snr, name in by_snr.items()}
+def _printed_columns(results: Results) -> Columns:
+    means = {
+        noise: list(by_snr.values())
         for noise, by_snr in results.by_noise().items()
-        if len(by_snr) > 1 and len(results.conditions) > _MOST_COLUMNS
+        if len(by_snr) > 1 and len(results.conditions) > _MOST_PRINTED
     }
-    means = {noise: [name for (name,) in own.values()] for noise, own in swept.items()}
     alone = [name for name in results.conditions if not any(name in m for m in means.values())]
-    return {name: [name] for name in alone} | means | results.groups, swept
+    return {name: [name] for name in alone} | means | results.groups
 
 
-def _intervals(results: Results) -> list[list[str]]:
-    columns = {CLEAN: [CLEAN]} if CLEAN in results.conditions else {}
-    columns = columns | results.groups or {name: [name] for name in results.conditions}
-    rows = [["system", *columns]]
+def _written_columns(results: Results) -> Columns:
+    if len(results.conditions) <= _MOST_WRITTEN or not results.groups:
+        return results.columns
+    return {name: [name] for name in results.conditions if name == CLEAN} | results.groups
+
+
+def _details(results: Results, tracking: list[list[str]]) -> Iterator[list[str]]:
+    """A row for each system in each condition and each mean."""
+    errors = {row[0]: dict(zip(tracking[0], row, strict=True)) for row in tracking[1:]}
+    yield ["system", "condition", "wer", "low_95", "high_95", "wer_by_pass", "tracking_error_db"]
     for system in results.systems:
-        bounds = (results.interval(system, names) for names in columns.values())
-        rows.append([system, *(f"{low:.1f} to {high:.1f}" for low, high in bounds)])
-    return rows
+        for title, names in results.columns.items():
+            rates = results.mean(system, names), *results.interval(system, names)
+            passes = range(min(len(results.cells[system, name].passes) for name in names))
+            by_pass = " ".join(f"{results.mean(system, names, n):.1f}" for n in passes)
+            error = errors.get(system, {}).get(title, "")
+            yield [system, title, *(f"{rate:.1f}" for rate in rates), by_pass, error]
 
 
 def _letter_errors(results: Results) -> list[list[str]]:
@@ -126,30 +136,36 @@ def report(
     about, cells = Recipe("Results", "") if is_bare else read_recipe(recipe), read_listing(listing)
     results = Results(cells, _means(about, cells))
     results.write_csv(folder / "results.csv")
-    columns, swept = _layout(results)
-    header, *rows = results.table(by_pass=True, columns=columns)
-    words = cells[0].score.words
-    heading = f"Word error rate (%) on the {split} set, {words} words in each condition."
-    heading += " A noise's column is the mean over its SNRs." if swept else ""
-    summary = ["", *textwrap.wrap(about.about, 100), "", *textwrap.wrap(heading, 100), ""]
-    summary += markdown_table(results.table(columns=columns))
-    if about.letters:
-        summary += ["", "Letter error rate (%), without spaces:", ""]
-        summary += markdown_table(_letter_errors(results))
-    lines = [f"# {about.title}", *summary, "", "95% intervals, by resampling the utterances:", ""]
-    lines += markdown_table(_intervals(results))
-    for noise, own in swept.items():
-        lines += ["", f"In `{noise}`:", "", *markdown_table(results.table(columns=own))]
-    if adapted := [row for row in rows if ", pass " in row[0]]:
-        lines += ["", "After each pass of adaptation:", "", *markdown_table([header, *adapted])]
     first = DataDir(cells[0].data)
     options = stored_options(first, None) if first.has_features else default_options(first)
-    if (tracking := tracking_table(results, options)) and not swept:
-        lines += ["", *textwrap.wrap(f"Tracking error in dB, which is {MEANING}:", 100), ""]
-        lines += markdown_table(tracking)
-    if command:
-        lines += ["", "The recipe wrote this file when run as:", "", "```sh", command, "```"]
-    write_lines(markdown, lines)
+    tracking = tracking_table(results, options)
+    write_csv(details := details_beside(markdown), _details(results, tracking))
+    heading = (
+        f"Word error rate (%) on the {split} set, {cells[0].score.words} words in each condition."
+    )
+    opening, letters = ["", *textwrap.wrap(about.about, 100), "", heading, ""], []
+    if about.letters:
+        letters = ["", "Letter error rate (%), without spaces:", ""]
+        letters += markdown_table(_letter_errors(results))
+    table = markdown_table(results.table(columns=_written_columns(results)))
+    write_lines(
+        markdown, [f"# {about.title}", *opening, *table, *letters, *closing(details, command)]
+    )
     described = about.title, about.about, results, about.baseline
     write_report(folder / "report.html", *described, options, tracking)
-    print(*summary, "", f"See {folder / 'report.html'} and {folder / 'results.csv'}", sep="\n")
+    table = markdown_table(results.table(columns=_printed_columns(results)))
+    print(*opening, *table, *letters, "", f"See {folder / 'report.html'} and {details}", sep="\n")
+
+
+def details_beside(markdown: Path) -> Path:
+    return markdown.with_name(f"{markdown.stem}_details.csv")
+
+
+def closing(details: Path, command: str) -> list[str]:
+    """The last lines of a results page."""
+    lines = ["", f"[{details.name}]({quote(details.name)}) has every figure, with 95% intervals."]
+    return (
+        [*lines, "The recipe wrote both files when run as:", "", "```sh", command, "```"]
+        if command
+        else lines
+    )

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.search_graph import may_end
 from noisecomp.decoder.words import Word
 from noisecomp.errors import NoisecompError
-from noisecomp.graph.graph import NOT_FINAL, Graph
-from noisecomp.hmm.topology import WORD_BEGINS
 from noisecomp.recognition.results import Result, Selection
 
 # In seconds. A method may decode only every 0.3 s, so an utterance is out within 0.8 s.
@@ -35,20 +34,6 @@ class Endpoints:
                 f"an endpoint's pause must be {_LEAST_PAUSE} s or more, and the longest utterance "
                 f"1 s or more; not {self.pause} and {self.longest}"
             )
-
-
-def may_end(graph: Graph, node: int) -> bool:
-    """Whether the grammar can end from here without another word."""
-    arrays, seen, waiting = graph.arrays, {node}, [node]
-    while waiting:
-        if arrays.final[node := waiting.pop()] < NOT_FINAL / 2:
-            return True
-        arcs = slice(*arrays.first_arc[node : node + 2])
-        targets = arrays.target[arcs]
-        onward = targets[(arrays.role[targets] != WORD_BEGINS) & (arrays.word[arcs] == 0)]
-        waiting += (fresh := set(np.unique(onward).tolist()) - seen)
-        seen |= fresh
-    return False
 
 
 class Endpointer:
@@ -114,7 +99,7 @@ class Endpointer:
                 self._keep(decoder.settled_words())
                 self._hand_out(may_go_on=True)
             return
-        if may_end(decoder.graph, int(decoder.tokens.best["node"][0])):
+        if may_end(decoder.tokens.graph, int(decoder.tokens.best["cell"][0])):
             decoder.commit(round(quiet_since / shift))
             self._keep(decoder.settled_words())
         elif wait >= max(_LONGEST_WAIT, self._endpoints.pause):

@@ -25,9 +25,7 @@ def report_unfinished(decoder: Decoder, name: str) -> None:
 class Engine:
     def __init__(self, acoustics: Acoustics, graph: Graph, options: SearchOptions) -> None:
         typical = acoustics.model.typical_loglikes
-        features = ConfidenceFeatures(
-            graph, acoustics.hmm, options, typical, acoustics.embedded_means
-        )
+        features = ConfidenceFeatures(acoustics.hmm, options, typical, acoustics.embedded_means)
         calibration: Callable[[Array], list[float]] = acoustics.calibration
         if graph.has_rival:
             calibration = Verified(calibration)

@@ -83,6 +83,7 @@ def write_report(
         "not corrected for the number of cells).</p>",
         *_wer_table(results, baseline),
         *(["<h2>Against SNR</h2>", image(by_snr, "Word error rate against SNR")] if by_snr else []),
+        *_passes(results),
         *_tracking_errors(tracking),
         *_noise_pictures(results, noisy, means, options),
         *_before_and_after(results, noisy, means, options),
@@ -142,15 +143,26 @@ def _wer_table(results: Results, baseline: str) -> Iterator[str]:
     yield "</table></div>"
 
 
+def html_table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    yield '<div class="wide"><table>'
+    for number, (label, *cells) in enumerate(rows):
+        tag = "td" if number else "th"
+        rest = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
+        yield f"<tr><th>{escape(label)}</th>{rest}"
+    yield "</table></div>"
+
+
+def _passes(results: Results) -> Iterator[str]:
+    header, *rows = results.table(by_pass=True)
+    if adapted := [row for row in rows if row[0] not in results.systems]:
+        yield "<h2>After each pass of adaptation</h2>"
+        yield from html_table([header, *adapted])
+
+
 def _tracking_errors(table: list[list[str]]) -> Iterator[str]:
     if table:
         yield f"<h2>Tracking error</h2><p>In dB: {MEANING}.</p>"
-        yield '<div class="wide"><table>'
-        for number, (system, *cells) in enumerate(table):
-            tag = "td" if number else "th"
-            rest = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
-            yield f"<tr><th>{escape(system)}</th>{rest}"
-        yield "</table></div>"
+        yield from html_table(table)
 
 
 def joined_logmel(sources: Sequence[str], options: FeatureOptions) -> Array:

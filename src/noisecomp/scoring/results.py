@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -46,6 +46,7 @@ class Results:
             for title, pattern in (means if means else {"mean": "(?!clean).*"}).items()
         }
         self.groups = {title: names for title, names in groups.items() if len(names) > 1}
+        self.columns = {name: [name] for name in self.conditions} | self.groups
         self._differences: dict[tuple[str, str, str], list[int]] = {}
 
     def mean(self, system: str, conditions: Sequence[str], number: int = -1) -> float:
@@ -75,7 +76,7 @@ class Results:
         )
 
     def table(self, by_pass: bool = False, columns: Columns | None = None) -> list[list[str]]:
-        columns = columns or {name: [name] for name in self.conditions} | self.groups
+        columns = columns or self.columns
         rows = [["system", *columns]]
         for system in self.systems:
             passes = len(self.cells[system, self.conditions[0]].passes)
@@ -86,26 +87,23 @@ class Results:
         return rows
 
     def write_csv(self, path: Path) -> None:
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(["system", "condition", "wer", "errors", "words"])
-        for cell in self.cells.values():
-            score = cell.score
-            writer.writerow(
-                [
-                    _inert(cell.system),
-                    _inert(cell.condition),
-                    f"{score.wer:.2f}",
-                    score.errors,
-                    score.words,
-                ]
-            )
-        write_bytes(path, text.getvalue().encode())
+        rows = (
+            [c.system, c.condition, f"{c.score.wer:.2f}", f"{c.score.errors}", f"{c.score.words}"]
+            for c in self.cells.values()
+        )
+        write_csv(path, [["system", "condition", "wer", "errors", "words"], *rows])
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[str]]) -> None:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    write_bytes(path, text.getvalue().encode())
 
 
 def _inert(text: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+    is_formula = text.startswith(("=", "+", "-", "@")) and not re.fullmatch(r"-[\d.]+", text)
+    return f"'{text}" if is_formula else text
 
 
 def markdown_table(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -137,27 +137,33 @@ def _train_models(
         # One that had seen the held-out transcripts would get far too much weight.
         language.write(kept, trial_lang := scratch / "trial_lang")
     shutil.rmtree(folder_of(whole, "nnet"), ignore_errors=True)
+    best, held = scratch / "sat" if stages.keeps_both else whole, None
     # Beside a network, Gaussians of phones are not worth the time that tuning them takes.
     if held_out and (are_words or not network):
         stages.run(subset(features, kept, scratch / "kept"), scratch, trial := scratch / "trial")
         make_graph(trial_lang, trial, trial / "graph")
         audio = subset(speech.audio, held_out, scratch / "held_out_audio")
-        held = HeldOut(trial, trial / "graph", audio, runner)
+        held = HeldOut(trial, trial / "graph", audio, runner, default_only=stages.keeps_both)
         held.learn(trial_lang, subset(features, held_out, scratch / "held_out"))
         # All is chosen, so the last model learns from the held-out speech too.
-        stages.run(features, scratch, whole, trial)
+        stages.go_on(scratch, trial, best)
+    else:
+        stages.run(features, scratch, best)
+    if stages.keeps_both:
+        stages.add_plain(scratch, best, whole)
+    remove(whole, WEIGHTS_FILE, CALIBRATION_FILE)
+    if held:
         held.give_to(whole)
         findings = held.findings
+    if held and trial_lang == whole / "lang":  # the same tree and language model
+        _copy_graph(held.graph, whole / "graph")
     else:
-        stages.run(features, scratch, whole)
-        remove(whole, WEIGHTS_FILE, CALIBRATION_FILE)
-    print("== Building the graph", flush=True)
-    make_graph(whole / "lang", whole, whole / "graph")
+        print("== Building the graph", flush=True)
+        make_graph(whole / "lang", whole, whole / "graph")
     if network:
-        aligner = scratch / "sat" if stages.keeps_both else whole
         audio = stages.without_misfits(speech.audio, scratch / "heard")
         fitting = [key for key in held_out if key in audio.text]
-        findings = _train_network(audio, aligner, whole, trial_lang, network, kept, fitting, runner)
+        findings = _train_network(audio, best, whole, trial_lang, network, kept, fitting, runner)
     if are_words and not held_out and plan.is_single_words(features):
         reject_unmeasured(whole)
     if not findings:
@@ -200,6 +206,12 @@ def _train_network(
     copy_model(training.fit_held_out(), own, "nnet")
     held.give_to(model)
     return held.findings
+
+
+def _copy_graph(source: Path, target: Path) -> None:
+    """From one model's `graph/` to another's."""
+    shutil.rmtree(target, ignore_errors=True)
+    shutil.copytree(source, target, ignore=shutil.ignore_patterns(".*"))
 
 
 def _report_left_out(speech: Speech, misfits: list[str], whole: Path) -> None:

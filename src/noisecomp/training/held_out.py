@@ -44,6 +44,7 @@ class HeldOut:
     graph: Path
     audio: DataDir
     runner: Runner
+    default_only: bool = False  # its weights then serve every system
     findings: list[str] = field(default_factory=list)  # sentences for the user
 
     def __post_init__(self) -> None:
@@ -79,9 +80,10 @@ class HeldOut:
         names = ["word_penalty"] if free else _WEIGHTS[: 2 + has_network]
         inputs = self.graph, self.trial, data.path
         how: dict[str, Any] = {"weights": names, "noise_samples": False, "runner": self.runner}
-        errors = tune_weights(*inputs, for_all=has_network or not free, **how)
+        first = self._system if self.default_only else ""
+        errors = tune_weights(*inputs, method=first, for_all=has_network or not free, **how)
         # A compensation flattens the likelihoods, so the system that will be used needs its own.
-        if not (free or has_network) and self._system != trained_system(self._models.gmm):
+        if not (free or has_network or first) and self._system != trained_system(self._models.gmm):
             errors = tune_weights(*inputs, method=self._system, for_all=False, **how)
         self.findings.append(errors)
 

@@ -69,6 +69,7 @@ class Training:
     mllt: bool = False
     fmllr: FmllrConfig | None = None  # speaker-adaptive training
     with_prior: bool = True  # for noise-mixture; a model that only serves to align needs none
+    realigns: bool = True  # not worth its time after alignments by a model that is at least as good
 
     @property
     def work(self) -> Path:
@@ -183,7 +184,8 @@ class Training:
         settings: dict[str, Any] = {"align": "as stored", "run_id": run}
         if flat_start:
             settings = {"align": "afresh" if iteration else "evenly", "run_id": run}
-        keeping = {self.options.num_iters - 1} if flat_start else self._iterations_at(_REALIGN_AT)
+        realigning = self._iterations_at(_REALIGN_AT if self.realigns else ())
+        keeping = {self.options.num_iters - 1} if flat_start else realigning
         if iteration in keeping:
             settings |= {"align": "afresh", "new_alignments": self.work / f"{iteration}"}
             settings["run_id"] = run if flat_start else ""  # these graphs would serve only once

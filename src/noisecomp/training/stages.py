@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from noisecomp.features.frames import FeatureSpec
+from noisecomp.gmm.adaptation.fmllr import FmllrConfig
 from noisecomp.gmm.estimate import TrainOptions
 from noisecomp.io.config import script_defaults
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
@@ -30,6 +31,7 @@ from noisecomp.training.steps import (
 )
 
 _FIRST_GAUSSIANS = 1000  # of monophones that only serve to align
+_FURTHER_ITERATIONS, _PLAIN_ITERATIONS = 3, 15  # both start from the last model's alignments
 
 
 @dataclass
@@ -53,36 +55,66 @@ class Stages:
 
     @property
     def names(self) -> list[str]:
-        if self.keeps_both:
-            return [*plan.training_stages(parse_system("cms+fmllr"), True), "plain"]
-        return plan.training_stages(self.system, bool(self.leaves))
+        """Up to the model that the default system uses."""
+        system = parse_system("cms+fmllr") if self.keeps_both else self.system
+        return plan.training_stages(system, bool(self.leaves))
 
-    def run(self, data: DataDir, scratch: Path, folder: Path, trial: Path | None = None) -> None:
-        """From the first or, after a `trial` on part of the data, the last ones again."""
-        earlier, names, suffix = None, self.names, "_again" if trial else ""
-        if trial:
-            earlier, names = (
-                (scratch / "sat", names[-2:]) if self.keeps_both else (trial, names[-1:])
-            )
-        data = self.without_misfits(data, scratch / f"fitting{suffix}")
-        for name in names:
-            target = folder if name == names[-1] else scratch / f"{name}{suffix}"
+    def run(self, data: DataDir, scratch: Path, folder: Path) -> None:
+        """A directory for the default system, from a flat start."""
+        earlier, data = None, self.without_misfits(data, scratch / "fitting")
+        for name in self.names:
+            target = folder if name == self.names[-1] else scratch / name
             self._train(name, data, earlier, target, scratch)
             if not earlier:
                 inputs = self.everything, self.lang, target, scratch / "lags", self.runner
                 self.misfits = find_misfits(*inputs)
                 data, before = self.without_misfits(data, scratch / "fitting"), data
-                if data is not before and name == names[-1]:
+                if data is not before and target == folder:
                     self._train(name, data, None, target, scratch)
             earlier = target
-        source = scratch / f"sat{suffix}" if self.keeps_both else folder
+        self._learn_clean_speech(data, scratch, folder)
+
+    def go_on(self, scratch: Path, trial: Path, folder: Path) -> None:
+        """The same from all the speech, after a `trial` on part of it. Its tree is kept."""
+        data = self.without_misfits(self.everything, scratch / "fitting_again")
+        if self.leaves:
+            print(f"== Training {self.names[-1]} further, on all the utterances", flush=True)
+            schedule = dataclasses.replace(self.schedule, num_iters=_FURTHER_ITERATIONS)
+            training = Training(data, self.lang, folder, schedule, self.runner, realigns=False)
+            training.fmllr = self._fmllr(self.names[-1])
+            FromAlignments(training, self._align(training, trial), None).go_on()
+        else:
+            self._train(self.names[-1], data, trial, folder, scratch)
+        self._learn_clean_speech(data, scratch, folder)
+
+    def add_plain(self, scratch: Path, adapted: Path, folder: Path) -> None:
+        """A directory with a model on plain features, and the `adapted` one for noise-mixture."""
+        data = self.without_misfits(self.everything, scratch / "fitting_again")
+        print(f"== Training plain on {len(data.keys)} utterances", flush=True)
+        iterations = min(self.schedule.num_iters, _PLAIN_ITERATIONS)
+        schedule = dataclasses.replace(self.schedule, num_iters=iterations)
+        training = Training(data, self.lang, folder, schedule, self.runner, realigns=False)
+        step = FromAlignments(training, adapted, self.leaves, same_tree=True)
+        step.train(dataclasses.replace(self.spec, cms=None))
+        clean = folder_of(adapted, "noise_mixture")
         shutil.rmtree(own := folder_of(folder, "noise_mixture"), ignore_errors=True)
-        used = default_system(ModelDir(source)).startswith(DEFAULT_METHOD)
-        if used and is_noisy(data, source, scratch, self.runner):
+        copy_model(clean if clean.exists() else adapted, own)
+
+    def _learn_clean_speech(self, data: DataDir, scratch: Path, folder: Path) -> None:
+        shutil.rmtree(own := folder_of(folder, "noise_mixture"), ignore_errors=True)
+        used = default_system(ModelDir(folder)).startswith(DEFAULT_METHOD)
+        if used and is_noisy(data, folder, scratch, self.runner):
             print("== The audio is noisy: learning the clean speech behind it", flush=True)
-            train_through_noise(data, source, own, self.runner)
-        elif self.keeps_both:
-            copy_model(source, own)
+            train_through_noise(data, folder, own, self.runner)
+
+    def _fmllr(self, name: str) -> FmllrConfig | None:
+        method = self.system.adaptation or parse_system("fmllr").methods[0]
+        return method.config if name == "sat" else None
+
+    def _align(self, training: Training, model: Path) -> Path:
+        aligning = Align(training.data.path, self.lang, model, model / "ali", training.fmllr)
+        run_tasks([aligning], self.runner, aligning.target / "log" / "align")
+        return aligning.target
 
     def without_misfits(self, data: DataDir, folder: Path) -> DataDir:
         keys = sorted(set(data.keys) - set(self.misfits))
@@ -93,24 +125,17 @@ class Stages:
     ) -> None:
         print(f"== Training {name} on {len(data.keys)} utterances", flush=True)
         training, spec = Training(data, self.lang, target, self.schedule, self.runner), self.spec
-        training.with_prior = name in ("sat", self.names[-1])
+        training.with_prior = name == self.names[-1]
         if self.keeps_both:
-            normalised = parse_system("cms").methods[0].config
-            spec = dataclasses.replace(spec, cms=None if name == "plain" else normalised)
+            spec = dataclasses.replace(spec, cms=parse_system("cms").methods[0].config)
         if not earlier:
             if self.leaves:
                 keys = plan.flat_start_keys(data, spec.options)
                 training.data = subset(data, keys, scratch / "short")
                 training.options = dataclasses.replace(self.schedule, totgauss=_FIRST_GAUSSIANS)
             return train_from_flat_start(training, spec)
-        if name == "sat":
-            training.fmllr = (self.system.adaptation or parse_system("fmllr").methods[0]).config
-        alignments = earlier  # the adapted model's own are of this very data
-        if name != "plain":
-            aligning = Align(data.path, self.lang, earlier, earlier / "ali", training.fmllr)
-            run_tasks([aligning], self.runner, aligning.target / "log" / "align")
-            alignments = aligning.target
-        step = FromAlignments(training, alignments, self.leaves, same_tree=name == "plain")
+        training.fmllr = self._fmllr(name)
+        step = FromAlignments(training, self._align(training, earlier), self.leaves)
         if name == "sat":
             step.train_adaptively()
         elif name == "lda":

@@ -107,6 +107,19 @@ class FromAlignments:
         inputs = [*alignment_inputs(self.alignments), *_cmvn_inputs(self.training.data, spec)]
         self.training.run(start, [spec, lda_dim, self.leaves], inputs)
 
+    def go_on(self) -> None:
+        """From the earlier model as it stands, with its features, tree and Gaussians."""
+
+        def start(progress: Progress) -> GmmModel:
+            progress.alignments = self.alignments
+            if self.training.fmllr:
+                self._first_transforms(progress)
+            return dataclasses.replace(self.earlier, alignment_gaussians=None, prior=None)
+
+        spec = self.earlier.features
+        inputs = [*alignment_inputs(self.alignments), *_cmvn_inputs(self.training.data, spec)]
+        self.training.run(start, "go on", inputs)
+
     def _first_transforms(self, progress: Progress) -> None:
         given = self.alignments / "trans.scp"
         if given.exists() and Table(given).locations.keys() >= self.training.data.speakers.keys():

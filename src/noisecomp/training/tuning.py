@@ -8,7 +8,7 @@ from pathlib import Path
 
 from noisecomp.errors import NoisecompError
 from noisecomp.graph.graph import GOES_ON
-from noisecomp.graph.store import GRAPH_FILES, load_graph
+from noisecomp.graph.store import GRAPH_FILES, words_of_graph
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import file_name, locked, write_lines
 from noisecomp.jobs.runner import Runner
@@ -156,7 +156,7 @@ def tune_weights(
         raise NoisecompError(f"--weights cannot hold {unknown[0]}; choose from {' '.join(_STEPS)}")
     names, models = [name.replace("-", "_") for name in weights], ModelDir(model)
     # Where most words are new, word errors would be fewest with many of them left out.
-    by_letters = any(word.endswith(GOES_ON) for word in load_graph(graph, models.gmm.hmm).words)
+    by_letters = any(word.endswith(GOES_ON) for word in words_of_graph(graph))
     method = method or trained_for(models)
     work, tasks = model / "tuning" / file_name(method.replace(":", "_")), []
     for number, folder in enumerate(data, 1):
