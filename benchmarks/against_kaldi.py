@@ -1,4 +1,4 @@
-"""CPU time on read speech, from audio to words, against a compiled Kaldi.
+"""CPU time on read speech, from audio to words, against Kaldi's own programs.
 
 Each side's beam is the narrowest that stays within 0.3 points of its own best on dev. Those trials
 and the training times are kept in the work directory; the test sets are timed afresh in each run.
@@ -17,7 +17,12 @@ from read_speech import ReadSpeech, wer
 
 from noisecomp.scoring.results import markdown_table
 
-TARGETS = {"read-speech": 0.08, "read-speech-default": 0.35, "read-speech-train": 0.3}
+TARGETS = {
+    "read-speech": 0.08,
+    "read-speech-default": 0.35,
+    "read-speech-train": 0.3,
+    "train-command": 1.4,
+}
 DEFAULT = "noise-mixture+fmllr"
 _TOLERANCE = 0.3
 _OUR_BEAMS = (150, 180, 210)
@@ -88,11 +93,34 @@ class Contest:
         beam = self.tuned_beam(side, condition)
         return side.name, side.decode(self.audio("test", condition), beam) | {"beam": beam}
 
+    def train_command(self) -> list[tuple[str, Figures]]:
+        """`noisecomp train` with no settings, and its errors on the clean test set."""
+        options, model = self.speech.options, self.work / "train_command"
+
+        def train() -> Figures:
+            shutil.rmtree(model, ignore_errors=True)
+            lexicon = self.speech.data / "local/dict/lexicon.txt"
+            lm = options.lm or self.speech.data / "local/lm.arpa.gz"
+            words = "--lexicon", lexicon, "--lm", lm
+            audio = self.speech.as_wav(self.speech.data / "train")
+            cost = common.measure(sys.executable, "-m", "noisecomp", "train", *words, audio, model)
+            data, target = self.audio("test", "clean"), model / "decode"
+            common.step("decode", f"--method={DEFAULT}", model / "graph", data, target)
+            return cost._asdict() | {"wer": wer(data, target)}
+
+        own = common.kept(model / "training.json", train)
+        return [
+            ("noisecomp train", own),
+            ("our steps", self.speech.our_training(self.work / "train")),
+        ]
+
     def row(self, key: str) -> list[tuple[str, Figures]]:
-        """Ours, then Kaldi's."""
+        """Ours, then what it is measured against."""
+        if key == "train-command":
+            return self.train_command()
         if key == "read-speech-train":
             ours = self.speech.our_training(self.work / "train")
-            return [("to tri3", ours), ("to tri3b", self.speech.kaldi_training())]
+            return [("our steps to tri3", ours), ("Kaldi's to tri3b", self.speech.kaldi_training())]
         self.speech.recipe("--stop-stage=5", f"--methods={DEFAULT}")
         if key == "read-speech":
             model, lang = self.speech.exp / "tri1", self.speech.data / "lang_test"
@@ -109,10 +137,10 @@ def compare(options: argparse.Namespace, keys: list[str]) -> Figures:
     for key in keys:
         (_, ours), (_, theirs) = sides = contest.row(key)
         ratios[key] = round(ours["cpu_seconds"] / theirs["cpu_seconds"], 3)
-        verdicts = [f"{ratios[key]:.2f}", f"{TARGETS[key]:g}"], ["", ""]
-        for who, (name, own), verdict in zip(("ours", "Kaldi"), sides, verdicts, strict=True):
-            search = [f"{own['beam']:g}", f"{own['wer']:.1f}"] if "beam" in own else ["", ""]
+        verdicts = [f"{ratios[key]:.3f}", f"{TARGETS[key]:g}"], ["", ""]
+        for (name, own), verdict in zip(sides, verdicts, strict=True):
+            search = [f"{own[part]:.3g}" if part in own else "" for part in ("beam", "wer")]
             cost = [f"{own[part]:.0f}" for part in ("cpu_seconds", "megabytes")]
-            table.append([key, f"{who}: {name}", *search, *cost, *verdict])
+            table.append([key, name, *search, *cost, *verdict])
     print(*markdown_table(table), sep="\n")
     return ratios

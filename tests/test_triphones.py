@@ -206,6 +206,31 @@ def test_train_tunes_on_held_out_speakers_reaches_sat_and_resumes(spoken, corpus
     assert wer(Recognizer(model, word_penalty=0), corpus / "test") < 5
 
 
+def test_train_tunes_once_and_goes_on_with_the_same_tree_and_graph(spoken, corpus, tmp_path):
+    many = {f"{voice}{copy}": takes for voice, takes in spoken.items() for copy in range(5)}
+    Preparation(tmp_path, tmp_path).add_strings("train", many, 8000)
+    (tmp_path / "lexicon").write_text(LEXICON)
+    options = "--lexicon", tmp_path / "lexicon", "--num-leaves", 40, "--totgauss", 100, *QUICK
+    said = run("noisecomp", "train", *options, tmp_path / "train", model := tmp_path / "m").stdout
+    assert re.findall(r"== Training (\w+)", said) == [
+        "mono",
+        "deltas",
+        "lda",
+        "sat",
+        "sat",
+        "plain",
+    ]
+    assert "Building the graph" not in said
+    frames = sum(DataDir(tmp_path / "train").lengths.values()) / 80
+    for folder in model, model / "noise_mixture":
+        assert load_model(folder).transition_occupancy.sum() == pytest.approx(frames, rel=0.02)
+    stored = json.loads((model / "weights.json").read_text())["systems"]
+    assert stored.keys() == {"default", "noise-mixture+fmllr"}
+    run("steps/decode.sh", model / "graph", corpus / "test", tmp_path / "decode")
+    assert wer(Recognizer(model), corpus / "test") < 5
+    assert wer(Recognizer(model, "log-add"), corpus / "test") < 10
+
+
 def test_descent_finds_a_minimum_and_ignores_gains_that_are_chance():
     def bowl(weights):
         return 300 + 4 * (weights["lm_weight"] - 20) ** 2 + (weights["word_penalty"] + 30) ** 2 / 4

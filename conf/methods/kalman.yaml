@@ -17,10 +17,11 @@ default:
 following:               # for systems with fmllr: noise-mixture's learner follows the noise
   estimator: learner
   floor: 0.001
+# As printed. The comments say why the default differs.
 paper:
-  estimator: prediction
-  subtraction: 0
-  noise_spread: 1
-  floor: 1e-3
+  estimator: prediction  # fourteen frames say nothing about the next note
+  subtraction: 0         # equation 8 treats N as having zero mean, so S follows X, noise and all
+  noise_spread: 1        # once N is subtracted, only its error is left
+  floor: 1e-3            # deep holes in the spectrum hurt more than a little noise
 oracle:                  # the true noise of every frame, from steps/add_noise.sh
   true_noise: true

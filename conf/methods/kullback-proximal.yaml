@@ -22,14 +22,14 @@ default:
 
   apply: means  # move only the means of a plain model, or use `vts` as noise-mixture does
   noises: 3     # with vts: how many are tracked,
-  vts_bias: -0.5  # and what is added to each, in log power
+  vts_bias: -0.5  # and the log power that is added to each, as it takes some speech for noise
   live: false   # whether fmllr learns as the audio goes on, and not in passes
 phones:                     # for phone models, whose posteriors are far less sure
   forgetting: 0.998
   min_curvature: 300
   smoothness: 1
-  max_fall: 1
-  delta_frames: 0
+  max_fall: 1               # on sentences, a slow fall would let it climb onto the speech
+  delta_frames: 0           # it harms clean speech there
 vts:                        # for systems with fmllr
   apply: vts
   forgetting: 0.99
@@ -37,17 +37,18 @@ vts:                        # for systems with fmllr
   max_fall: 1
 live:                       # for streams with fmllr
   live: true
+# As printed. The comments say why the default differs; its other values were chosen on dev.
 paper:
   forgetting: 0.995
-  min_curvature: 1
-  curvature: bands
-  smoothness: 0
+  min_curvature: 1     # a higher guard gives steadier steps
+  curvature: bands     # band by band, a change of all bands together looks far stiffer than it is
+  smoothness: 0        # the cepstra observe smooth changes best, so those need the least guard
   max_rise: 5
-  max_fall: 5
-  delta_frames: 0
-  bound_frames: 0
-  posterior_scale: 1
-  tolerance: 0
-  late_penalty: false
+  max_fall: 5          # if it falls slowly, the next burst is not decoded as a word
+  delta_frames: 0      # delta means shrink in masked bands, to C·(1 − F)·C⁺·μ_Δ
+  bound_frames: 0      # no gradient can raise an estimate that is far below the audio
+  posterior_scale: 1   # one frame's best state is often wrong, and flatter posteriors hedge
+  tolerance: 0         # a tolerance saves time
+  late_penalty: false  # charged at its start, a word's penalty hands its first frames to the noise
   noises: 1
   vts_bias: 0

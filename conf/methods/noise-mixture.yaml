@@ -1,7 +1,7 @@
 default:
   learn_from: auto      # everything, or pauses, which runs pause-mixture; auto does on whole words
   remove_reverb: true   # put reverb-filter in front, unless the system has a front end,
-  remove_music: true    # and music-filter
+  remove_music: true    # and music-filter, which helps digits and AN4 but not read speech
   passes: 2             # 1 is for streams: nothing is heard beforehand, and adaptation is live
   step: 30              # frames between updates, with one pass or from pauses,
   look_ahead: 6         # and frames beyond them that are seen

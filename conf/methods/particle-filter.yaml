@@ -28,9 +28,9 @@ default:
 
   apply: means  # move only the means of a plain model, or use `vts` as noise-mixture does
   noises: 2     # with vts: how many are tracked,
-  vts_bias: -0.7  # and what is added to each, in log power
+  vts_bias: -0.7  # and the log power that is added to each, as it takes some speech for noise
   live: false   # whether fmllr learns as the audio goes on, and not in passes
-phones:  # for phone models
+phones:  # on sentences the particles take speech for noise, so they move less and are lowered
   delta_frames: 0
   noise_bias: -0.7
   driving_variance: 0.002
@@ -39,19 +39,25 @@ vts:     # for systems with fmllr
   apply: vts
 live:    # for streams with fmllr
   live: true
+# As printed. The comments say why the default differs; its other values were chosen on dev.
 paper:
   noise_bias: 0
   noises: 1
   vts_bias: 0
+  # The default starts each frame's weights equal, and weighs the resampled particles by their
+  # likelihoods again, which made fewer errors in bursts.
   carry_weights: true
   driving_variance: 1e-4
-  far_variance: 10
+  far_variance: 10       # jumps find a higher noise when there is one, so the default starts narrow
   far_offset_high: 9
+  # 120 draws cannot cover 26 dimensions, so the default integrates the speech out. W in R then
+  # becomes (1 − F)·W + F·Σ_n. A first-order series would square both weights, which halves the
+  # variance where speech and noise are equally loud.
   sample_speech: true
-  guidance: 0
-  jump_probability: 0
+  guidance: 0            # the decoder knows the grammar and the deltas
+  jump_probability: 0    # a slow random walk cannot follow bursts
   return_probability: 0
-  bound_frames: 0
-  delta_frames: 0
-  likelihood_scale: 1
-  tolerance: 0
+  bound_frames: 0        # an anchor that is far below the audio would never rise
+  delta_frames: 0        # delta means shrink in the bands that the steady noise masks
+  likelihood_scale: 1    # full weights leave one survivor
+  tolerance: 0           # a tolerance saves time

@@ -17,21 +17,22 @@ default:
 
   apply: means  # move only the means of a plain model, or use `vts` as noise-mixture does
   noises: 1     # with vts: how many are tracked,
-  vts_bias: -0.2  # and what is added to each, in log power
+  vts_bias: -0.2  # and the log power that is added to each, as it takes some speech for noise
   live: false   # whether fmllr learns as the audio goes on, and not in passes
 phones:  # for phone models
-  deltas: false
+  deltas: false  # it harms clean speech there
 vts:     # for systems with fmllr
   apply: vts
 live:    # for streams with fmllr
   live: true
+# As printed. The comments say why the default differs.
 paper:
   noises: 1
   vts_bias: 0
-  carry_over: false
-  min_gamma: 1e-3
-  max_residual: 20
-  cross_terms: false
-  steady_frames: 0
-  deltas: false
-  late_penalty: false
+  carry_over: false    # with a floor under Γ, residuals can be kept between utterances
+  min_gamma: 1e-3      # Γ decays to zero in a state that is not visited, so its next step is huge
+  max_residual: 20     # the linearisation holds only for a small Δ
+  cross_terms: false   # without them, equation 11 overrates what a residual gains
+  steady_frames: 0     # a state learns only from its own frames; pooling S and Γ moves them all
+  deltas: false        # delta means shrink in masked bands, to C·(1 − F)·C⁺·μ_Δ
+  late_penalty: false  # charged at its start, a word's penalty hands its first frames to silence

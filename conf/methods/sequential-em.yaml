@@ -21,7 +21,7 @@ default:
 
   apply: means  # move only the means of a plain model, or use `vts` as noise-mixture does
   noises: 3     # with vts: how many are tracked,
-  vts_bias: -0.5  # and what is added to each, in log power
+  vts_bias: -0.5  # and the log power that is added to each, as it takes some speech for noise
   live: false   # whether fmllr learns as the audio goes on, and not in passes
 phones:                     # for phone models, whose posteriors are far less sure
   forgetting: 0.998

@@ -1,11 +1,8 @@
 title: Continuous speech from CMU AN4
 about: >-
-  Real speech from speakers who are not in the training set, with the corpus's flat language model.
-  Each phone has a model for each place in a word (first, inner, last, alone). `tri/` rows have
-  triphones, which with `fmllr` have LDA, MLLT and speaker-adaptive training too.
-  A condition is a noise and its SNR in dB, set for each utterance; `mean` leaves clean speech out.
-  The weights were chosen on held-out training speakers. Log-add hears four seconds of the
-  noise before each utterance, at that utterance's gain, and the other methods do not.
+  The test speakers are not in the training set, and the language model is flat. `tri/` rows have
+  triphones, and the others monophones. A condition is a noise and its SNR in dB; `mean` leaves
+  clean speech out. Log-add hears four seconds of the noise before each utterance.
 corpora: [an4, music]
 gain: utterance
 baseline: cms

@@ -1,11 +1,9 @@
 title: Digit strings from the Free Spoken Digit Dataset
 about: >-
-  Real speech, trained clean and tested in added noise. All six speakers are in every split, and
-  the strings are joined from isolated words, so compare with the papers by ordering and relative
-  gain only. A condition is a noise and its SNR in dB; `mean` leaves clean speech out. Log-add and
-  the papers' trackers hear four seconds of the noise beforehand, and the other methods do not.
-  An `oracle` row is given the true noise of every frame. `multi/` rows are trained in white,
-  babble and street noise, which are the `seen` ones.
+  The models are trained on clean speech, and `mean` is over the noisy conditions. All six speakers
+  are in every split, and the strings are joined from isolated words. Log-add and the papers'
+  trackers hear four seconds of the noise beforehand. An `oracle` row is given the true noise.
+  `multi/` rows are trained in white, babble and street noise, which are the `seen` ones.
 corpora: [fsdd, noizeus, noisex, music]
 gain: recording
 speech_rms: 1500

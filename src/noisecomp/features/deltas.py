@@ -35,7 +35,7 @@ def splice_frames(statics: Array, reach: int) -> Array:
     """(T, K) to (T, K·(2·reach + 1)): each frame, then those before and after it."""
     shifts = splice_shifts(reach)
     rows = np.clip(np.arange(len(statics))[:, None] + shifts, 0, len(statics) - 1)
-    return dense(statics[rows].reshape(len(statics), len(shifts) * statics.shape[1]))
+    return dense(statics.take(rows, axis=0).reshape(len(statics), len(shifts) * statics.shape[1]))
 
 
 @kernel

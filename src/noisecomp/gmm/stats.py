@@ -79,13 +79,16 @@ def _share(
 
 @kernel
 def add_moments(moments: Array, shares: Posteriors, values: Array) -> None:
-    """Add to each Gaussian's count, sums and sums of squares (G, 1 + 2·V), from values (T, V)."""
-    width = values.shape[1]
+    """Add to each Gaussian's count, sums and sums of squares (G, 1 + 2·V), from values (T, V).
+
+    With fewer values, the last of the V stay as they are.
+    """
+    width = moments.shape[1] // 2
     for i in range(len(shares.share)):
         frame, row = values[shares.frame[i]], moments[shares.gaussian[i]]
         share, sums, squares = np.float64(shares.share[i]), row[1 : 1 + width], row[1 + width :]
         row[0] += share
-        for v in range(width):
+        for v in range(len(frame)):
             sums[v] += share * frame[v]
             squares[v] += share * frame[v] * frame[v]
 
@@ -99,6 +102,17 @@ def blend(shares: Posteriors, rows: Array, frames: int) -> Array:
         for v in range(len(row)):
             target[v] += share * row[v]
     return out
+
+
+@kernel
+def _move_rounded(source: Array, total: Array) -> None:
+    """Add the rows that have a count, rounded as by `exactly_summable`, and clear them."""
+    for g in range(len(source)):
+        if source[g, 0]:
+            row, out = source[g], total[g]
+            for v in range(len(row)):
+                out[v] += np.rint(row[v] * (1 / _QUANTUM)) * _QUANTUM
+                row[v] = 0
 
 
 @dataclass
@@ -117,7 +131,9 @@ class Stats:
         return cls(moments, np.zeros(transitions), np.zeros(transitions), np.zeros(1))
 
     def add(self, shares: Posteriors, features: Array, logmel: Array, transitions: Array) -> None:
-        add_moments(self.moments, shares, dense(np.concatenate([features, logmel], axis=1)))
+        """`logmel` may have no columns, where the spectra are not wanted."""
+        values = np.concatenate([features, logmel], axis=1) if logmel.size else features
+        add_moments(self.moments, shares, dense(values))
         entered = transitions[np.diff(transitions, prepend=-1) != 0]
         self.occupancy += np.bincount(transitions, minlength=len(self.occupancy))
         self.entries += np.bincount(entered, minlength=len(self.entries))
@@ -125,9 +141,8 @@ class Stats:
 
     def take(self, speaker: "Stats") -> None:
         """Move one speaker's statistics here, at a cost that follows the Gaussians they used."""
-        used = np.flatnonzero(speaker.moments[:, 0])
-        self.moments[used] += exactly_summable(speaker.moments[used])
+        _move_rounded(speaker.moments, self.moments)
         self.occupancy += speaker.occupancy
         self.entries += speaker.entries
         self.loglike += exactly_summable(speaker.loglike)
-        speaker.moments[used] = speaker.occupancy[:] = speaker.entries[:] = speaker.loglike[:] = 0
+        speaker.occupancy[:] = speaker.entries[:] = speaker.loglike[:] = 0

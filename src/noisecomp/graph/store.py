@@ -86,7 +86,7 @@ def _is_sound(graph: GraphArrays, transitions: int, words: int) -> bool:
 
 
 def _is_sound_run(run: GraphArrays, levels: Array, transitions: int, words: int) -> bool:
-    fan_out = np.diff(run.first_arc.astype(np.int64))
+    fan_out: Array = np.diff(run.first_arc.astype(np.int64))
     if (
         fan_out.min() < 0
         or fan_out.sum() != len(run.target)

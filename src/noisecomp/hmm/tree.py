@@ -11,6 +11,7 @@ import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.hmm.topology import CONTINUES, EDGE, WORD_BEGINS, Topology, split_labels
+from noisecomp.kernels.compiled import kernel
 
 # The columns of a context: the units on each side, and the place in the word.
 LEFT, RIGHT, PLACE = range(3)
@@ -56,13 +57,9 @@ class Tree(NamedTuple):
 
     def transitions(self, states: Array, contexts: Array) -> Array:
         """For each HMM state (n,) in its context (n, 3)."""
-        links = self.roots[states]
-        rows = np.flatnonzero(links >= 0)
-        while len(rows):
-            questions = links[rows]
-            answers = self.members[questions, contexts[rows, self.asks[questions]]]
-            links[rows] = self.links[questions, answers.astype(int)]
-            rows = rows[links[rows] >= 0]
+        links = self.roots[states].astype(np.int32)
+        if self.has_context:
+            _walk(self.asks, self.members, self.links, contexts.astype(np.int32), links)
         return ~links
 
     def is_sound(self, topology: Topology) -> bool:
@@ -83,6 +80,15 @@ class Tree(NamedTuple):
             and np.array_equal(np.unique(self.state), np.arange(topology.num_states))
             and self.pdf.min() >= 0
         )
+
+
+@kernel
+def _walk(asks: Array, members: Array, links: Array, contexts: Array, places: Array) -> None:
+    for row in range(len(places)):
+        while places[row] >= 0:
+            question = places[row]
+            is_member = members[question, contexts[row, asks[question]]]
+            places[row] = links[question, 1 if is_member else 0]
 
 
 def context_values(topology: Topology) -> int:

@@ -34,7 +34,9 @@ class DiskArray:
         begin, end, _ = span.indices(len(self))
         values = np.empty(max(end - begin, 0), self.dtype)
         with reading_arrays(self._path):
-            count = os.preadv(self._descriptor, [values], self._offset + begin * values.itemsize)
+            count = os.preadv(
+                self._descriptor, [values.data], self._offset + begin * values.itemsize
+            )
             written = os.fstat(self._descriptor).st_mtime_ns
         if count != values.nbytes or written != self._written:
             raise NoisecompError(f"{self._path} was overwritten while in use; load it again")

@@ -19,6 +19,7 @@ from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove
 from noisecomp.io.header import read_header, write_header
+from noisecomp.io.text import write_table
 from noisecomp.pipeline.stamp import signature
 from noisecomp.pipeline.task import Files, merge_archives, table_inputs
 
@@ -71,6 +72,16 @@ def write_alignments(folder: Path, part: int) -> Iterator[Callable[[str, Alignme
 
 def merge_alignments(folder: Path, parts: int) -> Files:
     return [file for table in _TABLES for file in merge_archives(folder, table, parts)]
+
+
+def join_alignments(sources: list[Path], model_dir: Path, target: Path) -> None:
+    """Tables that point into the archives of one model's alignments. Later sources win."""
+    for name in (f"{table}.scp" for table in (*_TABLES, "trans")):
+        tables = [Table(folder / name).locations for folder in sources if (folder / name).exists()]
+        remove(target, name)
+        if tables:
+            write_table(target / name, dict(item for table in tables for item in table.items()))
+    name_aligner(target, model_dir)
 
 
 def clear_alignments(folder: Path) -> None:

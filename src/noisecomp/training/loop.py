@@ -188,7 +188,9 @@ class Training:
         keeping = {self.options.num_iters - 1} if flat_start else realigning
         if iteration in keeping:
             settings |= {"align": "afresh", "new_alignments": self.work / f"{iteration}"}
-            settings["run_id"] = run if flat_start else ""  # these graphs would serve only once
+        settings["spectra"] = (
+            settings["align"] == "evenly" or iteration == self.options.num_iters - 1
+        )
         self.launch(task := self._accumulation(progress, mllt=mllt, **settings))
         if task.new_alignments:
             merge_alignments(task.new_alignments, self.jobs)

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from noisecomp.arrays import Array
+from noisecomp.arrays import Array, zeros
 from noisecomp.decoder.aligner import align
 from noisecomp.features.frames import Frames
 from noisecomp.gmm.adaptation.base import Adapted
@@ -35,11 +35,10 @@ from noisecomp.pipeline.task import Task
 from noisecomp.recognition.observations import Observations
 from noisecomp.recognition.statics import StoredStatics
 
-_MOST_KEPT_VALUES = 75_000_000  # 300 MB
+_MOST_KEPT_VALUES = 80_000_000  # 320 MB
 _MOST_LOOSE_EVENTS = 100_000
 Sums = dict[str, Any]
-# A key and its frames, with a graph to align them by or else their transitions, if they have any.
-Example = tuple[str, Frames, Graph | Array | None]
+Guide = Graph | Array | None  # a graph to align frames by, or their transitions if they have any
 
 
 @dataclass(frozen=True)
@@ -107,8 +106,10 @@ class _Kept:
     """What a lasting worker keeps between iterations, to spare reading and graph building."""
 
     made_from: tuple = ()
-    speakers: dict[str, list[Example]] = field(default_factory=dict)
+    frames: dict[str, list[tuple[str, Frames]]] = field(default_factory=dict)  # by speaker
     values: int = 0
+    guided_by: tuple = ()
+    guides: dict[str, Guide] = field(default_factory=dict)  # of those utterances
 
 
 _kept = _Kept()
@@ -124,7 +125,8 @@ class Accumulate(Pass):
     new_alignments: Path | None = None  # where to keep those made afresh
     mllt: bool = False  # also gather what MLLT needs
     untransformed: bool = False  # share the transformed frames out, but sum them as heard
-    run_id: str = ""  # if set, a worker may keep its examples for passes with the same value
+    spectra: bool = True  # gather the log-mel too, which only a finished model needs
+    run_id: str = ""  # a worker may keep its examples for passes with the same value
 
     def gather(self, part: Part) -> Sums:
         model, unaligned = self.acoustic, []
@@ -158,7 +160,7 @@ class Accumulate(Pass):
         self,
         key: str,
         frames: Frames,
-        guide: Graph | Array | None,
+        guide: Guide,
         keep: Callable[..., None] | None,
     ) -> Array | None:
         if self.align == "evenly":
@@ -187,28 +189,38 @@ class Accumulate(Pass):
     def _expand(self) -> Expander:
         return Expander(self.acoustic.topology, self.acoustic.tree)
 
-    def _guide(self, key: str, frames: Frames) -> Graph | Array | None:
+    def _guide(self, key: str, frames: Frames) -> Guide:
         if self.align == "afresh":
             return self._expand(transcript_graph(self._lang, self._text[key]), self._lang.words)
         alignment = self.stored.read(key, frames.length) if self.align == "as stored" else None
         return alignment.transitions(self.acoustic.tree) if alignment else None
 
-    def _examples(self, speaker: str) -> Iterator[Example]:
+    def _examples(self, speaker: str) -> Iterator[tuple[str, Frames, Guide]]:
         projection = np.asarray(self.acoustic.features.projection, np.float32).tobytes()
-        made_from = self.run_id, self.align, self.alignments, projection
-        if _kept.made_from != made_from:
-            _kept.made_from, _kept.speakers, _kept.values = made_from, {}, 0
-        if speaker in _kept.speakers:
-            yield from _kept.speakers[speaker]
+        if _kept.made_from != (made_from := (self.run_id, projection)):
+            _kept.made_from, _kept.frames, _kept.values = made_from, {}, 0
+        if _kept.guided_by != (guided_by := (self.run_id, self.align, self.alignments)):
+            _kept.guided_by, _kept.guides = guided_by, {}
+        read = self.observations.of_speaker if self.spectra else self._without_spectra
+        for key, frames in read(speaker):
+            guide = _kept.guides[key] if key in _kept.guides else self._guide(key, frames)
+            has_room = speaker in _kept.frames or _kept.values < _MOST_KEPT_VALUES
+            if has_room and not (self.spectra or self.new_alignments):  # those passes come once
+                _kept.guides[key] = guide
+            yield key, frames, guide
+
+    def _without_spectra(self, speaker: str) -> Iterator[tuple[str, Frames]]:
+        if speaker in _kept.frames:
+            yield from _kept.frames[speaker]
             return
-        examples = []
+        utterances = []
         for key, frames in self.observations.of_speaker(speaker):
-            yield (example := (key, frames, self._guide(key, frames)))
-            _kept.values += frames.features.size + frames.logmel.size
-            if self.run_id and _kept.values < _MOST_KEPT_VALUES:
-                examples.append(example)
-        if self.run_id and _kept.values < _MOST_KEPT_VALUES:
-            _kept.speakers[speaker] = examples
+            yield (utterance := (key, frames._replace(logmel=zeros(frames.length, 0))))
+            _kept.values += frames.features.size
+            if _kept.values < _MOST_KEPT_VALUES:
+                utterances.append(utterance)
+        if _kept.values < _MOST_KEPT_VALUES:
+            _kept.frames[speaker] = utterances
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,12 @@ from pathlib import Path
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.gmm.adaptation.fmllr import FmllrConfig
 from noisecomp.gmm.estimate import TrainOptions
+from noisecomp.io.archive import Table
 from noisecomp.io.config import script_defaults
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
 from noisecomp.jobs.runner import Runner
 from noisecomp.pipeline.align import Align
+from noisecomp.pipeline.alignments import join_alignments
 from noisecomp.pipeline.tables import read_tables, select, write_tables
 from noisecomp.pipeline.task import run_tasks
 from noisecomp.recognition.methods import System, parse_system
@@ -82,7 +84,7 @@ class Stages:
             schedule = dataclasses.replace(self.schedule, num_iters=_FURTHER_ITERATIONS)
             training = Training(data, self.lang, folder, schedule, self.runner, realigns=False)
             training.fmllr = self._fmllr(self.names[-1])
-            FromAlignments(training, self._align(training, trial), None).go_on()
+            FromAlignments(training, self._align_the_rest(training, trial, scratch), None).go_on()
         else:
             self._train(self.names[-1], data, trial, folder, scratch)
         self._learn_clean_speech(data, scratch, folder)
@@ -115,6 +117,15 @@ class Stages:
         aligning = Align(training.data.path, self.lang, model, model / "ali", training.fmllr)
         run_tasks([aligning], self.runner, aligning.target / "log" / "align")
         return aligning.target
+
+    def _align_the_rest(self, training: Training, trial: Path, scratch: Path) -> Path:
+        """The trial's own alignments, joined with new ones of the speech that it has not heard."""
+        known = Table(trial / "ali.scp")
+        if not (keys := [key for key in training.data.keys if key not in known]):
+            return trial
+        rest = dataclasses.replace(training, data=subset(training.data, keys, scratch / "rest"))
+        join_alignments([self._align(rest, trial), trial], trial, scratch / "all_ali")
+        return scratch / "all_ali"
 
     def without_misfits(self, data: DataDir, folder: Path) -> DataDir:
         keys = sorted(set(data.keys) - set(self.misfits))
