@@ -237,6 +237,7 @@ def test_descent_finds_a_minimum_and_ignores_gains_that_are_chance():
 
     start = {"lm_weight": 14.0, "word_penalty": 0.0}
     assert descend(bowl, start) == {"lm_weight": 20, "word_penalty": -30}
+    assert descend(bowl, start, most_lm_weight=14) == {"lm_weight": 14, "word_penalty": -30}
     assert descend(lambda weights: 400 - weights["lm_weight"], start) == start
 
 

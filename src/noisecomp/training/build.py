@@ -143,7 +143,9 @@ def _train_models(
         stages.run(subset(features, kept, scratch / "kept"), scratch, trial := scratch / "trial")
         make_graph(trial_lang, trial, trial / "graph")
         audio = subset(speech.audio, held_out, scratch / "held_out_audio")
-        held = HeldOut(trial, trial / "graph", audio, runner, default_only=stages.keeps_both)
+        held = HeldOut(
+            trial, trial / "graph", audio, runner, bool(language.arpa), stages.keeps_both
+        )
         held.learn(trial_lang, subset(features, held_out, scratch / "held_out"))
         # All is chosen, so the last model learns from the held-out speech too.
         stages.go_on(scratch, trial, best)
@@ -163,7 +165,8 @@ def _train_models(
     if network:
         audio = stages.without_misfits(speech.audio, scratch / "heard")
         fitting = [key for key in held_out if key in audio.text]
-        findings = _train_network(audio, best, whole, trial_lang, network, kept, fitting, runner)
+        inputs = audio, best, whole, trial_lang, network, kept, fitting, runner
+        findings = _train_network(*inputs, bool(language.arpa))
     if are_words and not held_out and plan.is_single_words(features):
         reject_unmeasured(whole)
     if not findings:
@@ -182,6 +185,7 @@ def _train_network(
     kept: list[str],
     tuning: list[str],
     runner: Runner,
+    lm_is_given: bool,
 ) -> list[str]:
     """Returns its findings on `tuning`. The Gaussians have heard that, but only give the labels."""
     print("== Training the network", flush=True)
@@ -200,7 +204,8 @@ def _train_network(
     graph = model / "graph"
     if trial_lang != lang:
         make_graph(trial_lang, trial, graph := trial / "graph")
-    held = HeldOut(trial, graph, speech := subset(data, tuning, scratch / "nnet_held_out"), runner)
+    speech = subset(data, tuning, scratch / "nnet_held_out")
+    held = HeldOut(trial, graph, speech, runner, lm_is_given)
     held.learn(lang, speech)
     print("== Training the network on the held-out speech too", flush=True)
     copy_model(training.fit_held_out(), own, "nnet")

@@ -44,6 +44,7 @@ class HeldOut:
     graph: Path
     audio: DataDir
     runner: Runner
+    lm_is_given: bool  # by the user, so that it may have seen these transcripts
     default_only: bool = False  # its weights then serve every system
     findings: list[str] = field(default_factory=list)  # sentences for the user
 
@@ -80,6 +81,8 @@ class HeldOut:
         names = ["word_penalty"] if free else _WEIGHTS[: 2 + has_network]
         inputs = self.graph, self.trial, data.path
         how: dict[str, Any] = {"weights": names, "noise_samples": False, "runner": self.runner}
+        # The toolkit's weight for whole words is 1, and no guide to what a grammar needs.
+        how["trusts_lm"] = not self.lm_is_given or self._acoustics.hmm.topology.whole_word
         first = self._system if self.default_only else ""
         errors = tune_weights(*inputs, method=first, for_all=has_network or not free, **how)
         # A compensation flattens the likelihoods, so the system that will be used needs its own.

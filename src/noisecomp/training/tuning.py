@@ -37,14 +37,18 @@ _MARGIN = 0.25  # of the square root of the errors: a smaller gain is likely to 
 
 
 def descend(
-    errors_of: Callable[[Weights], int], start: Weights, names: Sequence[str] | None = None
+    errors_of: Callable[[Weights], int],
+    start: Weights,
+    names: Sequence[str] | None = None,
+    most_lm_weight: float = math.inf,
 ) -> Weights:
     """Move one weight at a time, of those named, for as long as a step clearly removes errors."""
     known: dict[tuple[float, ...], int] = {}
 
     def errors(weights: Weights) -> float:
         point = tuple(weights.values())
-        if point not in known and len(known) < _MOST_TRIALS:
+        is_allowed = weights.get("lm_weight", 0) <= most_lm_weight
+        if is_allowed and point not in known and len(known) < _MOST_TRIALS:
             known[point] = errors_of(weights)
         return known.get(point, math.inf)
 
@@ -119,15 +123,23 @@ def _rates(scores: list[Score]) -> tuple[str, str]:
 
 
 def tune(
-    tasks: Sequence[Decode], names: Sequence[str], runner: Runner, work: Path, by_letters: bool
+    tasks: Sequence[Decode],
+    names: Sequence[str],
+    runner: Runner,
+    work: Path,
+    by_letters: bool,
+    trusts_lm: bool,
 ) -> Weights:
     """The weights with the fewest errors over these decodes of one system, which go in `work`."""
     start = dataclasses.asdict(search_options(tasks[0].acoustics, {}, tuned=False))
     best, trials = {name: start[name] for name in names}, _Trials(tasks, runner, work, by_letters)
+    most = math.inf if trusts_lm else start["lm_weight"]
     # A lattice holds only what was near the best path, so a move is checked by a new decode.
     for number in range(_MOST_DECODES):
         trials.decode(decoded_with := best, first=not number)
-        best = descend(trials.on_lattices, best, [name for name in names if name in IN_LATTICES])
+        best = descend(
+            trials.on_lattices, best, [name for name in names if name in IN_LATTICES], most
+        )
         if best == decoded_with:
             break
     if others := [name for name in names if name not in IN_LATTICES]:
@@ -150,8 +162,13 @@ def tune_weights(
     noise_samples: bool,
     for_all: bool,
     runner: Runner,
+    trusts_lm: bool = True,
 ) -> str:
-    """Returns the errors that the best weights gave, as a phrase."""
+    """Returns the errors that the best weights gave, as a phrase.
+
+    A language model that has seen the text of `data` would get far too much weight. So unless it
+    is trusted not to have, its weight may fall but not rise.
+    """
     if unknown := [name for name in weights if name.replace("-", "_") not in _STEPS]:
         raise NoisecompError(f"--weights cannot hold {unknown[0]}; choose from {' '.join(_STEPS)}")
     names, models = [name.replace("-", "_") for name in weights], ModelDir(model)
@@ -168,10 +185,10 @@ def tune_weights(
     inputs = [file for task in tasks for file in (*task.inputs(), task.data / "text")]
     with locked(work):
         inputs += [graph / name for name in GRAPH_FILES]
-        stamp = Stamp(work, "tune", [system.settings, names, for_all], inputs)
+        stamp = Stamp(work, "tune", [system.settings, names, for_all, trusts_lm], inputs)
         is_stored = system.with_presets in stored_weights(folder) and (work / _BEST).exists()
         if not (stamp.holds() and is_stored):
-            best = tune(tasks, names, runner, work, by_letters)
+            best = tune(tasks, names, runner, work, by_letters, trusts_lm)
             users = [system.with_presets, ANY_SYSTEM] if for_all else [system.with_presets]
             store_weights(folder, dict.fromkeys(users, best))
             stamp.seal([])
