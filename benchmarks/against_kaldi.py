@@ -25,7 +25,7 @@ TARGETS = {
 }
 DEFAULT = "noise-mixture+fmllr"
 _TOLERANCE = 0.3
-_OUR_BEAMS = (150, 180, 210)
+_OUR_BEAMS = (150, 165, 180, 195, 210)  # in steps of about the same ratio as Kaldi's
 _KALDI_BEAMS, _KALDI_WEIGHT = (10, 11, 12, 13), 15  # that weight is its best on dev
 Figures = dict[str, float]
 

@@ -190,6 +190,16 @@ def _follow_arcs(
     return candidates, non_emitting
 
 
+@scalar_kernel
+def _fetch_ahead(graph: SearchGraph, tokens: Array, index: int, last: int) -> None:
+    """A later token's node with its first arcs, and where a nearer one's first arc leads."""
+    cell = tokens[np.uint64(min(index + 2 * _AHEAD, last))].cell
+    prefetch(graph.nodes, cell)
+    prefetch(graph.nodes, cell + 5)
+    cell = tokens[np.uint64(min(index + _AHEAD, last))].cell
+    prefetch(graph.nodes, graph.arcs[np.uint64(min(cell + 1, len(graph.arcs) - 1))].cell)
+
+
 @kernel
 def expand(graph: SearchGraph, state: SearchState) -> None:
     """Move every token along its arcs, to find the candidates for the coming frame."""
@@ -197,8 +207,8 @@ def expand(graph: SearchGraph, state: SearchState) -> None:
     tokens, limit, count.links = count.tokens, f32(count.limit), 0
     candidates = non_emitting = 0 * tokens  # a bare 0 would compile the callees twice
     for i in range(tokens):
-        prefetch(graph.nodes, state.tokens[min(i + _AHEAD, tokens - 1)].cell)
-        token = state.tokens[i]
+        _fetch_ahead(graph, state.tokens, i, tokens - 1)
+        token = state.tokens[np.uint64(i)]
         node = graph.nodes[token.cell]
         cost, none = token.cost + token.stay, np.int32(0)
         stay = _Way(token.cell, cost, token.trace, 0, f32(0), token.words, none)

@@ -116,7 +116,10 @@ def _score_pdf(tiles: Tiles, pdf: int) -> None:
                 lanes.store(scores[count], lanes.load(tiles.frame_priors[copy]) + peak)
                 count += 1
     for i in range(0, count, _TOGETHER):
-        _subtract_distances(tiles, i, count - 1)
+        if count - i > 2:  # the last group is often short
+            _subtract_distances(tiles, i, count - 1)
+        else:
+            _subtract_two(tiles, i, count - 1)
     best, total = lanes.spread(ABSENT), lanes.spread(0)
     for i in range(count):
         best = lanes.larger(best, lanes.load(scores[i]))
@@ -143,6 +146,20 @@ def _subtract_distances(tiles: Tiles, i: int, last: int) -> None:
     lanes.store(scores[i + 1], lanes.load(scores[i + 1]) - b)
     lanes.store(scores[i + 2], lanes.load(scores[i + 2]) - c)
     lanes.store(scores[i + 3], lanes.load(scores[i + 3]) - e)
+
+
+@scalar_kernel
+def _subtract_two(tiles: Tiles, i: int, last: int) -> None:
+    flat, scores = tiles.tables.flat, tiles.scores
+    p, q = tiles.places[i], tiles.places[last]
+    a = b = lanes.spread(0)
+    to_means = np.uint64(len(tiles.frames) * LANES)
+    for d in range(len(tiles.frames)):
+        x, row = lanes.load(tiles.frames[d]), np.uint64(d * LANES)
+        a += _squared(x * flat[p + row] - flat[p + row + to_means])
+        b += _squared(x * flat[q + row] - flat[q + row + to_means])
+    lanes.store(scores[i], lanes.load(scores[i]) - a)
+    lanes.store(scores[i + 1], lanes.load(scores[i + 1]) - b)
 
 
 @scalar_kernel
