@@ -1,12 +1,14 @@
 """Added words, speakers' profiles, scoring from files, and streams with settings of their own."""
 
 import shutil
+import socket
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import soundfile
-from helpers import refused, run, write_files
+from helpers import ENVIRONMENT, command, refused, run, write_files
 from scipy.signal import lfilter
 
 from noisecomp import NoisecompError, Recognizer
@@ -203,3 +205,12 @@ def test_mangled_text_gives_a_result_or_a_clear_error(language, tmp_path):
             except NoisecompError:
                 outcomes.add((number, False))
     assert outcomes >= {(0, True), (1, False), (1, True), (2, False), (2, True)}
+
+
+def test_a_line_is_written_whole_even_when_python_is_unbuffered(tmp_path):
+    text = write_files(tmp_path, text="a one\n") / "text"
+    ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)  # it keeps each write apart
+    with ours, theirs:
+        environment = ENVIRONMENT | {"PYTHONUNBUFFERED": "1"}
+        subprocess.run(command("noisecomp", "score", text, text), stdout=theirs, env=environment)
+        assert ours.recv(1 << 16, socket.MSG_DONTWAIT).endswith(b"\n")

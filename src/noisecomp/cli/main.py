@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from noisecomp.cli.arguments import command_line
 from noisecomp.errors import NoisecompError, describe, log, notice_handler
@@ -68,8 +68,11 @@ def run() -> NoReturn:
     for stop in (signal.SIGTERM, signal.SIGHUP):  # unwind, so that jobs are cancelled
         if signal.getsignal(stop) != signal.SIG_IGN:
             signal.signal(stop, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    streams: tuple[Any, ...] = sys.stdout, sys.stderr
+    for stream in streams:
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+        if stream.write_through:  # or the lines of steps that run side by side would be mixed
+            stream.reconfigure(write_through=False, line_buffering=True)
     gc.set_threshold(100_000)  # importing Numba makes many objects and no garbage
     status = main(sys.argv[1:])
     gc.freeze()  # nor is there any point in searching them on the way out

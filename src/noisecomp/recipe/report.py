@@ -164,8 +164,6 @@ def details_beside(markdown: Path) -> Path:
 def closing(details: Path, command: str) -> list[str]:
     """The last lines of a results page."""
     lines = ["", f"[{details.name}]({quote(details.name)}) has every figure, with 95% intervals."]
-    return (
-        [*lines, "The recipe wrote both files when run as:", "", "```sh", command, "```"]
-        if command
-        else lines
-    )
+    if command:
+        lines += ["The recipe wrote both files when run as:", "", "```sh", command, "```"]
+    return lines
