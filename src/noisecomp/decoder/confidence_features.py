@@ -8,7 +8,7 @@ from noisecomp.arrays import Array, dense, zeros
 from noisecomp.decoder.history import FRAME, WHAT
 from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.search import AVERAGE, BEST, BEST_SILENCE, EMBEDDING, LEVEL
-from noisecomp.decoder.search_graph import SearchOptions, roles_at, transitions_at
+from noisecomp.decoder.search_graph import SearchOptions, roles_at, stay_costs, transitions_at
 from noisecomp.decoder.tokens import Tokens
 from noisecomp.decoder.word_arcs import Ends
 from noisecomp.hmm.model import Hmm
@@ -71,7 +71,7 @@ class ConfidenceFeatures:
     ) -> None:
         self._means = zeros(hmm.tree.num_pdfs, 0) if embedded_means is None else embedded_means
         self._pdf, self._options = hmm.tree.pdf, options
-        self._stay = -options.transition_weight * np.log(hmm.self_loops)
+        self._stay = stay_costs(hmm, options)
         self._usual_frames = 1 / (1 - hmm.self_loops)
         self._usual_loglikes = dense(typical_loglikes[hmm.tree.pdf])
         self._before, self._apart = hmm.frames(_BEFORE_SECONDS), hmm.frames(_APART_SECONDS)

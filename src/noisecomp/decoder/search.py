@@ -12,7 +12,7 @@ import numpy as np
 
 from noisecomp.arrays import Array, f32
 from noisecomp.decoder.history import DETAIL, FRAME, NO_RECORD, PREVIOUS, WHAT, describe, record
-from noisecomp.decoder.search_graph import ROLE_BITS, SearchGraph
+from noisecomp.decoder.search_graph import NODE, ROLE_BITS, SearchGraph
 from noisecomp.kernels.compiled import kernel, scalar_kernel, template
 from noisecomp.kernels.lanes import prefetch
 from noisecomp.kernels.vecmath import fast_exp
@@ -43,6 +43,7 @@ _HISTOGRAM_BINS = 256
 _RECORDS = 1 << 18  # of a large graph, after which the dead ones are freed
 _HASH = 0x9E3779B1
 _AHEAD = 8  # tokens whose nodes are already on their way from memory
+_CELLS_IN_A_LINE = 64 // NODE.itemsize  # of the cache
 # An arc is not taken if it leaves a token this many times the beam's width behind.
 _LENIENCE = 1.05
 # With a lattice, what each of the last frames was like, to compare the words in them with:
@@ -195,7 +196,7 @@ def _fetch_ahead(graph: SearchGraph, tokens: Array, index: int, last: int) -> No
     """A later token's node with its first arcs, and where a nearer one's first arc leads."""
     cell = tokens[np.uint64(min(index + 2 * _AHEAD, last))].cell
     prefetch(graph.nodes, cell)
-    prefetch(graph.nodes, cell + 5)
+    prefetch(graph.nodes, cell + _CELLS_IN_A_LINE)
     cell = tokens[np.uint64(min(index + _AHEAD, last))].cell
     prefetch(graph.nodes, graph.arcs[np.uint64(min(cell + 1, len(graph.arcs) - 1))].cell)
 

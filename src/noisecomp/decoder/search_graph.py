@@ -61,14 +61,23 @@ class _Costs(NamedTuple):
     word_penalty: float
 
 
+def stay_costs(hmm: Hmm, options: SearchOptions) -> Array:
+    """(transitions,) of taking each self-loop."""
+    return -options.transition_weight * np.log(hmm.self_loops)
+
+
+def leave_costs(hmm: Hmm, options: SearchOptions) -> Array:
+    """(transitions,) of leaving each state."""
+    return dense(-options.transition_weight * np.log(1 - hmm.self_loops))
+
+
 def build_search_graph(graph: Graph, hmm: Hmm, options: SearchOptions) -> SearchGraph:
     """The graph is read a run at a time, so that only the cells need room."""
-    arrays, loops = graph.arrays, hmm.self_loops
+    arrays = graph.arrays
     cells = np.zeros(len(arrays.level) + len(arrays.cost), NODE)
-    emissions = np.empty(len(loops), EMISSION)
-    emissions["pdf"], emissions["stay"] = hmm.tree.pdf, -options.transition_weight * np.log(loops)
-    leave = dense(-options.transition_weight * np.log(1 - loops))
-    costs = _Costs(leave, float(options.lm_weight), float(options.word_penalty))
+    emissions = np.empty(len(hmm.self_loops), EMISSION)
+    emissions["pdf"], emissions["stay"] = hmm.tree.pdf, stay_costs(hmm, options)
+    costs = _Costs(leave_costs(hmm, options), float(options.lm_weight), float(options.word_penalty))
     first_arcs, roles, arcs = arrays.first_arc[:], arrays.role[:], cells.view(WEIGHED_ARC)
     final_cells, final_costs, labels, levels = [], [], 0, 0
     for begin, run in arrays.runs():

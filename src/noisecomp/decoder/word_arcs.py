@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noisecomp.arrays import Array, dense
+from noisecomp.arrays import Array
 from noisecomp.decoder.history import FRAME, NO_RECORD, PREVIOUS, UNREACHED, WHAT, extra_costs
 from noisecomp.decoder.lattice import WORD_ARC, Lattice, in_order
 from noisecomp.decoder.search_graph import (
@@ -17,6 +17,7 @@ from noisecomp.decoder.search_graph import (
     ROLE_MASK,
     SearchGraph,
     SearchOptions,
+    leave_costs,
     roles_at,
 )
 from noisecomp.hmm.model import Hmm
@@ -52,8 +53,7 @@ class LatticeBuilder:
     def __init__(
         self, graph: SearchGraph, hmm: Hmm, options: SearchOptions, cost: float, frame: int
     ) -> None:
-        leave = dense(-options.transition_weight * np.log(1 - hmm.self_loops))
-        penalty = float(options.word_penalty)
+        leave, penalty = leave_costs(hmm, options), float(options.word_penalty)
         self._graph, self._prices = graph, _Prices(graph.nodes, leave, penalty)
         self._options, self._cost, self._frame, self._queue = options, cost, frame, 0
         self._stretch = hmm.frames(_STRETCH_SECONDS)
