@@ -217,6 +217,13 @@ def test_kaldis_programs_read_our_data_archives_and_lattices(trained, tmp_path):
     assert re.findall(r"%WER \S+ \[ \d+ / \d+", said)[-1] in scored
 
 
+@pytest.mark.parametrize("beam", ["0", "0.0"])
+def test_a_lattice_beam_of_zero_decodes_without_lattices(trained, tmp_path, beam):
+    run("steps/decode.sh", "--lattice-beam", beam, "sat_imported/graph", "test", tmp_path)
+    assert (tmp_path / "wer").exists()
+    assert not list(tmp_path.glob("lat.*.gz"))
+
+
 def test_what_cannot_be_imported_is_named(trained, tmp_path):
     def error(system="sat", **others):
         return import_into(trained, system, tmp_path / "model", refused, **others)
