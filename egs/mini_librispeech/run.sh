@@ -20,7 +20,7 @@ split="test"   # or dev
 tuning=full    # or quick: on a sixth of the dev audio, so more by chance; or none: the toolkit's weights
 only=          # decode these conditions alone, as in "clean babble"
 method_config= # YAML with settings under each method's name
-methods="cms+fmllr noise-mixture+fmllr files/noise-mixture+fmllr" # or nnet, and those of METHODS.md
+methods="cms+fmllr noise-mixture+fmllr files/noise-mixture+fmllr" # RESULTS.md has the others
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"
