@@ -19,10 +19,10 @@ install() {
   wanted=$(cat "$here/$2" "$here/../constraints.txt" - <<<"$here $extras" | cksum)
   if [[ -f $venv/$1 && $(<"$venv/$1") == "$wanted" ]]; then return; fi
   echo "Installing the peers of $2 in $venv" >&2
-  python3 -m venv "$venv"
-  "$venv/bin/python" -m pip install --quiet --constraint "$here/../constraints.txt" \
+  python3 -P -m venv "$venv"
+  "$venv/bin/python" -P -m pip install --quiet --constraint "$here/../constraints.txt" \
     --requirement "$here/$2" --editable "$here/..[$extras]" >&2
-  if [[ -n ${3:-} ]]; then "$venv/bin/python" -m pip install --quiet --no-deps "$3" >&2; fi
+  if [[ -n ${3:-} ]]; then "$venv/bin/python" -P -m pip install --quiet --no-deps "$3" >&2; fi
   echo "$wanted" >"$venv/$1"
 }
 

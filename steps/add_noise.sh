@@ -15,7 +15,8 @@ telephone=false  # pass the mixture through a telephone-band filter
 volume=0         # gain of the mixture in dB
 start=random     # of each speaker's noise; or `continuous`, where the last speaker's ended
 seed=0
-no_pipes=false   # refuse commands in wav.scp
+allow_commands=false # run any command in wav.scp, and not only known converters
+no_pipes=false   # refuse all commands in wav.scp
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

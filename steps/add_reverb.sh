@@ -8,7 +8,8 @@ set -euo pipefail
 rir=             # an audio file with the room's impulse response
 rt60=            # or make up a room whose echoes fall by 60 dB in this many seconds
 seed=0           # of that room
-no_pipes=false   # refuse commands in wav.scp
+allow_commands=false # run any command in wav.scp, and not only known converters
+no_pipes=false   # refuse all commands in wav.scp
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

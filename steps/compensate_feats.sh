@@ -14,7 +14,8 @@ noise_sample=     # a few seconds of the noise alone, or an .scp of one for each
 noise_track=      # .scp of log-mel noise for each frame, as a tracker writes it
 write_audio=false # also write enhanced audio, and point wav.scp at it
 write_uncertainty=false # noise-mixture: also write each feature's variance, in uncertainty.scp
-no_pipes=false    # refuse commands in wav.scp
+allow_commands=false # run any command in wav.scp, and not only known converters
+no_pipes=false    # refuse all commands in wav.scp
 nj=1              # parallel jobs, at most one for each speaker
 cmd=run_local.sh  # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

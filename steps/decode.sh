@@ -24,7 +24,8 @@ min_confidence=0 # leave out the words below this
 nbest=0          # write so many sentences for each utterance to <decode-dir>/nbest
 write_lattices=  # as lat.JOB.gz, in Kaldi's text form; default: true for an imported model
 skip_scoring=false
-no_pipes=false   # refuse commands in wav.scp
+allow_commands=false # run any command in wav.scp, and not only known converters
+no_pipes=false   # refuse all commands in wav.scp
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

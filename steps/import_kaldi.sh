@@ -7,7 +7,8 @@
 set -euo pipefail
 
 mfcc_config=conf/mfcc.conf # that Kaldi's features were made with
-no_pipes=false             # refuse commands in wav.scp
+allow_commands=false       # run any command in wav.scp, and not only known converters
+no_pipes=false             # refuse all commands in wav.scp
 nj=1                       # parallel jobs, at most one for each speaker
 cmd=run_local.sh           # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

@@ -6,7 +6,8 @@
 set -euo pipefail
 
 fbank_config=    # Kaldi's options; default: conf/fbank.conf, or else ours at the audio's rate
-no_pipes=false   # refuse commands in wav.scp
+allow_commands=false # run any command in wav.scp, and not only known converters
+no_pipes=false   # refuse all commands in wav.scp
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

@@ -10,7 +10,8 @@ max_duration=15  # seconds, of an utterance
 method=          # the system to align with; default: as for `noisecomp recognize`
 method_config=   # YAML with settings under each method's name
 lang=            # default: lang in the model directory
-no_pipes=false   # refuse commands in wav.scp
+allow_commands=false # run any command in wav.scp, and not only known converters
+no_pipes=false   # refuse all commands in wav.scp
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

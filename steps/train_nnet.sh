@@ -10,7 +10,9 @@ encoder=openai/whisper-tiny # a Whisper model: its name on Hugging Face, or a fo
 noise=           # a recording, or a directory of them, to mix in beside the made-up noises
 num_copies=      # default: as many as make 16 hours, from 1 to 8
 num_epochs=      # over all the copies; default: 3, or more for little speech
-no_pipes=false   # refuse commands in wav.scp
+device=auto      # cpu or cuda; auto takes a GPU if it works
+allow_commands=false # run any command in wav.scp, and not only known converters
+no_pipes=false   # refuse all commands in wav.scp
 nj=1             # parallel jobs to encode with, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

@@ -8,7 +8,8 @@ set -euo pipefail
 num_gauss=422    # for tgsc
 num_classes=64   # for noise-mixture, whose time grows in step with them
 mfcc_config=     # default: that of <data>'s features, or conf/mfcc.conf
-no_pipes=false   # refuse commands in wav.scp
+allow_commands=false # run any command in wav.scp, and not only known converters
+no_pipes=false   # refuse all commands in wav.scp
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

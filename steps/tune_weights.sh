@@ -11,7 +11,8 @@ method_config=      # YAML with settings under each method's name
 weights="lm_weight word_penalty transition_weight" # which to choose
 noise_samples=false # give the system each <dev-data>/noise_sample.scp that there is
 for_all=false       # let systems that have no weights of their own use these too
-no_pipes=false      # refuse commands in wav.scp
+allow_commands=false # run any command in wav.scp, and not only known converters
+no_pipes=false      # refuse all commands in wav.scp
 nj=1                # parallel jobs, at most one for each speaker
 cmd=run_local.sh    # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

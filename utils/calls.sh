@@ -6,7 +6,7 @@
 # One warm interpreter serves all the steps of a run; see noisecomp/cli/server.py.
 if [[ -z ${NOISECOMP_SERVER:-} ]] && NOISECOMP_SERVER=$(mktemp -d); then
   export NOISECOMP_SERVER
-  "$NOISECOMP_PYTHON" -m noisecomp serve "$NOISECOMP_SERVER" $$ </dev/null >/dev/null 2>&1 &
+  "$NOISECOMP_PYTHON" -P -m noisecomp serve "$NOISECOMP_SERVER" $$ </dev/null >/dev/null 2>&1 &
   _server=$!
 fi
 

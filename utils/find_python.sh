@@ -11,7 +11,7 @@ if [[ ! -f $root/pyproject.toml || (! -w $root && ! -d $venv) ]]; then
   # Installed as <prefix>/lib/pythonX.Y/site-packages/noisecomp/share, or a read-only checkout.
   prefix=${root%/lib*/python*}
   for python in "$prefix/bin/python3" python3 python; do
-    if "$python" -c 'import noisecomp, sys; print(sys.executable)' 2>/dev/null; then exit 0; fi
+    if "$python" -P -c 'import noisecomp, sys; print(sys.executable)' 2>/dev/null; then exit 0; fi
   done
   echo "error: no Python on PATH has noisecomp; activate its environment or set NOISECOMP_PYTHON" >&2
   exit 1
@@ -29,11 +29,11 @@ if ! is_ready; then
     if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then break; fi
   done
   exec 8>"$root/.venv.lock" # held until this script ends, so two first runs do not collide
-  "$python" -c 'import fcntl; fcntl.flock(8, fcntl.LOCK_EX)'
+  "$python" -P -c 'import fcntl; fcntl.flock(8, fcntl.LOCK_EX)'
   if ! is_ready; then
     echo "Setting up $venv; this happens once and takes a minute or so." >&2
-    "$python" -m venv "$venv" >&2
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+    "$python" -P -m venv "$venv" >&2
+    "$venv/bin/python" -P -m pip install --quiet --disable-pip-version-check \
       --constraint "$root/constraints.txt" --editable "${root}[demo,test]" >&2
     echo "$wanted" >"$venv/.ready"
   fi

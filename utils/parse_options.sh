@@ -29,7 +29,7 @@ die() {
 
 # choose_python: set "${python[@]}" to what runs noisecomp; within a run, its warm interpreter.
 choose_python() {
-  python=("$NOISECOMP_PYTHON" -m noisecomp)
+  python=("$NOISECOMP_PYTHON" -P -m noisecomp)
   if [[ -n ${NOISECOMP_SERVER:-} ]]; then python=("$NOISECOMP_PYTHON" -S "$_root/utils/warm_client.py"); fi
 }
 

@@ -7,7 +7,8 @@
 set -euo pipefail
 
 mfcc_config=   # needed only if <data> has no features, and the model's are not the default ones
-no_pipes=false # refuse commands in wav.scp
+allow_commands=false # run any command in wav.scp, and not only known converters
+no_pipes=false # refuse all commands in wav.scp
 
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"

@@ -32,7 +32,7 @@ if ((stage < 2)); then # a mistyped method should not have to wait for a downloa
 fi
 mkdir -p "$work_dir"
 exec 9>"$work_dir/.run.lock"
-"$NOISECOMP_PYTHON" -m noisecomp tool hold_lock -- 9 "$work_dir"
+"$NOISECOMP_PYTHON" -P -m noisecomp tool hold_lock -- 9 "$work_dir"
 
 # shellcheck disable=SC2034  # for run.sh
 options=(--work-dir "$work_dir" --methods "$methods" --method-config "$method_config"

@@ -10,7 +10,8 @@ set -euo pipefail
 recipe=conf/recipe.yaml # gives the title, the description, the baseline and the means
 split="test"            # what to call the set
 command=                # to quote as the one that made the results
-no_pipes=false          # refuse commands in wav.scp
+allow_commands=false    # run any command in wav.scp, and not only known converters
+no_pipes=false          # refuse all commands in wav.scp
 
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"

@@ -15,4 +15,4 @@ fi
 # In a subshell, so that the jobs keep the caller's PATH.
 # shellcheck source=path.sh
 python=$(. "$(dirname "$(readlink -f "$0")")/../path.sh" && echo "$NOISECOMP_PYTHON")
-exec "$python" -m noisecomp launch slurm "$@"
+exec "$python" -P -m noisecomp launch slurm "$@"

@@ -21,8 +21,9 @@ run_tool() {
   for name in ${option_names[@]+"${option_names[@]}"}; do
     case $name=${!name} in
       no_pipes=true) export NOISECOMP_NO_PIPES=1 ;;
-      no_pipes=false) ;;
-      no_pipes=*) die "--no-pipes must be true or false" ;;
+      allow_commands=true) export NOISECOMP_ALLOW_COMMANDS=1 ;;
+      no_pipes=false | allow_commands=false) ;;
+      no_pipes=* | allow_commands=*) die "--${name//_/-} must be true or false" ;;
       *) if [[ -n ${!name} ]]; then given+=("--$name=${!name}"); fi ;;
     esac
   done

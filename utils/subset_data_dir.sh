@@ -12,7 +12,8 @@ per_spk=false  # <count> of each speaker's
 speakers=false # whole speakers, until there are <count> utterances
 utt_list=      # a file of utterance keys, in place of <count>
 spk_list=      # a file of speakers, in place of <count>
-no_pipes=false # refuse commands in wav.scp
+allow_commands=false # run any command in wav.scp, and not only known converters
+no_pipes=false # refuse all commands in wav.scp
 
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"

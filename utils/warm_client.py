@@ -48,5 +48,5 @@ def through_server(arguments: list[str]) -> int | None:
 
 
 if (exit_status := through_server(sys.argv[1:])) is None:
-    os.execv(sys.executable, [sys.executable, "-m", "noisecomp", *sys.argv[1:]])
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "noisecomp", *sys.argv[1:]])
 sys.exit(exit_status)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from noisecomp.decoder.words import Word
-    from noisecomp.errors import NoisecompError
+    from noisecomp.errors import Flaw, NoisecompError
     from noisecomp.frontends.base import FrontEnd
     from noisecomp.gmm.adaptation.base import Adaptation, Adapted
     from noisecomp.gmm.compensation.base import Compensation
@@ -17,6 +17,7 @@ __all__ = [
     "Adaptation",
     "Adapted",
     "Compensation",
+    "Flaw",
     "FrontEnd",
     "NoisecompError",
     "Recognizer",
@@ -30,6 +31,7 @@ _HOMES = {
     "Adaptation": "gmm.adaptation.base",
     "Adapted": "gmm.adaptation.base",
     "Compensation": "gmm.compensation.base",
+    "Flaw": "errors",
     "FrontEnd": "frontends.base",
     "NoisecompError": "errors",
     "Recognizer": "recognition.recognizer",

@@ -1,4 +1,4 @@
-"""How the toolkit speaks to its user: one error type, and notices."""
+"""How the toolkit speaks to its user: one error type, notices, and the flaws of an input."""
 
 import contextlib
 import difflib
@@ -6,72 +6,126 @@ import errno
 import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass
 
 log = logging.getLogger("noisecomp")
-Flaw = tuple[str, str, str, str]  # the arguments of `flaw`
-_said: set[str] = set()
-_flaws: list[Flaw] | None = None
 
 
 class NoisecompError(Exception):
     """Bad input. The message names the file, the line or key, and the fix."""
 
 
+@dataclass(frozen=True)
+class Flaw:
+    """Something that was wrong with one input. `kind` is a fixed word, such as "truncated"."""
+
+    kind: str
+    name: str  # of the input
+    problem: str  # follows the name, as in "is truncated"
+    detail: str = ""
+    advice: str = ""
+    plural: str = "recordings"  # what several such inputs are called
+
+    @property
+    def message(self) -> str:
+        detail = f": {self.detail}" if self.detail else ""
+        advice = f"; {self.advice}" if self.advice else ""
+        return f"{self.name} {self.problem}{detail}{advice}"
+
+    @property
+    def is_of_input(self) -> bool:
+        """Short speech is worth a notice in a corpus, but nothing is wrong with it."""
+        return self.kind != "little_speech"
+
+    @property
+    def loses_audio(self) -> bool:
+        return self.kind in ("truncated", "damaged")
+
+
+Flaws = dict[Flaw, None]  # an ordered set
+_collected: ContextVar[Flaws | None] = ContextVar("flaws", default=None)  # each thread has its own
+_printed: set[str] = set()  # notices, and the problems of flaws
+
+
 def notice(message: str) -> None:
     """Tell the user, once, about something that was worked around."""
-    if message not in _said:
-        _said.add(message)
+    if message not in _printed:
+        _printed.add(message)
         log.warning(message)
 
 
-def flaw(name: str, problem: str, detail: str = "", advice: str = "") -> None:
-    """A notice that many recordings may get. `problem` follows the name, as in "is truncated"."""
-    if _flaws is None:
-        notice(_about(name, problem, detail, advice))
-    else:
-        _flaws.append((name, problem, detail, advice))
+def flaw(
+    kind: str,
+    name: str,
+    problem: str,
+    detail: str = "",
+    advice: str = "",
+    plural: str = "recordings",
+) -> None:
+    """Report a problem that many inputs may have."""
+    report_flaws([Flaw(kind, name, problem, detail, advice, plural)])
 
 
-def _about(name: str, problem: str, detail: str, advice: str) -> str:
-    return f"{name} {problem}{detail and ': '}{detail}{advice and '; '}{advice}"
+def report_flaws(flaws: Iterable[Flaw]) -> None:
+    """Hand them to whoever is collecting. If nobody is, print each problem once, with a count."""
+    collected = _collected.get()
+    if collected is not None:
+        collected.update(dict.fromkeys(flaws))
+        return
+    by_problem: dict[str, list[Flaw]] = {}
+    for one in flaws:
+        by_problem.setdefault(one.problem, []).append(one)
+    for problem, same in by_problem.items():
+        if problem not in _printed:
+            _printed.add(problem)
+            log.warning(_counted(same).message)
+
+
+def _counted(same: list[Flaw]) -> Flaw:
+    first = same[0]
+    names = sorted({one.name for one in same})
+    if len(names) == 1:
+        return first
+    everyone = f"each of {len(names)} {first.plural}"
+    return Flaw(first.kind, everyone, first.problem, some_of(names), first.advice)
 
 
 @contextlib.contextmanager
-def collected_flaws() -> Iterator[list[Flaw]]:
-    """Gather them, and tell the user nothing."""
-    global _flaws
-    before, _flaws = _flaws, []
+def collected_flaws(flaws: Flaws | None = None) -> Iterator[Flaws]:
+    """Gather those of the block, in `flaws` if that is given, and tell the user nothing."""
+    flaws = {} if flaws is None else flaws
+    before = _collected.set(flaws)
     try:
-        yield _flaws
+        yield flaws
     finally:
-        _flaws = before
+        _collected.reset(before)
 
 
 @contextlib.contextmanager
-def counted_flaws() -> Iterator[None]:
-    """At the end, give one notice for each kind of flaw, with a count and examples."""
-    found: list[Flaw] = []
+def counted_flaws(flaws: Flaws | None = None) -> Iterator[Flaws]:
+    """Gather them in the same way, and report them together at the end."""
+    flaws = {} if flaws is None else flaws
     try:
-        with collected_flaws() as found:
-            yield
+        with collected_flaws(flaws):
+            yield flaws
     finally:
-        kinds: dict[tuple[str, str], list[Flaw]] = {}
-        for one in dict.fromkeys(found):
-            if _flaws is not None:
-                _flaws.append(one)
-            elif _about(*one) not in _said:
-                kinds.setdefault((one[1], one[3]), []).append(one)
-        for (problem, advice), same in kinds.items():
-            if len(names := sorted({name for name, *_ in same})) > 1:
-                notice(_about(f"each of {len(names)} recordings", problem, some_of(names), advice))
-            else:
-                flaw(*same[0])
-            _said.update(_about(*one) for one in same)
+        report_flaws(flaws)
+
+
+@contextlib.contextmanager
+def prompt_flaws() -> Iterator[None]:
+    """Print them as they come. Live audio may never end, so its flaws cannot wait for a count."""
+    before = _collected.set(None)
+    try:
+        yield
+    finally:
+        _collected.reset(before)
 
 
 def forget_notices() -> None:
     """Let notices be given again, for a process that starts on a new job."""
-    _said.clear()
+    _printed.clear()
 
 
 class _ToStderr(logging.Handler):

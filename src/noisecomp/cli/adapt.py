@@ -3,17 +3,17 @@
 from pathlib import Path
 
 from noisecomp.arrays import Array
-from noisecomp.errors import NoisecompError, counted_flaws, notice
+from noisecomp.errors import NoisecompError, notice
 from noisecomp.graph.store import load_graph
-from noisecomp.io.containers import MPEG_OPENING_BYTES, identify
 from noisecomp.io.datadir import AudioFiles, DataDir
+from noisecomp.io.outputs import check_file
 from noisecomp.recognition.alignment import Aligner
 from noisecomp.recognition.engine import Engine
 from noisecomp.recognition.methods import parse_system
 from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.recognition.noise_inputs import NoiseInputs
 from noisecomp.recognition.pauses import quiet_spans
-from noisecomp.recognition.profile import Profile
+from noisecomp.recognition.profile import PROFILE, Profile
 from noisecomp.recognition.session import Decoded
 from noisecomp.recognition.systems import acoustics_for, gaussian_system
 from noisecomp.recognition.threads import one_blas_thread
@@ -30,13 +30,16 @@ def adapt(
     graph: Path | None = None,
     lang: Path | None = None,
 ) -> None:
-    _check_target(profile)
+    check_file(profile, PROFILE, inputs)
     if len(inputs) > 1 and any(path.is_dir() for path in inputs):
         raise NoisecompError("give one data directory, or audio files; not both")
-    data, models = DataDir(inputs[0]) if inputs[0].is_dir() else AudioFiles(inputs), ModelDir(model)
+    data = DataDir(inputs[0]) if inputs[0].is_dir() else AudioFiles(inputs)
+    data.mixes_turns = False  # a profile is of one speaker
+    models = ModelDir(model)
     if not method and models.has("nnet"):
         notice(
-            f"a profile is for the Gaussians of {model}. Its network needs none, and may do better"
+            f"a profile is for the Gaussians of {model}, which --method must name beside it. The "
+            "network needs none, and makes fewer errors"
         )
     system = parse_system(text := method or gaussian_system(models), method_config)
     if system.network:
@@ -56,18 +59,6 @@ def adapt(
         corpus = acoustics.corpus(pieces, NoiseInputs(pieces, acoustics.options, None, None))
         return engine.decode(name, corpus(name), None, transform, learning=True)
 
-    with counted_flaws():
-        Profile.learnt(acoustics, decode, name).save(profile)
+    Profile.learnt(acoustics, decode, name).save(profile)
     seconds = sum(end - start for _, (start, end) in parts)
     print(f"{profile}: {seconds:.0f} s of audio, {'with' if aligner else 'without'} its text")
-
-
-def _check_target(profile: Path) -> None:
-    """With the profile's name forgotten, the last recording would be taken for it."""
-    if profile.is_file():
-        with open(profile, "rb") as stream:
-            opening = stream.read(MPEG_OPENING_BYTES)
-        if opening and (identify(opening) or not opening.startswith(b"PK")):
-            raise NoisecompError(f"{profile} would be overwritten; end with the profile's name")
-    elif profile.is_dir():
-        raise NoisecompError(f"{profile} is a directory; end with a file name for the profile")

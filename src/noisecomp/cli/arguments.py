@@ -39,8 +39,20 @@ def _absolute(text: str) -> Path:
     return Path(os.path.abspath(text))
 
 
-def _no_pipes(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--no-pipes", action="store_true", help="refuse commands in wav.scp")
+def channel(text: str) -> int:
+    from noisecomp.io.channels import parse_channel  # NumPy is slow to load
+
+    return parse_channel(text)
+
+
+def _commands(parser: argparse.ArgumentParser) -> None:
+    option = parser.add_argument
+    option(
+        "--allow-commands",
+        action="store_true",
+        help="run any command in wav.scp, and not only known converters",
+    )
+    option("--no-pipes", action="store_true", help="refuse all commands in wav.scp")
 
 
 def _model(parser: argparse.ArgumentParser) -> None:
@@ -53,13 +65,19 @@ def _model(parser: argparse.ArgumentParser) -> None:
     )
     option("--method-config", type=Path, metavar="FILE", help=_METHOD_CONFIG)
     option("--lang", type=Path, metavar="DIR", help="for pronunciations (default: the model's)")
-    _no_pipes(parser)
+    _commands(parser)
 
 
 def _times(parser: argparse.ArgumentParser) -> None:
     option = parser.add_argument
     option(
         "--json", action="store_true", dest="as_json", help="print times and confidences as JSON"
+    )
+    option(
+        "--channel",
+        type=channel,
+        metavar="N",
+        help="only this one, from 0 or A (default: each that carries speech of its own)",
     )
     option("--ctm", type=Path, metavar="FILE", help="also write word times here")
     option("--recording-times", action="store_true", help="in the CTM, and not those of `segments`")
@@ -111,9 +129,14 @@ def _train(parser: argparse.ArgumentParser) -> None:
     option("--noise", type=_absolute, metavar="FILE|DIR", help="for nnet: noise to train in too")
     option("--num-copies", type=int, help="for nnet: corrupted copies (default: by the data)")
     option("--num-epochs", type=float, help="for nnet (default: by the data)")
+    option(
+        "--device",
+        choices=("auto", "cpu", "cuda"),
+        help="for nnet (default: auto, which takes a GPU if it works)",
+    )
     option("--nj", type=int, help="parallel jobs (default: 1)")
     option("--cmd", help="job launcher (default: run_local.sh)")
-    _no_pipes(parser)
+    _commands(parser)
 
 
 def _recognize(parser: argparse.ArgumentParser) -> None:

@@ -1,5 +1,6 @@
 """The entry point: choose a command, and turn bad input into one clear line."""
 
+import contextlib
 import gc
 import importlib
 import os
@@ -9,8 +10,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from noisecomp.cli.arguments import command_line
-from noisecomp.errors import NoisecompError, describe, log, notice_handler
-from noisecomp.io.audio_sources import NO_PIPES
+from noisecomp.errors import NoisecompError, counted_flaws, describe, log, notice_handler
+from noisecomp.io.commands import ALLOW_COMMANDS, NO_PIPES
 from noisecomp.jobs.request import THREAD_VARIABLES
 
 
@@ -33,10 +34,13 @@ def _dispatch(arguments: list[str]) -> None:
             from noisecomp.jobs import local, request, slurm
 
             launch = local.run_locally if where == "local" else slurm.run_on_slurm
-            return launch(request.parse_request(rest))
+            request.check_logs(jobs := request.parse_request(rest))
+            return launch(jobs)
     options = vars(command_line().parse_args(arguments))
     if options.pop("no_pipes", False):
         os.environ[NO_PIPES] = "1"
+    if options.pop("allow_commands", False):
+        os.environ[ALLOW_COMMANDS] = "1"
     name = options.pop("command")
     module = importlib.import_module(
         "noisecomp.training.build" if name == "train" else f"noisecomp.cli.{name}"
@@ -47,8 +51,10 @@ def _dispatch(arguments: list[str]) -> None:
 def main(arguments: list[str]) -> int:
     log.handlers, log.propagate = [notice_handler()], False
     try:
-        _dispatch(arguments)
-        sys.stdout.flush()
+        # The server forks steps that count their own flaws.
+        with contextlib.nullcontext() if arguments[:1] == ["serve"] else counted_flaws():
+            _dispatch(arguments)
+            sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -4,23 +4,29 @@ import dataclasses
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import nullcontext
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
-from noisecomp.cli.timed import TimedOutput, Timeline
-from noisecomp.errors import NoisecompError, counted_flaws, describe, some_of
+from noisecomp.cli.failures import Failures, flaws_as_json
+from noisecomp.cli.timed import Place, Spoken, TimedOutput, key_of_channel, place_of_file, places_in
+from noisecomp.errors import Flaws, NoisecompError, counted_flaws, prompt_flaws, some_of
 from noisecomp.io import stdin
-from noisecomp.io.audio import duration, stream_blocks
+from noisecomp.io.audio import duration, open_recording, recording_in
 from noisecomp.io.containers import MPEG_OPENING_BYTES, identify
 from noisecomp.io.datadir import DataDir, keys_of_files
 from noisecomp.io.subtitles import Format
 from noisecomp.jobs.progress import progress_bar, share_done
+from noisecomp.recognition.caller_audio import raw_advice
 from noisecomp.recognition.endpointer import Endpoints
 from noisecomp.recognition.recognizer import Recognizer
-from noisecomp.recognition.results import Result
+from noisecomp.recognition.results import Result, with_flaws
 from noisecomp.recognition.threads import one_blas_thread
+
+_BAD_INPUT = (NoisecompError, OSError, MemoryError)
+_STDIN, _STDIN_NAME = Place("stdin", "stdin", "stdin"), "standard input"
 
 
 @one_blas_thread()
@@ -40,59 +46,137 @@ def recognize(
 ) -> None:
     if not any(name == "-" or os.path.exists(name) for name in inputs):
         raise NoisecompError(f"{some_of(inputs)} does not exist; check the path")
-    output, endpoints = (
-        TimedOutput(ctm, recording_times, format, output_dir),
-        Endpoints(endpoint_pause),
-    )
+    output = TimedOutput(ctm, recording_times, format, output_dir)
+    endpoints = Endpoints(endpoint_pause)
     if output.takes_stdout and (as_json or options.get("nbest")):
         raise NoisecompError("--format prints in place of --json and --nbest; give --output-dir")
-    output.check_inputs(inputs)
-    recognizer, errors = Recognizer(model, **options), list[str]()
+    failures = Failures(is_batch=len(inputs) > 1 or os.path.isdir(inputs[0]))
+    sources = list(_sources(inputs, options.get("channel"), failures))
+    audio = [file for source in sources for file in source.files]
+    other_files = [value for value in options.values() if isinstance(value, Path)]
+    output.expect([(source.name, source.places) for source in sources], [*audio, *other_files])
 
-    def failed(error: Exception) -> None:
-        errors.append(describe(error))
-        if len(inputs) > 1 or os.path.isdir(inputs[0]):
-            print(f"error: {errors[-1]}", file=sys.stderr, flush=True)
+    batch = _Batch(Recognizer(model, **options), output, failures, as_json)
+    with output.written():
+        for source in sources:
+            try:
+                if source.data:
+                    batch.directory(source.data, source.places)
+                elif source.name == "-":
+                    batch.standard_input(rate, partial, one_line, endpoints)
+                else:
+                    batch.file(source.name, source.places[0], rate)
+            except BrokenPipeError:
+                raise
+            except _BAD_INPUT as error:
+                failures.add(error)
+    failures.raise_if_any()
+
+
+@dataclass
+class _Source:
+    name: str
+    places: list[Place]
+    data: DataDir | None = None
+
+    @property
+    def files(self) -> list[str]:
+        if self.data:
+            return [*map(str, self.data.tables), *self.data.recordings.values()]
+        return ["/dev/stdin" if self.name == "-" else self.name]
+
+
+def _sources(inputs: list[str], channel: int | None, failures: Failures) -> Iterator[_Source]:
+    for name, key in zip(inputs, keys_of_files(inputs), strict=True):
+        if name == "-":
+            yield _Source(name, [_STDIN])
+        elif not os.path.isdir(name):
+            yield _Source(name, [place_of_file(name, key)._replace(channel=channel)])
         else:
-            raise error
-
-    def results(name: str, key: str) -> Iterator[tuple[str, Result, DataDir | None]]:
-        try:
-            if name == "-":
-                how = rate, partial, one_line, endpoints
-                for result in _from_stream(recognizer, sys.stdin.buffer, *how):
-                    yield "stdin", result, None
-            elif os.path.isdir(name):
+            try:
                 data = DataDir(Path(name))
-                yield from ((*one, data) for one in _from_directory(recognizer, data, failed))
-            elif rate and _is_raw(name):
-                yield key, recognizer._recognize_array(Path(name).read_bytes(), rate, name), None
-            else:
-                with share_done(key) as show:
-                    result = recognizer._recognize_file(name, show)
-                yield key, result, None
-        except (NoisecompError, OSError, MemoryError) as error:
-            failed(error)
-
-    # Live audio may never end, so its notices cannot wait to be counted.
-    with output.written(), nullcontext() if "-" in inputs else counted_flaws():
-        for name, own in zip(inputs, keys_of_files(inputs), strict=True):
-            for key, result, data in results(name, own):
-                seconds = _seconds(name, key, data) if format == "textgrid" else 0
-                output.add(key, Timeline(list(result.words), [], seconds), data)
-                if not output.takes_stdout:
-                    print(_as_json(key, result) if as_json else _as_text(key, result), flush=True)
-    if errors:
-        raise NoisecompError(
-            f"{len(errors)} of the inputs failed, as said above; the rest are done"
-        )
+                if channel is not None:
+                    data.keep_channel(channel)
+                yield _Source(name, places_in(data), data)
+            except _BAD_INPUT as error:
+                failures.add(error)
 
 
-def _seconds(name: str, key: str, data: DataDir | None) -> float:
-    """To the end of the recording, where that can be told."""
-    if data and data.has_audio:
-        return data.recording_seconds(key) - data.segments[key].start
-    return duration(name) if os.path.isfile(name) and not _is_raw(name) else 0
+@dataclass
+class _Batch:
+    recognizer: Recognizer
+    output: TimedOutput
+    failures: Failures
+    as_json: bool
+
+    def file(self, name: str, place: Place, rate: int | None) -> None:
+        if rate and _is_raw(name):
+            result = self.recognizer._recognize_array(Path(name).read_bytes(), rate, name)
+        else:
+            with share_done(place.key) as show:
+                result = self.recognizer._recognize_recording(open_recording(name), show)
+        has_length = self.output.format == "textgrid" and os.path.isfile(name) and not _is_raw(name)
+        self._give(place, result, duration(name) if has_length else 0)
+
+    def directory(self, data: DataDir, places: list[Place]) -> None:
+        place_of = {place.key: place for place in places}
+        results = self.recognizer._recognize_directory(data, self.failures.add)
+        # On a terminal the words themselves show the progress.
+        with progress_bar("recognize", 0 if sys.stdout.isatty() else len(places)) as show:
+            for done, (key, result) in enumerate(results, 1):
+                seconds = 0.0
+                if self.output.format == "textgrid" and data.has_audio:
+                    seconds = data.recording_seconds(key) - place_of[key].start
+                self._give(place_of[key], result, seconds)
+                show(done)
+
+    def standard_input(
+        self, rate: int | None, partial: bool, one_line: bool, endpoints: Endpoints
+    ) -> None:
+        """Each utterance of live audio as it ends, or one result for a recording."""
+        recognizer = self.recognizer
+        audio = stdin.hear(sys.stdin.buffer, _STDIN_NAME, rate)
+        if not isinstance(audio, stdin.Arriving):
+            with audio:
+                return self._give(
+                    _STDIN, recognizer._recognize_recording(recording_in(audio, _STDIN_NAME))
+                )
+        by_utterance = audio.is_live and not one_line
+        flaws: Flaws = {}  # of the container, which the stream does not see
+        shown, given = "", 0
+        with prompt_flaws() if audio.is_live else nullcontext():
+            stream = recognizer._stream(
+                recognizer._live, audio.rate, _STDIN_NAME, audio.is_live or partial, endpoints
+            )
+            if audio.is_raw:
+                stream._mono.advice = raw_advice(audio.rate)
+            while True:
+                with counted_flaws(flaws):
+                    chunk = next(audio.chunks, None)
+                if chunk is None:
+                    break
+                guess = stream.feed(chunk)
+                tail = " ".join(word.text for word in guess.words[-12:])
+                if partial and tail != shown:
+                    print(f"partial: {tail}", file=sys.stderr, flush=True)
+                    shown = tail
+                for utterance in guess.utterances if by_utterance else ():
+                    self._give(_STDIN, utterance, is_last=False)
+                    given += 1
+            result = with_flaws(stream.finish(), flaws)
+        self.failures.note(result.flaws)
+        for last in result.utterances if by_utterance and (given or result.words) else [result]:
+            self._give(_STDIN, last, is_last=False)
+
+    def _give(self, place: Place, result: Result, seconds: float = 0, is_last: bool = True) -> None:
+        self.failures.note(result.flaws)
+        parts = result.channels or [result]
+        self.output.add(place, {part.channel: Spoken(part.words) for part in parts}, seconds)
+        if is_last:
+            self.output.end(place)
+        for part in () if self.output.takes_stdout else parts:
+            key = key_of_channel(place.key, part.channel)
+            print(_as_json(key, part) if self.as_json else _as_text(key, part), flush=True)
 
 
 def _as_text(key: str, result: Result) -> str:
@@ -104,19 +188,11 @@ def _as_text(key: str, result: Result) -> str:
 def _as_json(key: str, result: Result) -> str:
     words = [dataclasses.asdict(word) for word in result.words]
     content: dict[str, Any] = {"key": key, "text": result.text, "words": words}
+    if result.channel is not None:
+        content["channel"] = result.channel
     if result.nbest:
         content["nbest"] = [{"text": text, "cost": cost} for text, cost in result.nbest]
-    return json.dumps(content, ensure_ascii=False)
-
-
-def _from_directory(
-    recognizer: Recognizer, data: DataDir, failed: Callable[[Exception], None]
-) -> Iterator[tuple[str, Result]]:
-    # On a terminal the words themselves show the progress.
-    with progress_bar("recognize", 0 if sys.stdout.isatty() else len(data.keys)) as show:
-        for done, (key, result) in enumerate(recognizer._recognize_directory(data, failed), 1):
-            yield key, result
-            show(done)
+    return json.dumps(content | flaws_as_json(result.flaws), ensure_ascii=False)
 
 
 def _is_raw(name: str) -> bool:
@@ -124,35 +200,3 @@ def _is_raw(name: str) -> bool:
         return False
     with open(name, "rb") as stream:
         return not identify(stream.read(MPEG_OPENING_BYTES))
-
-
-def _from_stream(
-    recognizer: Recognizer,
-    source: BinaryIO,
-    rate: int | None,
-    partial: bool,
-    one_line: bool,
-    endpoints: Endpoints,
-) -> Iterator[Result]:
-    """Each utterance of live audio as it ends, or one result for a recording."""
-    name = "standard input"
-    heard = stdin.hear(source, name, rate, recognizer.sample_rate)
-    if not isinstance(heard, stdin.Arriving):
-        with heard:
-            blocks = stream_blocks(heard, name, recognizer.sample_rate)
-            yield recognizer._recognize_blocks(blocks, name)
-        return
-    stream = recognizer._stream(
-        recognizer._live, heard.rate, name, heard.is_live or partial, endpoints
-    )
-    stream._is_raw, shown, given = heard.is_raw, "", 0
-    for chunk in heard.chunks:
-        guess = stream.feed(chunk)
-        if partial and (tail := " ".join(word.text for word in guess.words[-12:])) != shown:
-            print(f"partial: {(shown := tail)}", file=sys.stderr, flush=True)
-        if heard.is_live and not one_line:
-            yield from guess.utterances
-            given += len(guess.utterances)
-    result = stream.finish()
-    by_utterance = heard.is_live and not one_line and (given or result.utterances)
-    yield from result.utterances if by_utterance else [result]

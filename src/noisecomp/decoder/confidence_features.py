@@ -43,6 +43,7 @@ _WORD_UNIT, _FARTHEST_WORD, _FARTHEST = 16.0, 6.25, 7.0
 _PROBES = (0.2, 0.5, 0.8)  # the places in a word where other words are looked for
 _BEFORE_SECONDS = 1.5  # in which the quiet is looked for
 _APART_SECONDS = 0.35
+_MOST_FRAMES = 500  # of a state, that are looked at. In steady noise a word may never end
 _CLEAR = 6.0  # log power above the quiet, at which noise no longer matters
 
 
@@ -130,7 +131,8 @@ def _acoustic_features(
         for state in range(first, last):
             own, count = states.loglikes[state], states.frames[state + 1] - states.frames[state]
             best = silence = average = 0.0
-            for frame in range(states.frames[state], states.frames[state + 1]):
+            last_frame, compared = states.frames[state + 1], min(count, _MOST_FRAMES)
+            for frame in range(last_frame - compared, last_frame):
                 scores = references[frame % ring]
                 best, average = best + scores[BEST], average + scores[AVERAGE]
                 silence += scores[BEST_SILENCE]
@@ -138,6 +140,9 @@ def _acoustic_features(
                     mean = states.embedded_means[state, r]
                     along += mean * (mean - scores[EMBEDDING + r]) / count
                     whole += mean * mean / count
+            if compared < count:
+                times = count / compared
+                best, average, silence = best * times, average * times, silence * times
             misfit += np.sqrt(max(best - own, 0) / count)
             lead += np.arcsinh((own - average) / count)
             shortfall, above = shortfall + best - own, above + own - silence
@@ -145,7 +150,7 @@ def _acoustic_features(
             uneven += np.log(count / states.usual_frames[state]) ** 2
             usual += states.usual_frames[state]
         quiet, loud = 1e30, -1e30
-        for frame in range(max(begin - before, 0), end):
+        for frame in range(max(begin - before, end - before - _MOST_FRAMES, 0), end):
             quiet = min(quiet, references[frame % ring, LEVEL])
             if frame >= begin:
                 loud = max(loud, references[frame % ring, LEVEL])

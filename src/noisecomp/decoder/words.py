@@ -51,7 +51,7 @@ def whole_text(names: Iterable[str]) -> str:
     return " ".join(filter(None, names)).replace(f"{GOES_ON} ", "")
 
 
-def ctm_lines(key: str, words: Iterable[Word], channel: int = 1) -> Iterator[str]:
+def ctm_lines(key: str, words: Iterable[Word], channel: str = "1") -> Iterator[str]:
     for word in words:
         line = f"{key} {channel} {word.start:.2f} {word.end - word.start:.2f} {word.text}"
         yield line if word.confidence is None else f"{line} {word.confidence:.3f}"

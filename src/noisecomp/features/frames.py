@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noisecomp.arrays import Array, dense, zeros
-from noisecomp.features.cmvn import CmsConfig, apply_cmvn, cmvn_stats
+from noisecomp.errors import NoisecompError
+from noisecomp.features.cmvn import CmsConfig, apply_cmvn, cmvn_stats, loud_and_quiet_stats
 from noisecomp.features.deltas import WINDOW, add_deltas, splice_frames
 from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
@@ -57,7 +58,14 @@ class FeatureSpec:
     front_end: str = ""
     front_end_settings: dict[str, Any] = field(default_factory=dict)
     splice: int = within(0, 50, default=0)  # frames on each side to join, in place of deltas
+    # Kaldi's statistics may leave some dimensions as they are, or count quiet frames for less.
+    cms_skipped_dims: list[int] = field(default_factory=list)
+    cms_quiet_weight: float = within(0, 1, default=1.0)
     projection: Any = field(default=None, compare=False)  # (dim, raw_dim), as from LDA and MLLT
+
+    def __post_init__(self) -> None:
+        if not all(0 <= dim < self.options.dim for dim in self.cms_skipped_dims):
+            raise NoisecompError("cms_skipped_dims has a dimension that the features lack")
 
     @property
     def method_settings(self) -> dict[str, dict[str, Any]]:
@@ -93,7 +101,10 @@ class FeatureSpec:
 
     def cmvn_stats(self, utterances: Iterable[Statics]) -> Array:
         live = (statics.values[~self.is_dead(statics.logmel)] for statics in utterances)
-        return cmvn_stats(live, self.options.dim)
+        if self.cms_quiet_weight == 1:
+            return cmvn_stats(live, self.options.dim)
+        loud, quiet = loud_and_quiet_stats(live, self.options.dim, self.c0_column)
+        return loud + self.cms_quiet_weight * quiet
 
     def observe(
         self, statics: Statics, speaker_stats: Array | None = None, background: Array | None = None
@@ -106,7 +117,7 @@ class FeatureSpec:
         values, logmel = statics
         if self.cms:
             stats = self.cmvn_stats([statics]) if speaker_stats is None else speaker_stats
-            values = apply_cmvn(values, stats, self.cms.variance)
+            values = apply_cmvn(values, stats, self.cms.variance, self.cms_skipped_dims)
         if background is not None and (dead := self.is_dead(statics.logmel)[:, None]).any():
             values = np.where(dead, background, values)
             if self.is_plain:

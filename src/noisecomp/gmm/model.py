@@ -95,6 +95,7 @@ class GmmModel:
         if spec.cms:
             mean = np.average(statics, 0, self.usage)
             spread = np.sqrt(np.average((statics - mean) ** 2, 0, self.usage) + 1e-6)
+            mean[spec.cms_skipped_dims], spread[spec.cms_skipped_dims] = 0, 1
             quiet = (quiet - mean) / (spread if spec.cms.variance else 1)
         if spec.projection is not None:
             return dense(quiet)

@@ -16,6 +16,7 @@ from noisecomp.hmm.tree import Tree, untied
 from noisecomp.io.config import convert
 from noisecomp.io.files import read_arrays
 from noisecomp.io.header import read_header, write_stored
+from noisecomp.io.swap import current
 from noisecomp.noise.prior import load_prior
 
 MODEL_FILES = ("model.json", "model.npz")
@@ -24,7 +25,7 @@ _OF_ALIGNMENT_MODEL = ("weights", "means", "variances")
 
 
 def is_model(folder: Path) -> bool:
-    return (folder / "model.json").is_file()
+    return (current(folder) / "model.json").is_file()
 
 
 def save_model(model: GmmModel, folder: Path) -> None:
@@ -39,8 +40,8 @@ def save_model(model: GmmModel, folder: Path) -> None:
         arrays["projection"] = projection
     if model.branches is not None:
         arrays["branches"] = model.branches
-    version, topology = model.topology.format_version, model.topology.described
-    write_stored(folder / "model.json", arrays, version, features=features, topology=topology)
+    topology = model.topology.described
+    write_stored(folder / "model.json", arrays, features=features, topology=topology)
 
 
 def load_model(folder: Path) -> GmmModel:
@@ -54,6 +55,7 @@ def load_model(folder: Path) -> GmmModel:
             f"{folder} is not a model directory: it has no model.json; check the path, or make "
             "one with `noisecomp train` or steps/train_mono.sh"
         )
+    folder = current(folder)
     where = folder / "model.json"
     header, prior = read_header(where), load_prior(folder)
     features = convert(header.get("features"), FeatureSpec, f"{where}: features")

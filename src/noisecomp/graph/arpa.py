@@ -13,11 +13,22 @@ from typing import Any
 
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.io.files import named_output
+from noisecomp.io.outputs import FileKind
 from noisecomp.io.text import read_lines
 
 Gram = tuple[str, ...]
 # For each order from 1: n-gram → (log10 probability, log10 back-off weight).
 Ngrams = list[dict[Gram, tuple[float, float]]]
+
+
+def _is_arpa(path: Path) -> bool:
+    try:
+        return any(line == "\\data\\" for _, line in itertools.islice(read_lines(path), 1000))
+    except NoisecompError:
+        return False
+
+
+ARPA = FileKind("ARPA language model", _is_arpa)
 _NEVER, _ROUNDING = -99.0, 1e-4
 _SPACES = re.compile(r"[ \t]+")  # other tools leave a no-break space inside its word
 
@@ -27,7 +38,7 @@ def read_arpa(path: Path, most_orders: int | None = None) -> Ngrams:
     lines = read_lines(path)
     opening = [line for _, line in itertools.takewhile(lambda pair: pair[1] != "\\data\\", lines)]
     if opening[:1] in (["iARPA"], ["qARPA"]):
-        notice(
+        raise NoisecompError(
             f"{path} is IRSTLM's {opening[0]} form, whose numbers are not ARPA's probabilities; "
             "convert it with `compile-lm --text=yes`"
         )

@@ -53,7 +53,7 @@ def compile_grammar(lang: Lang, ngrams: Ngrams) -> bytes:
         write_lines(arpa, arpa_lines([grams for grams in kept if grams]))
         write_lines(symbols, (f"{word} {index}" for word, index in lang.word_ids.items()))
         # In a process of its own, because kaldilm aborts on input that it dislikes.
-        command = [sys.executable, "-c", _ARPA_TO_FST, str(arpa), str(fst), str(symbols)]
+        command = [sys.executable, "-P", "-c", _ARPA_TO_FST, str(arpa), str(fst), str(symbols)]
         result = subprocess.run(command, capture_output=True, text=True, errors="replace")
         if result.returncode:
             raise NoisecompError(f"kaldilm refused the language model: {result.stderr[-500:]}")

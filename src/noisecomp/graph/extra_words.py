@@ -7,26 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError, some_of
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.graph import (
     ARC,
     NOT_FINAL,
-    START,
     Graph,
-    GraphArrays,
     UnitGraph,
     by_source,
-    first_arcs,
 )
 from noisecomp.graph.lang import Lang
-from noisecomp.graph.layout import levels_of
 from noisecomp.graph.lexicon import RESERVED_WORDS, Lexicon
 from noisecomp.graph.pronounce import with_words
+from noisecomp.graph.splice import spliced
 from noisecomp.graph.transcript import spoken_labels
 from noisecomp.hmm.model import Hmm
-from noisecomp.hmm.topology import PAUSE_BEGINS, WORD_BEGINS, unit_label
+from noisecomp.hmm.topology import PAUSE_BEGINS, unit_label
 
 # In nats. A list shares one chance, and its words already pay for a pause and a wrong context.
 _ALREADY_PAID = 4.0
@@ -83,45 +79,7 @@ def with_extra_words(graph: Graph, hmm: Hmm, extra: WordList, boost: float) -> G
     lang = dataclasses.replace(extra.lang, lexicon={w: extra.lang.lexicon[w] for w in extra.words})
     cost = max(math.log(len(extra.words)) - _ALREADY_PAID, 0) - boost
     small = Expander(hmm.topology, hmm.tree)(_one_word(lang, cost), lang.words).arrays
-    large, count = graph.arrays.whole(), len(graph.arrays.level)
-    arcs, added = _arcs_of(large), _arcs_of(small)
-    added["source"] += count
-    added["target"] += count
-    added["word"] += len(graph.words) * (added["word"] > 0)
-    # The small graph's start becomes the way in, and one more node is the way out.
-    entry, way_out = count + START, count + len(small.level)
-    ends = np.flatnonzero(small.final < NOT_FINAL / 2)
-    links = [(count + end, way_out, 0, 0, small.final[end]) for end in ends.tolist()]
-    hook = _back_off_node(large, hmm.tree.has_context)
-    onward = arcs[:0]
-    if hmm.tree.has_context:
-        # Each HMM waits for the next phone, so the place to leave is just before the pause.
-        last = _end_of_pause(large, hook, hmm)
-        arcs["target"][(arcs["target"] == hook) & (arcs["source"] != last)] = entry
-        links.append((entry, hook, 0, 0, 0))
-        onward = arcs[arcs["source"] == last]
-        onward["source"] = way_out
-    else:
-        links += [(hook, entry, 0, 0, 0), (way_out, hook, 0, 0, 0)]
-    arcs = by_source(np.concatenate([arcs, added, onward, np.array(links, ARC)]))
-
-    def joined(name: str, last: float) -> Array:
-        own = getattr(large, name)
-        return np.concatenate([own, getattr(small, name), np.array([last], own.dtype)])
-
-    is_non_emitting, final = joined("level", 1) > 0, joined("final", NOT_FINAL)
-    is_non_emitting[entry], final[count:] = True, NOT_FINAL
-    arrays = GraphArrays(
-        transition=joined("transition", 0),
-        level=levels_of(is_non_emitting, arcs),
-        role=joined("role", 0),
-        final=final,
-        first_arc=first_arcs(arcs, way_out + 1).astype(np.uint32),
-        target=arcs["target"].astype(np.uint32),
-        cost=arcs["cost"].copy(),
-        word=arcs["word"].copy(),
-    )
-    return Graph(arrays, [*graph.words, *lang.words])
+    return Graph(spliced(graph.arrays, small, len(graph.words), hmm), [*graph.words, *lang.words])
 
 
 def _one_word(lang: Lang, cost: float) -> UnitGraph:
@@ -138,40 +96,3 @@ def _one_word(lang: Lang, cost: float) -> UnitGraph:
     final = np.full(states, NOT_FINAL, np.float32)
     final[end] = 0
     return UnitGraph(by_source(np.array(arcs, ARC)), final)
-
-
-def _arcs_of(graph: GraphArrays) -> Array:
-    arcs = np.zeros(len(graph.target), ARC)
-    arcs["source"] = np.repeat(np.arange(len(graph.level), dtype="i4"), np.diff(graph.first_arc))
-    arcs["target"], arcs["word"], arcs["cost"] = graph.target, graph.word, graph.cost
-    return arcs
-
-
-def _targets(graph: GraphArrays, node: int) -> Array:
-    return graph.target[graph.first_arc[node] : graph.first_arc[node + 1]]
-
-
-def _back_off_node(graph: GraphArrays, has_context: bool) -> int:
-    """Of the nodes that come before any word, the one to which most of the graph leads back."""
-    seen, waiting = {START}, [START]
-    while waiting:
-        targets = _targets(graph, waiting.pop())
-        waiting += (fresh := set(targets[graph.role[targets] != WORD_BEGINS].tolist()) - seen)
-        seen |= fresh
-    nodes = np.array(sorted(seen - {START}), np.int64)
-    nodes = nodes[graph.role[nodes] == PAUSE_BEGINS if has_context else graph.level[nodes] > 0]
-    nodes = nodes[np.diff(graph.first_arc)[nodes] > 0]
-    if not len(nodes):
-        raise NoisecompError("this graph has no place for more words; add them to its lang")
-    return int(nodes[np.bincount(graph.target, minlength=len(graph.level))[nodes].argmax()])
-
-
-def _end_of_pause(graph: GraphArrays, first: int, hmm: Hmm) -> int:
-    """Its last node, which may go round again."""
-    node, position = first, hmm.topology.position[hmm.tree.state]
-    while True:
-        targets = _targets(graph, node)
-        places = position[graph.transition[targets]] * (graph.level[targets] == 0)
-        if places.max(initial=0) <= position[graph.transition[node]]:
-            return node
-        node = int(targets[places.argmax()])

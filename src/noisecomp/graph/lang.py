@@ -13,12 +13,15 @@ from noisecomp.hmm.topology import Topology
 from noisecomp.io.config import convert, within
 from noisecomp.io.files import write_lines
 from noisecomp.io.header import read_header, write_header
+from noisecomp.io.outputs import FolderKind
 from noisecomp.io.spelling import near_misses
+from noisecomp.io.swap import current
 from noisecomp.io.text import read_lines
 
 SILENCE_FILE = "silence_odds.txt"
 SENTENCE_EDGES = "<s>"
 LANG_FILES = ("lang.json", "lexiconp.txt", "words.txt", "phones.txt", SILENCE_FILE)
+LANG = FolderKind("lang directory", (*LANG_FILES, "G.fst"), ("lang.json",))
 SILENCE, SHORT_PAUSE = "SIL", "<sp>"
 
 
@@ -143,8 +146,7 @@ def save_lang(lang: Lang, folder: Path) -> None:
         lines = (" ".join([*map(str, odds), name]) for name, odds in lang.silence_odds.items())
         write_lines(folder / SILENCE_FILE, lines)
         settings["has_silence_odds"] = True
-    version = 3 if lang.silence_odds or lang.topology.branching else 1
-    write_header(folder / "lang.json", version, topology=lang.topology.described, **settings)
+    write_header(folder / "lang.json", topology=lang.topology.described, **settings)
 
 
 def _read_silence_odds(path: Path) -> dict[str, SilenceOdds]:
@@ -161,6 +163,7 @@ def _read_silence_odds(path: Path) -> dict[str, SilenceOdds]:
 
 
 def load_lang(folder: Path) -> Lang:
+    folder = current(folder)
     where = folder / "lang.json"
     if not where.is_file():
         whose = (
@@ -172,18 +175,25 @@ def load_lang(folder: Path) -> Lang:
             f"{folder} has no lang.json; {whose}make one with noisecomp's utils/prepare_lang.sh"
         )
     header = read_header(where)
-    return Lang(
+    lang = Lang(
         read_stored_lexicon(folder / "lexiconp.txt"),
         convert(header.get("topology"), Topology, f"{where}: topology"),
         silence=str(header.get("silence")),
         pause=str(header.get("pause")),
         sil_prob=convert(header.get("sil_prob"), float, f"{where}: sil_prob"),
-        oov=header.get("oov", ""),
+        oov=convert(header.get("oov", ""), str, f"{where}: oov"),
         case=header.get("case") and convert(header["case"], Case, f"{where}: case"),
         silence_odds=_read_silence_odds(folder / SILENCE_FILE)
         if header.get("has_silence_odds")
         else {},
     )
+    phones = {phone for own in lang.lexicon.values() for phones in own for phone in phones}
+    if not (0 <= lang.sil_prob < 1 and {lang.silence, lang.pause, *phones} <= lang.unit_ids.keys()):
+        raise NoisecompError(
+            f"{where} is damaged, or its lexicon has phones that it lacks; rerun "
+            "utils/prepare_lang.sh"
+        )
+    return lang
 
 
 def lang_for(lang_dir: Path, topology: Topology, model_dir: Path) -> Lang:

@@ -12,8 +12,11 @@ from noisecomp.hmm.model import Hmm
 from noisecomp.hmm.topology import ROLES
 from noisecomp.io.disk_arrays import open_arrays
 from noisecomp.io.header import read_header, write_stored
+from noisecomp.io.outputs import FolderKind
+from noisecomp.io.swap import current
 
 GRAPH_FILES = ("graph.json", "graph.npz")
+GRAPH = FolderKind("graph", (*GRAPH_FILES, "words.txt"), ("graph.json",))
 _TYPES = GraphArrays(*map(np.dtype, ("u4", "u1", "u1", "f4", "u4", "u4", "f4", "i4")))  # type: ignore[arg-type]
 
 
@@ -21,7 +24,6 @@ def save_graph(graph: Graph, hmm: Hmm, folder: Path, model_dir: Path) -> None:
     write_stored(
         folder / "graph.json",
         graph.arrays.whole()._asdict(),
-        hmm.topology.format_version,
         model=os.path.relpath(model_dir.resolve(), folder.resolve()),
         topology=hmm.topology.described,
         tree=hmm.tree.digest,
@@ -30,6 +32,7 @@ def save_graph(graph: Graph, hmm: Hmm, folder: Path, model_dir: Path) -> None:
 
 
 def _header(folder: Path) -> dict:
+    folder = current(folder)
     if not (folder / "graph.json").is_file():
         whose = ""
         if (folder / "HCLG.fst").exists():
@@ -46,7 +49,12 @@ def model_of_graph(folder: Path) -> Path:
 
 
 def words_of_graph(folder: Path) -> list[str]:
-    if not isinstance(words := _header(folder).get("words"), list):
+    return _words(_header(folder), folder)
+
+
+def _words(header: dict, folder: Path) -> list[str]:
+    words = header.get("words")
+    if not (isinstance(words, list) and all(word and isinstance(word, str) for word in words)):
         raise NoisecompError(f"{folder / 'graph.json'} is damaged; rerun utils/mkgraph.sh")
     return words
 
@@ -64,9 +72,9 @@ def load_graph(folder: Path, hmm: Hmm) -> Graph:
         )
     # Version 1 had no context, and so a state's number is its transition's.
     names = ("state" if header["format_version"] == 1 else "transition", *GraphArrays._fields[1:])
-    arrays = GraphArrays(*open_arrays(folder / "graph.npz", names))
-    words = header.get("words")
-    if not (isinstance(words, list) and _is_sound(arrays, len(hmm.tree.pdf), len(words))):
+    arrays = GraphArrays(*open_arrays(current(folder) / "graph.npz", names))
+    words = _words(header, folder)
+    if not _is_sound(arrays, len(hmm.tree.pdf), len(words)):
         raise NoisecompError(f"{folder / 'graph.npz'} is damaged; rerun utils/mkgraph.sh")
     return Graph(arrays, words)
 

@@ -28,6 +28,7 @@ def split_labels(labels: Array) -> tuple[Array, Array]:
     return np.divmod(labels - 1, ROLES)
 
 
+_MOST_STATES = 10_000  # of a unit
 EDGE = unit_label(0, PAUSE_BEGINS)  # beyond an utterance's ends lies the first unit, silence
 
 
@@ -47,6 +48,9 @@ class Topology:
 
     def __post_init__(self) -> None:
         lengths = dict(zip(self.units, self.lengths, strict=False))
+        is_paired = 0 < len(lengths) == len(self.units) == len(self.lengths)
+        if not (is_paired and all(0 < length <= _MOST_STATES for length in self.lengths)):
+            raise NoisecompError("each unit needs one name and one number of states; copy it again")
         for unit, onward in self.branching.items():
             targets = [target for own in onward for target in own]
             if not (
@@ -60,10 +64,6 @@ class Topology:
     def described(self) -> dict[str, Any]:
         """For a header. One of chains alone reads as it did in format version 2."""
         return {name: value for name, value in asdict(self).items() if value != {}}
-
-    @property
-    def format_version(self) -> int:
-        return 3 if self.branching else 2
 
     @cached_property
     def position(self) -> Array:

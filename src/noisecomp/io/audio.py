@@ -12,12 +12,17 @@ import numpy as np
 import soundfile
 
 from noisecomp.arrays import Array
-from noisecomp.errors import NoisecompError, flaw
+from noisecomp.errors import Flaws, NoisecompError, counted_flaws, flaw, report_flaws
 from noisecomp.io import wav
-from noisecomp.io.audio_sources import is_pipe, open_bytes, pipes_are_banned
-from noisecomp.io.converter import FULL_SCALE, Converter, in_blocks
+from noisecomp.io.audio_sources import open_bytes
+from noisecomp.io.commands import is_pipe, permissions
+from noisecomp.io.converter import (
+    FULL_SCALE,
+    in_blocks,
+)
 from noisecomp.io.decoding import BLOCK, MAX_SECONDS, decodable, open_sound
 from noisecomp.io.files import atomic_write
+from noisecomp.io.recording import Recording
 
 MAX_OVERSHOOT_SECONDS = 0.5  # how far past its recording a segment may end
 _LARGEST, _HARMLESS_CLIPPING = FULL_SCALE - 1, 1e-4  # a sample; and a share of the energy
@@ -25,50 +30,72 @@ _LARGEST, _HARMLESS_CLIPPING = FULL_SCALE - 1, 1e-4  # a sample; and a share of 
 _decoded = threading.local()  # by thread, as those who share a file share its position
 
 
+class _FileRecording(Recording):
+    def __init__(self, decoded: IO[bytes], name: str) -> None:
+        self._decoded, self.name = decoded, name
+        with _sound(decoded, name) as sound:
+            self.rate, self.channels = sound.samplerate, sound.channels
+            self.seconds = sound.frames / sound.samplerate
+
+    def frames(self, start: float = 0, end: float = -1) -> Iterator[Array]:
+        name, length = self.name, self.seconds
+        if end > length + MAX_OVERSHOOT_SECONDS or (start >= length and (start or end >= 0)):
+            until = f"{end:g} s" if end >= 0 else "its end"
+            raise NoisecompError(
+                f"{name} lasts {length:.2f} s but a segment runs from {start:g} s to {until}; "
+                "correct the segments file"
+            )
+        with _sound(self._decoded, name) as sound:
+            first = round(start * self.rate)
+            last = min(sound.frames, round(end * self.rate)) if end >= 0 else sound.frames
+            position = sound.seek(min(first, last)) if first and sound.seekable() else 0
+            while position < last:
+                block = sound.read(min(BLOCK, last - position), dtype="float32", always_2d=True)
+                if not len(block):
+                    detail = f"it ends after {position / self.rate:.2f} s"
+                    flaw("truncated", name, "is truncated", detail)
+                    break
+                yield block[max(first - position, 0) :]
+                position += len(block)
+
+
+@contextlib.contextmanager
+def recording_in(stream: IO[bytes], name: str) -> Iterator[Recording]:
+    """The one that an open file holds."""
+    with decodable(stream, name) as decoded:
+        yield _FileRecording(decoded, name)
+
+
+@contextlib.contextmanager
+def open_recording(source: str, pipes: bool = False) -> Iterator[Recording]:
+    """A file or, with `pipes`, a `command |`."""
+    piped = pipes and is_pipe(source)
+    version: object = (source, *permissions().values()) if piped else None
+    if not piped and os.path.isfile(source):
+        status = os.stat(source)
+        version = source, status.st_ino, status.st_size, status.st_ctime_ns
+    last: dict[object, tuple[IO[bytes], Flaws]] = vars(_decoded).setdefault("last", {})
+    with contextlib.ExitStack() as stack:
+        if version in last:
+            decoded, flaws = last[version]
+            report_flaws(flaws)
+        else:
+            stream = stack.enter_context(open_bytes(source, pipes))
+            with counted_flaws() as flaws:
+                decoded = stack.enter_context(decodable(stream, source))
+            if version and (piped or decoded is not stream):
+                while last:
+                    last.popitem()[1][0].close()
+                last[version] = open(os.dup(decoded.fileno()), "rb"), flaws
+        yield _FileRecording(decoded, source)
+
+
 def audio_blocks(
-    source: str,
-    rate: int,
-    start: float = 0,
-    end: float = -1,
-    pipes: bool = False,
-    channel: int | None = None,
+    source: str, rate: int, start: float = 0, end: float = -1, pipes: bool = False
 ) -> Iterator[Array]:
-    """A file or, with `pipes`, a `command |`, at `rate`. An `end` of -1 means to the end."""
-    with _open(source, pipes) as sound:
-        yield from _segment(sound, source, rate, start, end, channel)
-
-
-def stream_blocks(stream: IO[bytes], name: str, rate: int) -> Iterator[Array]:
-    """All of a recording that is in an open file."""
-    with decodable(stream, name) as decoded, _sound(decoded, name) as sound:
-        yield from _segment(sound, name, rate, 0, -1, None)
-
-
-def _segment(
-    sound: Any, name: str, rate: int, start: float, end: float, channel: int | None
-) -> Iterator[Array]:
-    converter, length = Converter(sound.samplerate, rate, name), sound.frames / sound.samplerate
-    if end > length + MAX_OVERSHOOT_SECONDS or (start >= length and (start or end >= 0)):
-        until = f"{end:g} s" if end >= 0 else "its end"
-        raise NoisecompError(
-            f"{name} lasts {length:.2f} s but a segment runs from {start:g} s to {until}; correct "
-            "the segments file"
-        )
-    if channel is not None and channel >= sound.channels:
-        raise NoisecompError(
-            f"{name} has no channel {channel}, counting from 0; correct the segments file"
-        )
-    first = round(start * sound.samplerate)
-    last = min(sound.frames, round(end * sound.samplerate)) if end >= 0 else sound.frames
-    position = sound.seek(min(first, last)) if first and sound.seekable() else 0
-    while position < last:
-        block = sound.read(min(BLOCK, last - position), dtype="float32", always_2d=True)
-        if not len(block):
-            flaw(name, "is truncated", f"it ends after {position / sound.samplerate:.2f} s")
-            break
-        wanted, position = block[max(first - position, 0) :], position + len(block)
-        yield converter.feed(wanted if channel is None else wanted[:, channel])
-    yield converter.finish()
+    """The mean of its channels, at `rate`."""
+    with open_recording(source, pipes) as recording:
+        yield from recording.blocks(rate, start, end)
 
 
 def read_audio(
@@ -78,32 +105,13 @@ def read_audio(
 
 
 def sample_rate(source: str, pipes: bool = False) -> int:
-    with _open(source, pipes) as sound:
-        return int(sound.samplerate)
+    with open_recording(source, pipes) as recording:
+        return int(recording.rate)
 
 
 def duration(source: str, pipes: bool = False) -> float:
-    with _open(source, pipes) as sound:
-        return float(sound.frames / sound.samplerate)
-
-
-@contextlib.contextmanager
-def _open(source: str, pipes: bool) -> Iterator[Any]:
-    piped = pipes and is_pipe(source)
-    version: object = (source, pipes_are_banned()) if piped else None
-    if not piped and os.path.isfile(source):
-        status = os.stat(source)
-        version = source, status.st_ino, status.st_size, status.st_ctime_ns
-    last: dict[object, IO[bytes]] = vars(_decoded).setdefault("last", {})
-    with contextlib.ExitStack() as stack:
-        if (decoded := last.get(version)) is None:
-            stream = stack.enter_context(open_bytes(source, pipes))
-            decoded = stack.enter_context(decodable(stream, source))
-            if version and (piped or decoded is not stream):
-                while last:
-                    last.popitem()[1].close()
-                last[version] = open(os.dup(decoded.fileno()), "rb")
-        yield stack.enter_context(_sound(decoded, source))
+    with open_recording(source, pipes) as recording:
+        return recording.seconds
 
 
 @contextlib.contextmanager
@@ -159,7 +167,12 @@ def fitting_gain(blocks: Iterable[Array]) -> float:
 
 def _write_wav(path: Path, blocks: Iterable[Array], rate: int, count: int, gain: float) -> None:
     if gain < 1:
-        flaw(str(path), "is made quieter, to fit in 16 bits", f"by {-20 * np.log10(gain):.1f} dB")
+        flaw(
+            "made_quieter",
+            str(path),
+            "is made quieter, to fit in 16 bits",
+            f"by {-20 * np.log10(gain):.1f} dB",
+        )
     # Written here and not by libsndfile, which would not tell us of a full disk.
     with atomic_write(path) as stream:
         stream.write(wav.header(rate, count))

@@ -3,25 +3,12 @@
 import os
 import re
 import shutil
-import subprocess
 import tempfile
 from pathlib import Path
 from typing import IO
 
 from noisecomp.errors import NoisecompError
-from noisecomp.io.containers import MPEG_OPENING_BYTES, identify
-
-NO_PIPES = "NOISECOMP_NO_PIPES"
-MAX_PIPE_BYTES = 16 << 30
-_PIECE = 1 << 20
-
-
-def is_pipe(source: str) -> bool:
-    return source.endswith("|")
-
-
-def pipes_are_banned() -> bool:
-    return os.environ.get(NO_PIPES, "") not in ("", "0")
+from noisecomp.io.commands import files_read, is_pipe, run_pipe
 
 
 def split_offset(source: str) -> tuple[str, int | None]:
@@ -30,10 +17,15 @@ def split_offset(source: str) -> tuple[str, int | None]:
     return (match[1], int(match[2])) if match and not os.path.exists(source) else (source, None)
 
 
+def files_of(source: str) -> list[str]:
+    """Those that a line of wav.scp reads, as far as that can be told."""
+    return (files_read(source) or []) if is_pipe(source) else [split_offset(source)[0]]
+
+
 def open_bytes(source: str, pipes: bool) -> IO[bytes]:
     """A seekable file that holds the recording alone."""
     if pipes and is_pipe(source):
-        return _run_pipe(source)
+        return run_pipe(source)
     path, offset = split_offset(source)
     try:
         stream = open(path, "rb")
@@ -75,44 +67,3 @@ def _archived(archive: IO[bytes], offset: int, source: str) -> bytes:
         raise NoisecompError(f"{source} has no audio at that offset; make the scp and ark again")
     archive.seek(offset)
     return archive.read(min(size, os.fstat(archive.fileno()).st_size))
-
-
-def _run_pipe(source: str) -> IO[bytes]:
-    if pipes_are_banned():
-        raise NoisecompError(
-            f"refusing to run `{source}`: --no-pipes or {NO_PIPES} is set; give a file"
-        )
-    path = source[:-1].strip()
-    if os.path.isfile(path) and not (os.access(path, os.X_OK) and _is_program(path)):
-        raise NoisecompError(f"{path} is a file and not a command; drop the `|` after it")
-    output, status, said = output_of(["bash", "-o", "pipefail", "-c", source[:-1]], f"`{source}`")
-    if status:
-        output.close()
-        raise NoisecompError(f"`{source}` failed with status {status}: {said[-2000:]}")
-    return output
-
-
-def _is_program(path: str) -> bool:
-    """On some file systems every file is executable."""
-    with open(path, "rb") as stream:
-        return not identify(stream.read(MPEG_OPENING_BYTES))
-
-
-def output_of(
-    command: list[str], name: str, descriptors: tuple[int, ...] = ()
-) -> tuple[IO[bytes], int, str]:
-    """Its standard output as a file, its exit status, and the end of its standard error."""
-    output, quiet = tempfile.TemporaryFile(), subprocess.DEVNULL
-    with tempfile.TemporaryFile() as errors:
-        with subprocess.Popen(
-            command, stdin=quiet, stdout=subprocess.PIPE, stderr=errors, pass_fds=descriptors
-        ) as process:
-            assert process.stdout
-            while piece := process.stdout.read(_PIECE):
-                if output.write(piece) and output.tell() > MAX_PIPE_BYTES:
-                    process.kill()
-                    raise NoisecompError(f"{name} wrote over 16 GiB, the limit; split it")
-        errors.seek(max(errors.tell() - _PIECE, 0))
-        said = errors.read().decode(errors="replace").strip()
-    output.flush()
-    return output, process.returncode, said

@@ -133,6 +133,8 @@ def convert(value: Any, kind: Any, where: str) -> Any:
         return value
     if origin is list:
         items = value.split() if isinstance(value, str) else value
+        if not isinstance(items, list | tuple):
+            raise NoisecompError(f"{where} must be a list, not '{value}'")
         return [convert(item, arguments[0], where) for item in items]
     if origin is dict:
         entries = mapping(value, where).items()
@@ -147,7 +149,7 @@ def convert(value: Any, kind: Any, where: str) -> Any:
         result = _BOOLEANS[str(value).lower()] if kind is bool else kind(value)
         if kind is float and not math.isfinite(result):
             raise ValueError
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, OverflowError):
         wanted = {bool: "true or false", int: "a whole number", float: "a number such as 0.5"}
         raise NoisecompError(f"{where} must be {wanted.get(kind, 'text')}, not '{value}'") from None
     return result

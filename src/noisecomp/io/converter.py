@@ -23,6 +23,39 @@ def in_blocks(samples: Array) -> list[Array]:
     return [samples[first : first + _BLOCK] for first in range(0, len(samples) or 1, _BLOCK)]
 
 
+def check_shape(audio: Array, name: str) -> None:
+    if audio.ndim not in (1, 2) or (audio.ndim == 2 and not 0 < audio.shape[1] <= MAX_CHANNELS):
+        raise NoisecompError(
+            f"{name}: audio has shape {audio.shape}; give (samples,) or "
+            f"(samples, channels) with at most {MAX_CHANNELS} channels, as in audio.T"
+        )
+
+
+def check_rate(rate: float, name: str) -> None:
+    if not (1000 <= rate <= 384000 and rate == round(rate)):
+        raise NoisecompError(
+            f"{name}: {rate} Hz is not a whole number from 1 to 384 kHz; give the rate in hertz, "
+            "or resample"
+        )
+
+
+def on_16_bit_scale(audio: Array, name: str) -> Array:
+    if audio.dtype == np.uint8:
+        return (dense(audio) - 128) * 256
+    if audio.dtype.kind == "i" and audio.itemsize <= 4:
+        return dense(audio) * np.float32(2.0 ** (16 - 8 * audio.itemsize))
+    if audio.dtype.kind != "f":
+        raise NoisecompError(f"{name}: samples are {audio.dtype}; give int16 or floats")
+    peak = np.abs(audio).max(initial=0)
+    if not np.isfinite(peak):
+        raise NoisecompError(f"{name}: audio holds NaN or infinity; make it again")
+    if peak > _MAX_FLOAT_SAMPLE:
+        raise NoisecompError(
+            f"{name}: float samples reach {peak:g}, but full scale is 1; divide by 32768"
+        )
+    return dense(audio) * np.float32(FULL_SCALE)
+
+
 class _Mixer:
     """The mean of the channels. Signs are chosen in fixed steps, so chunking cannot matter."""
 
@@ -58,34 +91,35 @@ class _Mixer:
         inverted = covariances[leader] < _INVERTED * np.sqrt(variances * variances[leader][:, None])
         if inverted[counts > _SURE_SAMPLES].any():
             flaw(
-                self._name, "has a channel that is inverted, so it is turned over before averaging"
+                "inverted_channel",
+                self._name,
+                "has a channel that is inverted, so it is turned over before averaging",
             )
         return inverted
 
 
+def _report_resampling(name: str, source_rate: float, target_rate: int) -> None:
+    if source_rate > target_rate:  # which loses nothing that a model uses
+        notice(f"resampling audio of higher rates to {target_rate} Hz")
+    else:
+        problem = f"is resampled up to {target_rate} Hz, so its upper bands are empty"
+        flaw("low_rate", name, problem, f"its rate is {source_rate:g} Hz")
+
+
 class Converter:
     def __init__(self, source_rate: float, target_rate: int, name: str) -> None:
-        if not (1000 <= source_rate <= 384000 and source_rate == round(source_rate)):
-            raise NoisecompError(
-                f"{name}: {source_rate} Hz is not a whole number from 1 to 384 kHz; give the rate "
-                "in hertz, or resample"
-            )
+        check_rate(source_rate, name)
         self._name, self._heard = name, 0
         self._mixer: _Mixer | None = None
         self._peak, self._at_peak = 0.0, 0
         self._resampler = None
         if source_rate != target_rate:
-            loss = "; the upper bands will be empty" if source_rate < target_rate else ""
-            notice(f"resampling {source_rate:g} Hz audio to {target_rate} Hz{loss}")
+            _report_resampling(name, source_rate, target_rate)
             self._resampler = Resampler(round(source_rate), target_rate)
 
     def feed(self, audio: Array) -> Array:
         """Take (frames,) or (frames, channels): floats in ±1, or integers at their full range."""
-        if audio.ndim not in (1, 2) or (audio.ndim == 2 and not 0 < audio.shape[1] <= MAX_CHANNELS):
-            raise NoisecompError(
-                f"{self._name}: audio has shape {audio.shape}; give (samples,) or "
-                f"(samples, channels) with at most {MAX_CHANNELS} channels, as in audio.T"
-            )
+        check_shape(audio, self._name)
         return np.concatenate([self._convert(block) for block in in_blocks(audio)])
 
     def finish(self) -> Array:
@@ -104,10 +138,10 @@ class Converter:
         many = max(_CLIPPED_SHARE * self._heard, _LEAST_CLIPPED)
         if self._at_peak >= many and self._peak > _LOWEST_CEILING:
             problem = "is clipped, as its level was too high"
-            flaw(self._name, problem, advice="expect errors, and record it more quietly")
+            flaw("clipped", self._name, problem, advice="expect errors, and record it more quietly")
 
     def _convert(self, audio: Array) -> Array:
-        samples = self._scaled(audio)
+        samples = on_16_bit_scale(audio, self._name)
         sizes = np.abs(samples)
         if (peak := float(sizes.max(initial=0))) > self._peak + 1:
             self._peak, self._at_peak = peak, 0
@@ -119,23 +153,7 @@ class Converter:
 
     def _mixed(self, samples: Array) -> Array:
         channels = samples.shape[1]
-        notice(f"averaging the {channels} channels of multi-channel audio")
+        notice("averaging the channels of multi-channel audio")
         if not (self._mixer and self._mixer.channels == channels):
             self._mixer = _Mixer(channels, self._name)
         return self._mixer.feed(samples)
-
-    def _scaled(self, audio: Array) -> Array:
-        if audio.dtype == np.uint8:
-            return (dense(audio) - 128) * 256
-        if audio.dtype.kind == "i" and audio.itemsize <= 4:
-            return dense(audio) * np.float32(2.0 ** (16 - 8 * audio.itemsize))
-        if audio.dtype.kind != "f":
-            raise NoisecompError(f"{self._name}: samples are {audio.dtype}; give int16 or floats")
-        peak = np.abs(audio).max(initial=0)
-        if not np.isfinite(peak):
-            raise NoisecompError(f"{self._name}: audio holds NaN or infinity; make it again")
-        if peak > _MAX_FLOAT_SAMPLE:
-            raise NoisecompError(
-                f"{self._name}: float samples reach {peak:g}, but full scale is 1; divide by 32768"
-            )
-        return dense(audio) * np.float32(FULL_SCALE)

@@ -6,20 +6,22 @@ import heapq
 import math
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from noisecomp.arrays import Array
-from noisecomp.errors import NoisecompError, some_of
+from noisecomp.errors import Flaws, NoisecompError, counted_flaws, some_of
 from noisecomp.io import audio
 from noisecomp.io.archive import Table
+from noisecomp.io.channels import SeveralSpeakers, parse_channel
+from noisecomp.io.recording import Recording
 from noisecomp.io.text import read_table, read_transcripts, write_table
 
 FEATURE_SETTINGS = "feats.json"  # how feats.scp was made
-_CHANNELS = {str(n): n for n in range(64)} | {"A": 0, "B": 1}
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,17 @@ class Segment:
     recording: str
     start: float = 0.0
     end: float = -1.0  # to the end of the recording
-    channel: int | None = None  # from 0; or the mean of all
+    channel: int | None = None  # from 0; or whichever carry the speech
+    channel_text: str = field(default="", compare=False)  # as `segments` has it
 
 
 def parse_segment(value: str, where: str) -> Segment:
     try:
         recording, start, end, *channels = value.split()
-        channel = _CHANNELS[" ".join(channels)] if channels else None
-        segment = Segment(recording, float(start), float(end), channel)
-    except (ValueError, KeyError):
+        text = " ".join(channels)
+        channel = parse_channel(text) if text else None
+        segment = Segment(recording, float(start), float(end), channel, text)
+    except ValueError:
         raise NoisecompError(
             f"{where}: write `<recording> <start> <end> [<channel>]`, as in `rec 0.5 2.25`, "
             f"not '{value}'"
@@ -49,8 +53,12 @@ def parse_segment(value: str, where: str) -> Segment:
 class DataDir:
     """wav.scp or feats.scp lists the utterances; segments, utt2spk and text are optional."""
 
+    mixes_turns = True  # whether speakers on two channels are one signal, if they take turns
+
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.flaws: dict[str, Flaws] = {}  # of the utterances that have been read
+        self._channels: dict[Segment, int | None] = {}  # which to read, where none is named
         self.has_audio, self.has_features = self.has("wav.scp"), self.has("feats.scp")
         if not (self.has_audio or self.has_features):
             raise NoisecompError(
@@ -88,12 +96,38 @@ class DataDir:
             name = key if key not in other.segments else f"{key} from {start:.2f} s"
             times = {"start": whole.start + start, "end": whole.start + end if end else whole.end}
             other.segments[name] = replace(whole, **times)  # type: ignore[arg-type]
+            if whole in self._channels:
+                self._channels[other.segments[name]] = self._channels[whole]
         other.keys = list(other.segments)
         other.speaker_of, other.speakers = dict.fromkeys(other.keys, speaker), {speaker: other.keys}
         return other
 
+    def on_channel(self, key: str, channel: int | None) -> "DataDir":
+        """One utterance alone, as its own speaker. None is the mean of the channels."""
+        other = copy.copy(self)
+        other.has_features = False
+        other.segments = {key: replace(self.segments[key], channel=channel)}
+        other.keys = [key]
+        other.forget_speakers()
+        self._channels[other.segments[key]] = channel
+        return other
+
+    def keep_channel(self, channel: int) -> None:
+        """Read only this channel, and forget the segments that name another."""
+        kept = {k: s for k, s in self.segments.items() if s.channel in (None, channel)}
+        if not kept:
+            raise NoisecompError(f"{self.path} has no segment on channel {channel}; give another")
+        self.segments = {key: replace(segment, channel=channel) for key, segment in kept.items()}
+        self.keys = list(kept)
+        self.speakers = speakers_to_utterances({key: self.speaker_of[key] for key in kept})
+
     def has(self, name: str) -> bool:
         return (self.path / name).exists()
+
+    @property
+    def tables(self) -> list[Path]:
+        names = ("wav.scp", "feats.scp", "segments", "utt2spk", "text")
+        return [self.path / name for name in names if self.has(name)]
 
     def _read_segments(self) -> dict[str, Segment]:
         segments = {}
@@ -133,17 +167,50 @@ class DataDir:
         rate = self.sample_rate(self.keys[0])
         return {key: sum(map(len, self.audio_blocks(key, rate))) for key in self.keys}
 
-    def audio_blocks(self, key: str, rate: int) -> Iterator[Array]:
-        segment = self.segments[key]
+    @contextlib.contextmanager
+    def recording(self, key: str) -> Iterator[Recording]:
+        """All of the one that this utterance is in."""
         with self._naming(key):
-            source = self.recordings[segment.recording]
-            start, end = segment.start, segment.end
-            yield from audio.audio_blocks(source, rate, start, end, True, segment.channel)
+            source = self.recordings[self.segments[key].recording]
+            with audio.open_recording(source, pipes=True) as recording:
+                yield recording
+
+    def audio_blocks(self, key: str, rate: int) -> Iterator[Array]:
+        """What is wrong with the audio is also noted in `flaws`."""
+        blocks = self._blocks(key, rate)
+        while True:
+            with counted_flaws() as found:
+                block = next(blocks, None)
+            if found:
+                self.flaws.setdefault(key, {}).update(found)
+            if block is None:
+                return
+            yield block
+
+    def _blocks(self, key: str, rate: int) -> Iterator[Array]:
+        segment = self.segments[key]
+        with self.recording(key) as recording:
+            channel = self._channel(segment, recording)
+            yield from recording.blocks(rate, segment.start, segment.end, channel)
+
+    def _channel(self, segment: Segment, recording: Recording) -> int | None:
+        if segment.channel is not None or recording.channels == 1:
+            return segment.channel
+        if segment not in self._channels:
+            envelopes = recording.envelopes(segment.start, segment.end)
+            found = envelopes.speech_channels()
+            if len(found) > 1 and not (self.mixes_turns and envelopes.take_turns(found)):
+                raise SeveralSpeakers(
+                    f"the channels of {recording.name} carry different speech; give each an "
+                    "utterance of its own, with its channel as the last field in `segments`"
+                )
+            self._channels[segment] = found[0] if len(found) == 1 else None
+        return self._channels[segment]
 
     def audio(self, key: str, rate: int) -> Array:
         return np.concatenate(list(self.audio_blocks(key, rate)))
 
-    def drop_unreadable(self, speaker: str, rate: int) -> list[NoisecompError]:
+    def drop_unreadable(self, speaker: str, rate: int) -> dict[str, NoisecompError]:
         """Forget those of the speaker's utterances whose audio is bad, and say why each is."""
         errors = {}
         for key in self.speakers[speaker] if self.has_audio else ():
@@ -152,15 +219,15 @@ class DataDir:
             except NoisecompError as error:
                 errors[key] = error
         self.speakers[speaker] = [key for key in self.speakers[speaker] if key not in errors]
-        return list(errors.values())
+        return errors
 
     def sample_rate(self, key: str) -> int:
-        with self._naming(key):
-            return audio.sample_rate(self.recordings[self.segments[key].recording], pipes=True)
+        with self.recording(key) as recording:
+            return int(recording.rate)
 
     def recording_seconds(self, key: str) -> float:
-        with self._naming(key):
-            return audio.duration(self.recordings[self.segments[key].recording], pipes=True)
+        with self.recording(key) as recording:
+            return recording.seconds
 
     @contextlib.contextmanager
     def _naming(self, key: str) -> Iterator[None]:
@@ -169,7 +236,7 @@ class DataDir:
         try:
             yield
         except NoisecompError as error:
-            raise NoisecompError(f"{self.path / 'wav.scp'}: '{key}': {error}") from None
+            raise type(error)(f"{self.path / 'wav.scp'}: '{key}': {error}") from None
 
     def split(self, parts: int) -> list[list[str]]:
         """Speakers in groups of about equally many utterances; a group may be empty."""
@@ -187,17 +254,30 @@ class AudioFiles(DataDir):
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self.path, self.has_audio, self.has_features = paths[0], True, False
+        self.flaws, self._channels = {}, {}
         names = [str(path) for path in paths]
         self.recordings = dict(zip(keys_of_files(names), names, strict=True))
         self.segments = {key: Segment(key) for key in self.recordings}
         self.keys = list(self.segments)
         self.forget_speakers()
 
-    def audio_blocks(self, key: str, rate: int) -> Iterator[Array]:
-        segment = self.segments[key]
-        return audio.audio_blocks(
-            self.recordings[segment.recording], rate, segment.start, segment.end
-        )
+    def has(self, name: str) -> bool:
+        return False
+
+    def recording(self, key: str) -> Any:
+        return audio.open_recording(self.recordings[self.segments[key].recording])
+
+
+class OneRecording(AudioFiles):
+    """A span of a recording that is open already."""
+
+    def __init__(self, recording: Recording, start: float, end: float) -> None:
+        super().__init__([Path(recording.name)])
+        self.segments = {key: Segment(key, start, end) for key in self.keys}
+        self._recording = recording
+
+    def recording(self, key: str) -> Any:
+        return contextlib.nullcontext(self._recording)
 
 
 def keys_of_files(names: Sequence[str]) -> list[str]:

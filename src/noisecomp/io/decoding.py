@@ -56,7 +56,7 @@ def decodable(stream: IO[bytes], name: str) -> IO[bytes]:
     if len(layout.starts) > 1:
         return _joined(stream, layout.starts, name)
     if layout.is_cut_short:
-        flaw(name, "is truncated", "its last part is missing")
+        flaw("truncated", name, "is truncated", "its last part is missing")
     report_tracks(name, layout.tracks)
     try:
         if kind == "WAV":
@@ -83,7 +83,7 @@ def decodable(stream: IO[bytes], name: str) -> IO[bytes]:
 
 def _joined(stream: IO[bytes], starts: list[int], name: str) -> IO[bytes]:
     """One recording after the other, at the rate and with the channels of the first."""
-    flaw(name, "holds several recordings end to end, which are read as one")
+    flaw("joined", name, "holds several recordings end to end, which are read as one")
 
     def sounds() -> Iterator[Any]:
         for begin, end in itertools.pairwise([*starts, os.fstat(stream.fileno()).st_size]):
@@ -111,13 +111,19 @@ def _check_size(stream: IO[bytes], sound: Any, name: str) -> None:
         spare = os.fstat(stream.fileno()).st_size - sound.frames * sound.channels * width
         if spare > _MOST_HEADER_BYTES:
             problem = "has bytes beyond the samples that its header counts, which are not read"
-            flaw(name, problem, f"{spare} bytes", "if they are audio, convert it to WAV")
+            flaw(
+                "wrong_length",
+                name,
+                problem,
+                f"{spare} bytes",
+                "if they are audio, convert it to WAV",
+            )
     # libsndfile corrects a length that the file does not bear out, and only logs that.
     sizes = re.findall(r"(\d+) \(should be (\d+)\)", sound.extra_info)
     counts = re.findall(rb"sample_count -i (\d+)", os.pread(stream.fileno(), 1024, 0))
     for claimed, present in [*sizes, *((count, sound.frames) for count in counts)]:
         if int(present) + _SLACK < int(claimed) < wav.UNKNOWN_LENGTH:
-            return flaw(name, "is truncated", "it is shorter than its header says")
+            return flaw("truncated", name, "is truncated", "it is shorter than its header says")
 
 
 def _with_true_length(stream: IO[bytes], name: str) -> IO[bytes]:
@@ -164,6 +170,7 @@ def _whole_flac(stream: IO[bytes], claimed: int, name: str) -> IO[bytes]:
             except soundfile.LibsndfileError:
                 pass
         flaw(
+            "wrong_length",
             name,
             "does not hold as many samples as its header says",
             advice="reading all that it has",

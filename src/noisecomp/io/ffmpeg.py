@@ -7,13 +7,10 @@ import shutil
 from typing import IO
 
 from noisecomp.errors import NoisecompError, flaw
-from noisecomp.io.audio_sources import output_of
+from noisecomp.io.commands import output_of
+from noisecomp.io.known_commands import FFMPEG_FORMATS
 
 ONLY_BY_FFMPEG = ("MP4", "WebM", "AAC", "AVI", "MPEG-TS", "MPEG-PS", "AC-3")
-# Playlists and the like could make ffmpeg open other files or addresses.
-_FORMATS = (
-    "mov,matroska,mp3,aac,amr,asf,flv,wv,ogg,wav,w64,flac,aiff,caf,au,avi,mpegts,mpeg,ac3,eac3"
-)
 _COMPLAINT = re.compile(
     r"\[(?:error|fatal)\] (.*)|\[warning\] (.*(?:corrupt|truncat|incomplete|partial).*)",
     re.IGNORECASE,
@@ -23,7 +20,13 @@ _COMPLAINT = re.compile(
 def report_tracks(name: str, tracks: int) -> None:
     if tracks > 1:
         advice = "take out another as in `ffmpeg -i FILE -map 0:a:1 second.wav`"
-        flaw(name, "has several audio tracks, and only one is heard", f"{tracks} in all", advice)
+        flaw(
+            "several_tracks",
+            name,
+            "has several audio tracks, and only one is heard",
+            f"{tracks} in all",
+            advice,
+        )
 
 
 def through_ffmpeg(stream: IO[bytes], name: str, kind: str, most_seconds: int) -> IO[bytes]:
@@ -34,11 +37,12 @@ def through_ffmpeg(stream: IO[bytes], name: str, kind: str, most_seconds: int) -
         )
     os.lseek(stream.fileno(), 0, os.SEEK_SET)
     command = ["ffmpeg", "-nostdin", "-hide_banner", "-nostats", "-v", "level+info"]
-    command += ["-format_whitelist", _FORMATS, "-protocol_whitelist", "file"]
+    command += ["-format_whitelist", FFMPEG_FORMATS, "-protocol_whitelist", "file"]
     command += ["-i", f"file:/dev/fd/{stream.fileno()}", "-vn", "-t", str(most_seconds + 1)]
-    command += ["-af", "aresample=async=1"]  # a gap in the container's time becomes silence
-    command += ["-c:a", "pcm_f32le", "-f", "wav", "-"]
-    output, status, said = output_of(command, name, (stream.fileno(),))
+    # Silence fills any gap in the container's time, and the time before a sound that starts late.
+    command += ["-af", "aresample=async=1:first_pts=0"]
+    command += ["-c:a", "pcm_f32be", "-f", "au", "-"]  # WAV cannot count past 4 GiB
+    output, status, said = output_of([command], name, [stream.fileno()])
     complaints = [(error or warning).strip() for error, warning in _COMPLAINT.findall(said)]
     if status:
         output.close()
@@ -48,7 +52,10 @@ def through_ffmpeg(stream: IO[bytes], name: str, kind: str, most_seconds: int) -
         )
     if complaints:
         flaw(
-            name, "is truncated or damaged, so words may be lost", f"ffmpeg says {complaints[0]!r}"
+            "damaged",
+            name,
+            "is truncated or damaged, so words may be lost",
+            f"ffmpeg says {complaints[0]!r}",
         )
     report_tracks(
         name, len(re.findall(r"Stream #0:\d+\S*: Audio:", said.partition("Stream mapping:")[0]))

@@ -5,7 +5,6 @@ import fcntl
 import glob
 import json
 import os
-import shutil
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -19,6 +18,8 @@ if TYPE_CHECKING:
     from noisecomp.arrays import Array
 
 MAX_ARRAY_FILE_BYTES = 16 << 30
+LOCK = ".lock"
+_PARTIAL = ".*.[0-9]*.partial"  # as `atomic_write` names its files
 Held = dict[Path, Path]  # for each output, the temporary file that is to become it
 _held: Held | None = None
 _locked: set[Path] = set()
@@ -83,26 +84,21 @@ def together(clear: Callable[[], object] = lambda: None) -> Iterator[None]:
         release(held)
 
 
+def is_stream(path: Path) -> bool:
+    """A device, a pipe or an open file, which is written to and never replaced."""
+    is_descriptor = os.path.abspath(path).startswith(("/dev/fd/", "/dev/std", "/proc/"))
+    return is_descriptor or (path.exists() and not path.is_file())
+
+
 @contextlib.contextmanager
 def named_output(path: Path) -> Iterator[BinaryIO]:
     """A file that the user named. It may be a link, a device or a pipe, which must stay so."""
-    is_descriptor = os.path.abspath(path).startswith(("/dev/fd/", "/dev/std", "/proc/"))
-    if is_descriptor or (path.exists() and not path.is_file()):
+    if is_stream(path):
         with open(path, "ab") as stream:
             yield stream
     else:
         with atomic_write(Path(os.path.realpath(path))) as stream:
             yield stream
-
-
-def move_into(source: Path, target: Path) -> None:
-    """Move all the files of one folder over those of another, on the same file system."""
-    files = [path for path in source.rglob("*") if path.is_file() and path.name != ".lock"]
-    for path in sorted(files, key=lambda path: path.suffix == ".json"):  # headers go last
-        if path.suffix == ".scp":
-            write_bytes(path, path.read_bytes().replace(bytes(source), bytes(target)))
-        (moved := target / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
-        shutil.move(path, moved)
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -167,12 +163,14 @@ def reading_arrays(path: Path) -> Iterator[None]:
     """Turns the faults of an .npz file into errors for the user."""
     try:
         yield
-    except (zipfile.BadZipFile, ValueError, KeyError, EOFError, MemoryError) as error:
+    except NoisecompError:
+        raise
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    except Exception as error:  # zipfile, zlib and NumPy's header parser raise many kinds
         raise NoisecompError(
             f"{path} is truncated or damaged ({error}); copy or make it again"
         ) from None
-    except OSError as error:
-        raise _unreadable(path, error) from None
 
 
 def _unreadable(path: Path, error: OSError) -> NoisecompError:
@@ -197,10 +195,10 @@ def remove(folder: Path, *patterns: str) -> None:
 
 def _remove_leftovers(folder: Path) -> None:
     """Of a run that was killed. A folder inside that has a lock of its own is somebody else's."""
-    for name in glob.glob("*/.*.partial", root_dir=folder):
-        if not (folder / name).with_name(".lock").exists():
+    for name in glob.glob(f"*/{_PARTIAL}", root_dir=folder):
+        if not (folder / name).with_name(LOCK).exists():
             (folder / name).unlink(missing_ok=True)
-    remove(folder, ".*.partial")
+    remove(folder, _PARTIAL)
 
 
 def in_use(folder: Path) -> NoisecompError:
@@ -215,7 +213,7 @@ def locked(folder: Path) -> Iterator[None]:
     if folder in _locked:
         yield
         return
-    with open(folder / ".lock", "w") as stream:
+    with open(folder / LOCK, "a") as stream:
         try:
             fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):

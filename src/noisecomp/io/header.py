@@ -7,12 +7,11 @@ from typing import Any
 from noisecomp.errors import NoisecompError
 from noisecomp.io.files import read_json, together, write_arrays, write_json
 
-FORMAT_VERSION = 3  # the newest; only what has branching HMMs or odds of silence needs it
+FORMAT_VERSION = 4
 
 
-def write_header(path: Path, version: int = 1, **content: Any) -> None:
-    """A file whose layout has not changed keeps its version, so earlier releases read it too."""
-    write_json(path, {"format_version": version, **content})
+def write_header(path: Path, **content: Any) -> None:
+    write_json(path, {"format_version": FORMAT_VERSION, **content})
 
 
 def read_header(path: Path) -> dict[str, Any]:
@@ -26,8 +25,8 @@ def read_header(path: Path) -> dict[str, Any]:
     return header
 
 
-def write_stored(header: Path, arrays: Mapping[str, Any], version: int = 1, **content: Any) -> None:
+def write_stored(header: Path, arrays: Mapping[str, Any], **content: Any) -> None:
     """A header and the .npz file beside it. The header goes last, and marks the pair whole."""
     with together(lambda: header.unlink(missing_ok=True)):
         write_arrays(header.with_suffix(".npz"), arrays)
-        write_header(header, version, **content)
+        write_header(header, **content)

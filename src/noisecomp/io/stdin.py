@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
 
 from noisecomp.arrays import Array
-from noisecomp.errors import notice
+from noisecomp.errors import NoisecompError
 from noisecomp.io import wav
 from noisecomp.io.containers import MPEG_OPENING_BYTES, OPENING_BYTES, identify, may_be_mpeg
 
@@ -37,21 +37,25 @@ class Arriving(NamedTuple):
     is_raw: bool
 
 
-def hear(source: Any, name: str, rate: int | None, model_rate: int) -> Arriving | IO[bytes]:
+def hear(source: Any, name: str, rate: int | None) -> Arriving | IO[bytes]:
     """The samples as they arrive; or a file, for a format that must be read whole."""
     opening = source.read(OPENING_BYTES)
     if may_be_mpeg(opening):
         opening += source.read(MPEG_OPENING_BYTES)
     kind, replay = identify(opening), _Replay(opening, source)
-    stream, pcm = io.BufferedReader(replay), wav.PcmFormat(rate or model_rate)
+    stream, pcm = io.BufferedReader(replay), wav.PcmFormat(rate or 0)
     if kind == "WAV":
         stream.read(4)
         pcm = wav.read_header(stream, name)
     elif not (kind or rate):
-        notice(f"{name} has no header: taking it for 16-bit mono PCM at {pcm.rate} Hz (see --rate)")
-    if kind in ("WAV", "") and pcm.subtype:
+        raise NoisecompError(
+            f"{name} {'has no header that we know' if opening else 'is empty'}; if it is raw "
+            "16-bit mono PCM, give its --rate"
+        )
+    is_live = not (pcm.has_length or source.seekable())
+    # A recording's channels are compared over its whole length.
+    if kind in ("WAV", "") and pcm.subtype and (is_live or pcm.channels == 1):
         replay.given = None
-        is_live = not (pcm.has_length or source.seekable())
         return Arriving(pcm.rate, wav.read_samples(stream, pcm, name), is_live, not kind)
     spool = tempfile.TemporaryFile()
     spool.write(b"".join(replay.given or ()))

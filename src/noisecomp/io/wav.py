@@ -91,12 +91,17 @@ def is_metadata(following: bytes) -> bool:
 
 def check_complete(name: str, present: int, claimed: int) -> None:
     if present < claimed < UNKNOWN_LENGTH:
-        flaw(name, "is truncated", f"it holds {present} of {claimed} bytes")
+        flaw("truncated", name, "is truncated", f"it holds {present} of {claimed} bytes")
 
 
 def report_excess(name: str, claimed: int) -> None:
     if 0 < claimed < UNKNOWN_LENGTH:
-        flaw(name, "holds more audio than its header says", advice="reading all of it")
+        flaw(
+            "wrong_length",
+            name,
+            "holds more audio than its header says",
+            advice="reading all of it",
+        )
 
 
 def _payload(stream: IO[bytes], pcm: PcmFormat, name: str) -> Iterator[bytes]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, some_of
+from noisecomp.io.outputs import FileKind, check_file, content_like
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -19,6 +20,7 @@ MAX_JOBS = 100_000
 _OPERATOR = re.compile(r"\|\|?|&&|;|\(|\)|\d?>&\d")
 _REDIRECTION = re.compile(r"(\d?>>?|&>|<)([^<>\s]*)")
 _TAIL_LINES = 12
+_LOG = FileKind("log", content_like(rb"(# .*\n)+# Started at "))
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,12 @@ def parse_request(arguments: list[str]) -> Request:
     if len(indices) > 1 and variable not in rest[0]:
         raise NoisecompError(f"all jobs would write the log {rest[0]}; put {variable} in its name")
     return Request(rest[0], rest[1:], variable, indices, options)
+
+
+def check_logs(request: Request) -> None:
+    for index in request.indices:
+        if (log := request.log_of(index)).suffix != ".log":
+            check_file(log, _LOG, request.words)
 
 
 def log_header(command: str) -> str:

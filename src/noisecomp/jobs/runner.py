@@ -35,13 +35,14 @@ from noisecomp.errors import (
     notice,
     notice_handler,
 )
-from noisecomp.io.audio_sources import NO_PIPES, pipes_are_banned
+from noisecomp.io.commands import permissions
 from noisecomp.io.config import fill
 from noisecomp.io.files import Held, discard, held_back, read_json, remove, write_json
 from noisecomp.jobs.progress import progress_bar
 from noisecomp.jobs.request import MAX_JOBS, failure, log_footer, log_header, parse_request
 
 LOCAL, SLURM = "run_local.sh", "run_slurm.sh"
+_NOISECOMP = sys.executable, "-P", "-m", "noisecomp"  # -P: import nothing from the current folder
 _PROGRESS, _NOTICE, _FLAW, _DONE = "finished ", "notice: ", "flaw: ", "all tasks are done"
 _INTERRUPTS = {signal.SIGINT, signal.SIGTERM, signal.SIGIO}  # cli/server.py stops a step by SIGIO
 
@@ -66,8 +67,9 @@ def run_job(plan: Path, job: int) -> None:
     if not 1 <= job <= count:
         raise NoisecompError(f"{plan} has jobs 1 to {count}, not {job}")
     os.chdir(content["directory"])
-    if content.get("no_pipes"):  # a launcher may pass no environment on
-        os.environ[NO_PIPES] = "1"
+    for variable in permissions():  # a launcher may pass no environment on
+        if content.get(variable):
+            os.environ[variable] = "1"
     # A job that is run again by hand finds no such folder, and its files appear at once.
     lists = _lists_of_held(plan)
     with held_back() if lists.is_dir() else contextlib.nullcontext() as held:
@@ -86,8 +88,8 @@ def _run_parts(tasks: list[dict[str, Any]], job: int, count: int, plan: Path) ->
                 # Jobs take turns at the larger shares, so that they finish together.
                 task.run_part(Part((job - 1 + turn) % count + 1, count))
         finally:
-            for found in dict.fromkeys(flaws):
-                print(f"{_FLAW}{json.dumps(found)}")
+            for found in flaws:
+                print(f"{_FLAW}{json.dumps(dataclasses.astuple(found))}")
 
 
 def _lists_of_held(plan: Path) -> Path:
@@ -155,7 +157,7 @@ class Runner:
             {
                 "directory": os.getcwd(),
                 "jobs": jobs,
-                "no_pipes": pipes_are_banned(),
+                **permissions(),
                 "tasks": entries,
             },
         )
@@ -231,7 +233,7 @@ class Runner:
             variable += "X"
         words, launcher = _job_command(plan, variable), self._launcher
         if self._name == SLURM:
-            launcher = [sys.executable, "-m", "noisecomp", "launch", "slurm", *launcher[1:]]
+            launcher = [*_NOISECOMP, "launch", "slurm", *launcher[1:]]
         pattern = f"{log}.{variable}.log"
         with contextlib.ExitStack() as stack:
             if self._name != SLURM:
@@ -257,7 +259,7 @@ class Runner:
 
 
 def _job_command(plan: Path, job: object) -> list[str]:
-    return [sys.executable, "-m", "noisecomp", "job", str(plan), str(job)]
+    return [*_NOISECOMP, "job", str(plan), str(job)]
 
 
 _PLAIN = re.compile(r"[\w./+=:,@%-]+", re.ASCII)

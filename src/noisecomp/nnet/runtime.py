@@ -2,11 +2,12 @@
 
 import importlib.util
 import os
-from typing import Any
+from typing import Any, Literal
 
 from noisecomp.arrays import Array, dense
 from noisecomp.errors import NoisecompError
 
+Device = Literal["auto", "cpu", "cuda"]
 _TO_TRAIN = ("torch", "transformers", "huggingface_hub", "onnx", "onnxscript", "onnxruntime")
 TO_RECOGNISE = "`pip install onnxruntime`"
 

@@ -12,10 +12,9 @@ from noisecomp.arrays import Array, rms, seeded
 from noisecomp.errors import NoisecompError, flaw
 from noisecomp.io.audio import fitting_gain, read_audio, write_audio
 from noisecomp.io.converter import in_blocks
-from noisecomp.io.files import remove
 from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.derived import DerivedData
-from noisecomp.pipeline.tables import read_tables, write_tables
+from noisecomp.pipeline.tables import read_tables, replace_tables
 from noisecomp.pipeline.task import Files
 from noisecomp.simulate.noises import GENERATED, Noise, generate_noise, telephone_band
 
@@ -53,9 +52,9 @@ class AddNoise(DerivedData):
             raise NoisecompError("--snr and --volume are in decibels; keep them within 200 of 0")
         return [*super().inputs(), self.noise]
 
-    def clear(self) -> None:
-        super().clear()
-        remove(self.target, *(f"{folder}/*.wav" for folder in _FOLDERS.values()))
+    @property
+    def patterns(self) -> tuple[str, ...]:
+        return tuple(f"{folder}/*.wav" for folder in _FOLDERS.values())
 
     def _path(self, table: str, key: str) -> Path:
         return self.audio_path(key, _FOLDERS[table])
@@ -137,6 +136,7 @@ class AddNoise(DerivedData):
     def _gain(self, key: str, speech: float, noise: float) -> np.float32:
         if not (speech and noise) and self.noise != NO_NOISE:
             flaw(
+                "silent",
                 f"'{key}'",
                 "or its stretch of noise is silent, so no SNR applies and it gets no noise",
             )
@@ -153,4 +153,4 @@ class AddNoise(DerivedData):
             keys = self.source.speakers if table == "noise_sample.scp" else self.source.keys
             tables[table] = {key: str(self._path(table, key)) for key in keys}
         audio = [path for table in names for path in tables[table].values()]
-        return [*write_tables(tables, self.target), *audio]
+        return [*replace_tables(tables, self.target), *audio]

@@ -8,7 +8,7 @@ from noisecomp.errors import NoisecompError
 from noisecomp.io.audio import read_audio, write_audio
 from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.derived import DerivedData
-from noisecomp.pipeline.tables import read_tables, write_tables
+from noisecomp.pipeline.tables import read_tables, replace_tables
 from noisecomp.pipeline.task import Files
 from noisecomp.simulate.rooms import made_up_room, reverberate
 
@@ -47,4 +47,4 @@ class AddReverb(DerivedData):
     def merge(self, parts: int) -> Files:
         tables = read_tables(self.source, self.copied)
         tables["wav.scp"] = {key: str(self.audio_path(key)) for key in self.source.keys}
-        return [*write_tables(tables, self.target), *tables["wav.scp"].values()]
+        return [*replace_tables(tables, self.target), *tables["wav.scp"].values()]

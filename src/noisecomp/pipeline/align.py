@@ -25,12 +25,13 @@ from noisecomp.hmm.model import Hmm
 from noisecomp.io.archive import write_archive
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove, write_lines
+from noisecomp.io.outputs import FolderKind, archive_patterns
 from noisecomp.io.spelling import near_misses, skeleton
 from noisecomp.io.text import read_lines
 from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.alignments import (
+    ALIGNMENTS,
     Alignment,
-    clear_alignments,
     merge_alignments,
     name_aligner,
     write_alignments,
@@ -105,6 +106,7 @@ def _check_fit(key: str, shortfalls: Array, worst: float, hmm: Hmm) -> None:
     means = uniform_filter1d(shortfalls, hmm.frames(_STRETCH_SECONDS), mode="constant")
     if means.max() > worst:
         flaw(
+            "poor_fit",
             f"'{key}'",
             "fits its transcript very badly in a place",
             f"at {means.argmax() * hmm.seconds_per_frame:.1f} s",
@@ -214,9 +216,8 @@ class Align(Task):
         model = [self.model / name for name in MODEL_FILES]
         return [*feature_inputs(self.source, cmvn=True), *text, *model]
 
-    def clear(self) -> None:
-        clear_alignments(self.target)
-        remove(self.target, "ctm")
+    def outputs(self) -> list[FolderKind]:
+        return [ALIGNMENTS]
 
     def run_part(self, part: Part) -> None:
         tree, ctm = load_model(self.model).tree, list[str]()
@@ -226,7 +227,11 @@ class Align(Task):
         ):
             for key, search, words in self._aligned(self.speakers(part), add_transform):
                 if search is None:
-                    flaw(f"'{key}'", "is too short for its transcript, so its alignment is empty")
+                    flaw(
+                        "too_short",
+                        f"'{key}'",
+                        "is too short for its transcript, so its alignment is empty",
+                    )
                 add(key, Alignment.of(search, tree))
                 ctm.extend(ctm_lines(key, words))
         write_lines(self.target / f"ctm.{part.number}", ctm)
@@ -251,7 +256,7 @@ class Align(Task):
     def merge(self, parts: int) -> Files:
         transforms = merge_archives(self.target, "trans", parts)
         if not self.fmllr:
-            remove(self.target, "trans.scp", "trans.*.ark")
+            remove(self.target, *archive_patterns("trans"))
         return [
             *(transforms if self.fmllr else []),
             merge_ctm([self.target / f"ctm.{n}" for n in range(1, parts + 1)], self.target / "ctm"),

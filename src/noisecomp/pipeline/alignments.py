@@ -19,12 +19,18 @@ from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove
 from noisecomp.io.header import read_header, write_header
+from noisecomp.io.outputs import JOB_NUMBERS, FolderKind, archive_patterns
 from noisecomp.io.text import write_table
 from noisecomp.pipeline.stamp import signature
 from noisecomp.pipeline.task import Files, merge_archives, table_inputs
 
 _TABLES = ("units", "ali")
 _HEADER = "ali.json"
+ALIGNMENTS = FolderKind(
+    "alignments",
+    (_HEADER, *archive_patterns(*_TABLES, "trans"), "ctm", *(f"ctm.{job}" for job in JOB_NUMBERS)),
+    (_HEADER,),
+)
 _AGAIN = "rerun steps/align_si.sh or align_fmllr.sh with this data and lang"
 
 
@@ -82,11 +88,6 @@ def join_alignments(sources: list[Path], model_dir: Path, target: Path) -> None:
         if tables:
             write_table(target / name, dict(item for table in tables for item in table.items()))
     name_aligner(target, model_dir)
-
-
-def clear_alignments(folder: Path) -> None:
-    tables = (*_TABLES, "trans")
-    remove(folder, _HEADER, *(f"{table}.{end}" for table in tables for end in ("scp", "*.ark")))
 
 
 def name_aligner(folder: Path, model_dir: Path) -> Path:

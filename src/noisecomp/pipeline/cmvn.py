@@ -8,7 +8,9 @@ from noisecomp.features.cmvn import cmvn_stats
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.files import remove
+from noisecomp.io.outputs import FolderKind, make_way
 from noisecomp.jobs.runner import Part, Runner
+from noisecomp.pipeline.tables import EXTRA_TABLES
 from noisecomp.pipeline.task import Files, Task, feature_inputs, merge_tables
 from noisecomp.recognition.feature_record import archive_stem, read_feature_record
 from noisecomp.recognition.freshness import note_cmvn_sources
@@ -29,8 +31,11 @@ class ComputeCmvn(Task):
     def _archive(self, number: object) -> Path:
         return self.archives / f"{archive_stem('cmvn', self.data)}.{number}.ark"
 
+    def outputs(self) -> list[FolderKind]:
+        return [EXTRA_TABLES]
+
     def clear(self) -> None:
-        remove(self.data, "cmvn.scp")
+        make_way(self.data, EXTRA_TABLES, ["cmvn.scp"])
         remove(self.archives, self._archive("*").name)
 
     def run_part(self, part: Part) -> None:

@@ -19,11 +19,11 @@ from noisecomp.gmm.store import is_model, load_model
 from noisecomp.io.archive import write_archive
 from noisecomp.io.audio import audio_writer
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import remove
+from noisecomp.io.outputs import archive_patterns
 from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.derived import DerivedData
 from noisecomp.pipeline.features import MakeFeatures, options_for, recipe_config
-from noisecomp.pipeline.tables import BY_RECORDING, read_tables, write_tables
+from noisecomp.pipeline.tables import BY_RECORDING, read_tables, replace_tables
 from noisecomp.pipeline.task import Files, Task, merge_archives, merge_tracks, noise_inputs
 from noisecomp.recognition.feature_record import FeatureRecord, read_feature_record
 from noisecomp.recognition.front_ends import FrontEnds
@@ -82,10 +82,13 @@ class CompensateFeatures(DerivedData, MakeFeatures):
         names = ("text", "spk2gender", "utt2dur", "utt2lang")
         return names if self.write_audio else (*names, *BY_RECORDING, "segments", "true_noise.scp")
 
+    @property
+    def patterns(self) -> tuple[str, ...]:
+        return *super().patterns, *archive_patterns("uncertainty", "noise_track")
+
     def clear(self) -> None:
         super().clear()
         MakeFeatures.clear(self)
-        remove(self.target, "uncertainty.*", "noise_track.*")
 
     @cached_property
     def _statics(self) -> AudioStatics:
@@ -147,7 +150,7 @@ class CompensateFeatures(DerivedData, MakeFeatures):
         audio = {key: str(self.audio_path(key)) for key in self.source.keys if self.write_audio}
         if audio:
             tables["wav.scp"] = audio
-        outputs: Files = [*write_tables(tables, self.target), *audio.values()]
+        outputs: Files = [*replace_tables(tables, self.target), *audio.values()]
         outputs += merge_tracks(self.target, parts)
         if self.write_uncertainty:
             outputs += merge_archives(self.target, "uncertainty", parts)

@@ -5,9 +5,11 @@ import shutil
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, some_of
-from noisecomp.io.audio_sources import is_pipe, split_offset
+from noisecomp.io.audio_sources import split_offset
+from noisecomp.io.commands import is_pipe
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir, parse_segment, speakers_to_utterances
-from noisecomp.io.files import locked, write_lines
+from noisecomp.io.files import remove, write_lines
+from noisecomp.io.outputs import claimed, new_backup
 from noisecomp.io.text import read_entries, read_table
 from noisecomp.pipeline.tables import (
     BY_RECORDING,
@@ -16,8 +18,8 @@ from noisecomp.pipeline.tables import (
     TABLES,
     Tables,
     check_speaker_order,
+    replace_tables,
     select,
-    write_tables,
 )
 
 _UNCHECKED = ("logmel.scp", "true_noise.scp")  # Kaldi's utilities do not filter these
@@ -110,10 +112,11 @@ def fix_data_dir(data: Path) -> None:
             for key in sorted(tables["wav.scp"].keys() - fixed["wav.scp"].keys())
         ]
     removed += _drop_incomplete(fixed)
-    with locked(data):
+    with claimed(data, []):  # the tables stay the user's, and the backup keeps the old ones
         backup = _back_up(data)
         write_lines(backup / "removed.txt", removed)
-        write_tables(fixed, data, data / FEATURE_SETTINGS)
+        dropped = [name for name in (*TABLES, FEATURE_SETTINGS) if name not in fixed]
+        replace_tables(fixed, data, data / FEATURE_SETTINGS, lambda: remove(data, *dropped))
     for line in removed:
         print(f"removed {line}")
     speakers = len(speakers_to_utterances(fixed["utt2spk"]))
@@ -149,12 +152,7 @@ def _entry_problem(name: str, key: str, value: str, earlier: dict[str, str]) -> 
 
 
 def _back_up(data: Path) -> Path:
-    """Into .backup, or beside it if an earlier fix used that, so no original is lost."""
-    backup, number = data / ".backup", 1
-    while backup.exists():
-        number += 1
-        backup = data / f".backup.{number}"
-    backup.mkdir()
+    backup = new_backup(data)
     for name in (*TABLES, "spk2utt"):
         if (data / name).exists():
             shutil.copyfile(data / name, backup / name)

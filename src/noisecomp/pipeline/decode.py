@@ -15,10 +15,12 @@ from noisecomp.graph.store import GRAPH_FILES, load_graph, words_of_graph
 from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import remove, write_bytes, write_lines
+from noisecomp.io.outputs import JOB_NUMBERS, FolderKind, archive_patterns
 from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.align import merge_ctm
 from noisecomp.pipeline.lattice_files import LATTICE_FILES, LatticeSet
 from noisecomp.pipeline.pass_output import PassOutput, pass_output
+from noisecomp.pipeline.score import clear_scores
 from noisecomp.pipeline.task import (
     Files,
     Task,
@@ -46,8 +48,21 @@ from noisecomp.recognition.weights import search_options
 
 ORACLE = "oracle"  # an empty file, which says that the method was given the true noise
 THRESHOLD = "default_min_confidence"  # at which `recognize` would reject these words
-_RESULTS = ("text", "ctm", "nbest", "wer", "wer_0", "cer", "sweep.txt", "cost.json")
-_TABLES = ("ali.scp", "ali.*.ark", "noise_track.*", "trans.scp", "next_trans.*")
+DECODE = FolderKind(
+    "decode",
+    (
+        *("text", "ctm", "nbest", "cost.json", ORACLE, THRESHOLD, *LATTICE_FILES),
+        *(f"{name}.{job}" for name in ("text", "ctm", "nbest") for job in JOB_NUMBERS),
+        *("cost.[0-9]*.json", "next_trans.ark"),
+        *archive_patterns("ali", "noise_track", "stats", "trans", "next_trans"),
+    ),
+    (".done.decode", "lattices.json", THRESHOLD),
+)
+
+
+def clear_decode(folder: Path) -> None:
+    remove(folder, *DECODE.patterns)
+    clear_scores(folder)
 
 
 @dataclass(frozen=True)
@@ -154,9 +169,12 @@ class Decode(Task):
             self.acoustics.calibration_file,
         ]
 
+    def outputs(self) -> list[FolderKind]:
+        return [DECODE]
+
     def clear(self) -> None:
         for step in self._own_passes():
-            remove(step.target, *_RESULTS, ORACLE, THRESHOLD, *_TABLES, *LATTICE_FILES)
+            clear_decode(step.target)
 
     def run_part(self, part: Part) -> None:
         acoustics, steps = self.acoustics, self._own_passes()
@@ -210,7 +228,7 @@ class Decode(Task):
             outputs += self._estimate(Table(stats))
         if self.transforms:
             write_bytes(self.target / "trans.scp", self.transforms.read_bytes())
-        remove(self.target, "stats.*")
+        remove(self.target, *archive_patterns("stats"))
         outputs.append(merge_costs(pieces("cost.{}.json"), self.target / "cost.json"))
         outputs.append(merge_ctm(pieces("ctm.{}"), self.target / "ctm"))
         write_lines(self.target / THRESHOLD, [f"{self.acoustics.min_confidence:g}"])

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import itertools
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,13 +10,14 @@ from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.gmm.store import is_model, load_model
 from noisecomp.graph.store import load_graph, model_of_graph
 from noisecomp.io.archive import Table
-from noisecomp.io.files import locked
+from noisecomp.io.outputs import claimed, withdraw
 from noisecomp.jobs.runner import Runner
-from noisecomp.pipeline.decode import Decode
-from noisecomp.pipeline.score import score_directory
+from noisecomp.pipeline.decode import DECODE, Decode
+from noisecomp.pipeline.score import check_scores, clear_scores, score_directory
 from noisecomp.pipeline.task import run_tasks
 from noisecomp.recognition.methods import method_name, parse_system, split_system
 from noisecomp.recognition.model_dir import IMPORTED_FILE, ModelDir
+from noisecomp.recognition.noise_inputs import check_sample_is_used
 from noisecomp.recognition.profile import check_transform
 from noisecomp.recognition.results import Selection
 from noisecomp.recognition.systems import trained_for
@@ -33,16 +33,18 @@ def run_decodes(decodes: Sequence[Decode], runner: Runner, log: Path) -> int:
     """Run them in as few launches as can be, and return how many tasks were out of date."""
     passes, launches, done = [t.passes() for t in decodes], [t.launches() for t in decodes], 0
     with contextlib.ExitStack() as locks:
-        for steps in passes:
+        for task, steps in zip(decodes, passes, strict=True):
+            inputs = task.inputs()
             for step in reversed(steps):
-                locks.enter_context(locked(step.target))
+                locks.enter_context(claimed(step.target, [DECODE], inputs))
         for number in range(max(map(len, launches))):
             name = log.with_name(f"{log.name}_pass{number}") if number else log
             tasks = [steps[number] for steps in launches if number < len(steps)]
             done += run_tasks(tasks, runner, name)
         for task, steps in zip(decodes, passes, strict=True):
             for folder in set(pass_folders(task.target)) - {step.target for step in steps}:
-                shutil.rmtree(folder)  # of an earlier run that made more passes
+                clear_scores(folder)  # of an earlier run that made more passes
+                withdraw(folder, [DECODE])
     return done
 
 
@@ -112,6 +114,9 @@ def decode(
     if transform_dir:
         task = dataclasses.replace(task, transforms=transform_dir / "trans.scp", is_adapted=True)
         _check_transforms(task, Table(transform_dir / "trans.scp"))
+    if noise_sample:
+        check_sample_is_used(task.system)
+    check_scores(target)
     load_graph(graph, task.acoustics.hmm)  # fail here, and not in every job
     run_decodes([task], runner, target / "log" / "decode")
     if task.source.has("text") and not skip_scoring:

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from noisecomp.errors import NoisecompError
 from noisecomp.io.files import file_name, remove
-from noisecomp.pipeline.tables import TABLES, refuse_same
+from noisecomp.io.outputs import FolderKind
+from noisecomp.pipeline.tables import DATA_DIR, EXTRA_TABLES, clear_tables, refuse_same
 from noisecomp.pipeline.task import Files, Task, audio_inputs
 
 
@@ -15,19 +15,23 @@ class DerivedData(Task):
     def copied(self) -> tuple[str, ...]:
         return "text", "spk2gender"
 
+    @property
+    def patterns(self) -> tuple[str, ...]:
+        """Of what it writes beside the tables."""
+        return ("wav/*.wav",)
+
     def inputs(self) -> Files:
-        """A step empties its output directory, so that must not hold anybody's own data."""
-        refuse_same(self.data, target := self.target)
-        held = any(target.glob("*.scp")) or any(target.glob("**/*.wav")) or any(target.glob("text"))
-        if held and not (target / f".made_by_{self.name}").exists():
-            raise NoisecompError(
-                f"{target} holds data that {self.name} did not make; give a new directory"
-            )
+        refuse_same(self.data, self.target)
         return [*audio_inputs(self.source), *(self.data / name for name in self.copied)]
 
+    def outputs(self) -> list[FolderKind]:
+        patterns = (*DATA_DIR.patterns, *self.patterns)
+        own = FolderKind(f"output of {self.name}", patterns, (f".done.{self.name}",))
+        return [own, EXTRA_TABLES]
+
     def clear(self) -> None:
-        (self.target / f".made_by_{self.name}").touch()
-        remove(self.target, "wav.scp", "feats.scp", *TABLES, "wav/*.wav")
+        clear_tables(self.target)
+        remove(self.target, *self.patterns)
 
     def audio_path(self, key: str, folder: str = "wav") -> Path:
         return self.target / folder / f"{file_name(key)}.wav"

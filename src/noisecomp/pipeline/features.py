@@ -12,10 +12,12 @@ from noisecomp.errors import NoisecompError, collected_flaws, flaw, notice
 from noisecomp.features.options import FeatureOptions, read_feature_options
 from noisecomp.features.stream import Statics
 from noisecomp.io.archive import write_archive
-from noisecomp.io.audio_sources import is_pipe
+from noisecomp.io.commands import is_pipe
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
 from noisecomp.io.files import remove, write_json
+from noisecomp.io.outputs import FolderKind, make_way
 from noisecomp.jobs.runner import Part, Runner
+from noisecomp.pipeline.tables import EXTRA_TABLES
 from noisecomp.pipeline.task import Files, Task, audio_inputs, merge_costs, merge_tables
 from noisecomp.recognition.feature_record import (
     FeatureRecord,
@@ -97,8 +99,11 @@ class MakeFeatures(Task):
     def _piece(self, table: str, number: int, suffix: str) -> Path:
         return self.archives / f"{self._stem(table)}.{number}.{suffix}"
 
+    def outputs(self) -> list[FolderKind]:
+        return [EXTRA_TABLES]
+
     def clear(self) -> None:
-        remove(self.folder, *_DERIVED)
+        make_way(self.folder, EXTRA_TABLES, (*_DERIVED, "cost.json"))
         remove(self.archives, *(f"{self._stem(table)}.*" for table in _TABLES))
 
     def utterances(self, speaker: str) -> Iterator[tuple[str, Statics]]:
@@ -112,6 +117,7 @@ class MakeFeatures(Task):
                 for key, statics in self.utterances(speaker):
                     if not len(statics.values):
                         flaw(
+                            "too_short",
                             f"'{key}'",
                             "is shorter than one frame, so its features are one of zeros",
                         )

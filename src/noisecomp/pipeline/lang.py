@@ -7,11 +7,12 @@ from pathlib import Path
 
 from noisecomp.errors import NoisecompError
 from noisecomp.gmm.store import load_model
-from noisecomp.graph.arpa import read_arpa, write_arpa
+from noisecomp.graph.arpa import ARPA, read_arpa, write_arpa
 from noisecomp.graph.compose import compile_grammar, compose_units, read_grammar, word_loop
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.graph import UnitGraph
 from noisecomp.graph.lang import (
+    LANG,
     LANG_FILES,
     Lang,
     LangOptions,
@@ -24,10 +25,9 @@ from noisecomp.graph.lang import (
 from noisecomp.graph.lexicon import RESERVED_WORDS, read_lexicon, whole_word_lexicon
 from noisecomp.graph.ngrams import NgramModel, Smoothing
 from noisecomp.graph.sentences import read_sentences
-from noisecomp.graph.store import GRAPH_FILES, save_graph
+from noisecomp.graph.store import GRAPH, GRAPH_FILES, save_graph
 from noisecomp.io.config import convert, fill
 from noisecomp.io.files import (
-    locked,
     read_arrays,
     remove,
     together,
@@ -35,6 +35,7 @@ from noisecomp.io.files import (
     write_bytes,
     write_lines,
 )
+from noisecomp.io.outputs import FileKind, Inputs, check_file, claimed, content_like
 from noisecomp.io.spelling import report_unspaced, report_variants
 from noisecomp.io.text import read_transcripts
 from noisecomp.memory import release_free_memory
@@ -43,7 +44,11 @@ from noisecomp.pipeline.stamp import Stamp
 _ARCS_WORTH_KEEPING = 100_000
 
 
+_WORD_LEXICON = FileKind("lexicon of whole words", content_like(rb"((\S+) w_\2\n)+.*\Z"))
+
+
 def prepare_word_dict(text: Path, dict_dir: Path) -> None:
+    check_file(dict_dir / "lexicon.txt", _WORD_LEXICON, [text])
     spoken = {word for words in read_transcripts(text).values() for word in words}
     lexicon = whole_word_lexicon(spoken, text)
     write_lines(
@@ -62,12 +67,13 @@ def prepare_lang(
     share_silence_phones: bool,
     **given: str,
 ) -> None:
-    write_lang(read_dict_dir(dict_dir, oov, fill(LangOptions, given, "prepare_lang")), lang_dir)
+    lang = read_dict_dir(dict_dir, oov, fill(LangOptions, given, "prepare_lang"))
+    write_lang(lang, lang_dir, inputs=[dict_dir / "lexiconp.txt"])
 
 
-def write_lang(lang: Lang, folder: Path, arpa: Path | None = None) -> None:
+def write_lang(lang: Lang, folder: Path, arpa: Path | None = None, inputs: Inputs = ()) -> None:
     """With G.fst if there is a language model. One left from another word list is removed."""
-    with locked(folder):
+    with claimed(folder, [LANG], [arpa, *inputs]):
         lexicon = {word: sorted(prons.items()) for word, prons in lang.lexicon.items()}
         settings = [lexicon, dataclasses.asdict(dataclasses.replace(lang, lexicon={}))]
         stamp = Stamp(folder, "lang", settings, [arpa or ""])
@@ -101,6 +107,7 @@ def train_lm(
         raise NoisecompError("give an --order from 1 to 9, and a --prune of 0 or more")
     if oov and not lexicon:
         raise NoisecompError("--oov stands for the words that a lexicon lacks; give --lexicon too")
+    check_file(arpa, ARPA, [text, lexicon])
     vocabulary = read_lexicon(lexicon, lexicon.name == "lexiconp.txt") if lexicon else {}
 
     stated = None if keys == "auto" else convert(keys, bool, "--keys")
@@ -146,7 +153,7 @@ def _unit_graph(lang: Lang, lang_dir: Path) -> UnitGraph:
 def make_graph(lang_dir: Path, model_dir: Path, graph_dir: Path, *, mono: bool = False) -> None:
     model = load_model(model_dir).hmm
     lang, grammar = lang_for(lang_dir, model.topology, model_dir), lang_dir / "G.fst"
-    with locked(graph_dir):
+    with claimed(graph_dir, [GRAPH]):
         inputs = [grammar, *(lang_dir / name for name in LANG_FILES)]
         stamp = Stamp(graph_dir, "graph", [model.topology, model.tree.digest, model_dir], inputs)
         if not stamp.holds():

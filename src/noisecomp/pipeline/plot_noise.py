@@ -8,6 +8,7 @@ from noisecomp.errors import NoisecompError, nearest, notice
 from noisecomp.io.archive import Table
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import write_bytes
+from noisecomp.io.outputs import check_file
 from noisecomp.pipeline.features import options_for
 from noisecomp.recognition.noise_inputs import TRUE_NOISE
 from noisecomp.scoring import plots
@@ -22,6 +23,7 @@ def plot_noise(
         raise NoisecompError(f"{data} has no utterance '{key}'; {nearest(key, source.keys)}")
     if picture.suffix.lower() != ".png":
         raise NoisecompError(f"{picture} is the picture to write; end its name in .png")
+    check_file(picture, plots.PICTURE)
     truth = TrueNoise(source, options_for(source, mfcc_config))
     true_noise, noisy = truth.logmel(key)
     if not len(noisy):

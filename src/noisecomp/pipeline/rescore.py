@@ -14,16 +14,17 @@ from noisecomp.graph.arpa import read_arpa
 from noisecomp.graph.compose import as_arrays, read_grammar, word_loop
 from noisecomp.graph.lang import Lang, load_lang
 from noisecomp.io.config import convert
-from noisecomp.io.files import locked, remove, together, write_lines
+from noisecomp.io.files import together, write_lines
+from noisecomp.io.outputs import claimed
 from noisecomp.io.text import read_transcripts, write_table
+from noisecomp.pipeline.decode import DECODE, clear_decode
 from noisecomp.pipeline.lattice_files import (
-    LATTICE_FILES,
     LatticeSet,
     read_lattice_set,
     read_lattices,
     write_lattices,
 )
-from noisecomp.pipeline.score import score_directory
+from noisecomp.pipeline.score import check_scores, score_directory
 from noisecomp.scoring.wer import score_transcripts
 
 IN_LATTICES = ("lm_weight", "word_penalty")  # the transitions' cost is part of the acoustic one
@@ -64,6 +65,7 @@ def _numbers(text: str, option: str, default: list[float]) -> list[float]:
 def sweep_weights(
     data: Path, folder: Path, *, lm_weights: str = "", word_penalties: str = ""
 ) -> None:
+    check_scores(folder)
     (about, names), reference = read_lattice_set(folder), read_transcripts(data / "text")
     weights = _numbers(lm_weights, "--lm-weights", [about.lm_weight * f for f in (0.8, 1, 1.2)])
     penalties = [about.word_penalty + step for step in (-10, 0, 10)]
@@ -130,8 +132,8 @@ def lmrescore(
     given: dict[str, Any] = {"lm_weight": lm_weight, "word_penalty": word_penalty}
     about = LatticeSet(**vars(about) | {name: v for name, v in given.items() if v is not None})
     heard: dict[str, list[Word]] = {}
-    results = "text", "ctm", "wer", "wer_0", "cer", "sweep.txt", *LATTICE_FILES
-    with locked(target), together(lambda: remove(target, *results)):
+    check_scores(target)
+    with claimed(target, [DECODE], [arpa]), together(lambda: clear_decode(target)):
         for path in about.paths(source):
             with write_lattices(target / path.name) as add:
                 for key, lattice in read_lattices(path, len(names)):

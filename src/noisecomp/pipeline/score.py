@@ -5,12 +5,28 @@ from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.io.files import write_lines
+from noisecomp.io.outputs import FileKind, check_file, content_like
 from noisecomp.io.spelling import near_misses, report_unspaced
 from noisecomp.io.text import read_lines, table_of
 from noisecomp.scoring.significance import matched_pairs, segment_differences
 from noisecomp.scoring.wer import Score, score_transcripts
 
 _TRN = re.compile(r"(.*)\(\s*([^\s()]+)(?:\s+-?[\d.]+)?\s*\)")  # Sphinx puts a score after the key
+
+
+_SCORES = ("wer", "wer_0", "cer", "sweep.txt")
+_SCORE = FileKind("score", content_like(rb"(.*\n)?%[WC]ER "))
+
+
+def check_scores(folder: Path) -> None:
+    for name in _SCORES:
+        check_file(folder / name, _SCORE)
+
+
+def clear_scores(folder: Path) -> None:
+    for name in _SCORES:
+        if (folder / name).is_file() and _SCORE.matches(folder / name):
+            (folder / name).unlink()
 
 
 def read_words(path: Path) -> dict[str, list[str]]:
@@ -60,6 +76,7 @@ def score_files(references: Path, results: Path) -> Score:
 
 
 def score_directory(data: Path, folder: Path) -> Score:
+    check_scores(folder)
     result = score_files(data / "text", folder / "text")
     for name in ("wer", "wer_0"):  # Kaldi's recipes end by looking for wer_*
         write_lines(folder / name, [result.wer_line(), result.ser_line()])

@@ -16,7 +16,7 @@ from noisecomp.io.files import read_json, write_json, write_lines
 from noisecomp.io.spelling import has_letters
 from noisecomp.jobs.runner import Part
 from noisecomp.pipeline.derived import DerivedData
-from noisecomp.pipeline.tables import read_tables, select, write_tables
+from noisecomp.pipeline.tables import clear_tables, read_tables, replace_tables, select
 from noisecomp.pipeline.task import Files
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.alignment import Aligned, Aligner
@@ -88,9 +88,12 @@ class SegmentLong(DerivedData):
         lang = self.lang or self.model / "lang"
         return [*super().inputs(), *model_files(self.model), *(lang / name for name in LANG_FILES)]
 
+    @property
+    def patterns(self) -> tuple[str, ...]:
+        return LEFT_OUT, "utterances.[0-9]*.json"
+
     def clear(self) -> None:
         """The old tables stay until `merge` has found that there are new ones."""
-        (self.target / f".made_by_{self.name}").touch()
 
     def run_part(self, part: Part) -> None:
         data, found = self.source, {}
@@ -116,7 +119,7 @@ class SegmentLong(DerivedData):
         left_out, kept = list[str](), 0
         for key, utterances in sorted(found.items()):
             whole, words, reached = data.segments[key], data.text[key], 0
-            channel = "" if whole.channel is None else f" {whole.channel}"
+            channel = f" {whole.channel_text}".rstrip()
             for number, (start, end, first, last) in enumerate(utterances):
                 times = f"{whole.start + start:.3f} {whole.start + end:.3f}"
                 tables["segments"][name := f"{key}-{number:05}"] = (
@@ -136,9 +139,13 @@ class SegmentLong(DerivedData):
         if left_out:
             total = sum(map(len, data.text.values()))
             flaw(
-                f"{total - kept} of {total} words", f"fit their audio badly; {LEFT_OUT} lists them"
+                "poor_fit",
+                f"{total - kept} of {total} words",
+                f"fit their audio badly; {LEFT_OUT} lists them",
             )
-        return [listing, *write_tables(select(tables, tables["text"]), self.target)]
+        tables = select(tables, tables["text"])
+        written = replace_tables(tables, self.target, None, lambda: clear_tables(self.target))
+        return [listing, *written]
 
 
 def _left_out(key: str, words: list[str], first: int, last: int) -> list[str]:

@@ -13,12 +13,13 @@ from noisecomp.features.options import FeatureOptions
 from noisecomp.frontends.speech_gmm import SPEECH_GMM_FILES, save_speech_gmm, train_speech_gmm
 from noisecomp.frontends.tgsc import gmm_features
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import remove
+from noisecomp.io.outputs import FolderKind
 from noisecomp.jobs.runner import Part
 from noisecomp.noise.prior import CLASSES, PRIOR_FILES, save_prior, train_prior
 from noisecomp.pipeline.features import options_for
 from noisecomp.pipeline.task import Files, Task, audio_inputs
 from noisecomp.recognition.feature_record import read_feature_record
+from noisecomp.recognition.model_dir import PRIOR, SPEECH_GMM
 from noisecomp.recognition.statics import AudioStatics
 
 _FRAMES_PER_GAUSSIAN = 150  # kept for training; more costs time and gains nothing
@@ -38,8 +39,8 @@ class TrainSpeechGmm(Task):
             raise NoisecompError("--num-gauss and --num-classes must be at least 1")
         return audio_inputs(self.source)
 
-    def clear(self) -> None:
-        remove(self.target, *SPEECH_GMM_FILES, *PRIOR_FILES)
+    def outputs(self) -> list[FolderKind]:
+        return [SPEECH_GMM, PRIOR]
 
     def run_part(self, part: Part) -> None:
         if part.number > 1:  # the work is small, and one job does it

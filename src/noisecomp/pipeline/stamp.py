@@ -11,6 +11,7 @@ from typing import Any
 
 from noisecomp.errors import NoisecompError
 from noisecomp.io.audio_sources import split_offset
+from noisecomp.io.commands import files_read, is_pipe
 from noisecomp.io.files import read_json, write_json
 from noisecomp.resources import PACKAGE
 
@@ -27,8 +28,11 @@ def _code_digest() -> str:
 def signature(path: Path | str, by_content: bool = False) -> str:
     """The content of a small file; the size and times of audio and archives."""
     name = os.fspath(path)
-    if name.endswith("|"):  # nobody can tell what a command reads, so it is never up to date
-        return os.urandom(8).hex()
+    if is_pipe(name):
+        files = files_read(name)
+        if files is None:  # nobody can tell what it reads, so it is never up to date
+            return os.urandom(8).hex()
+        return " ".join(map(signature, files))
     name = split_offset(name)[0]
     try:
         status = os.stat(name)
@@ -58,6 +62,8 @@ class Stamp:
         try:
             stored = read_json(self.path)
         except (OSError, NoisecompError):
+            return False
+        if not isinstance(stored.get("outputs"), dict):
             return False
         return stored.get("digest") == self.digest and all(
             signature(os.path.join(self.path.parent, name)) == was

@@ -1,12 +1,13 @@
 """A data directory as a set of tables, to select from and write out."""
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir, write_speakers
-from noisecomp.io.files import locked, remove, together, write_bytes
+from noisecomp.io.files import LOCK, remove, together, write_bytes
+from noisecomp.io.outputs import FolderKind, claimed, make_way
 from noisecomp.io.text import read_table, write_table
 
 BY_UTTERANCE = (
@@ -26,6 +27,15 @@ BY_UTTERANCE = (
 BY_SPEAKER = ("cmvn.scp", "spk2gender", "noise_sample.scp")
 BY_RECORDING = ("wav.scp", "reco2dur", "reco2file_and_channel")
 TABLES = (*BY_UTTERANCE, *BY_SPEAKER, *BY_RECORDING)
+_LISTS = ("wav.scp", "segments", "text", "utt2spk", "spk2utt")
+DATA_DIR = FolderKind("data directory", _LISTS, (LOCK,))
+# Kaldi's scripts add these to any data directory, ours included.
+EXTRA_TABLES = FolderKind(
+    "extra tables",
+    (*(name for name in TABLES if name not in _LISTS), FEATURE_SETTINGS, "cost.json"),
+    (LOCK,),
+    is_shared=True,
+)
 Tables = dict[str, dict[str, str]]
 
 
@@ -48,11 +58,40 @@ def select(tables: Tables, keys: Collection[str]) -> Tables:
 
 
 def write_tables(tables: Tables, folder: Path, feature_settings: Path | None = None) -> list[Path]:
-    """Make `folder` hold these tables and no others. The list of utterances goes last."""
+    """A data directory of ours, with these tables and no others."""
+    with claimed(folder, [DATA_DIR, EXTRA_TABLES]):
+        return replace_tables(tables, folder, feature_settings, lambda: clear_tables(folder))
+
+
+def update_tables(tables: Tables, folder: Path) -> DataDir:
+    """As `write_tables`, but a directory that has these lists already keeps its features."""
+
+    def fields(these: Tables) -> list[dict[str, list[str]]]:
+        lists = (these.get(name, {}) for name in _LISTS if name != "spk2utt")
+        return [{key: value.split() for key, value in table.items()} for table in lists]
+
+    if not (
+        (folder / "wav.scp").exists() and fields(read_tables(DataDir(folder))) == fields(tables)
+    ):
+        write_tables(tables, folder)
+    return DataDir(folder)
+
+
+def clear_tables(folder: Path) -> None:
+    remove(folder, *DATA_DIR.patterns)
+    make_way(folder, EXTRA_TABLES, EXTRA_TABLES.patterns)
+
+
+def replace_tables(
+    tables: Tables,
+    folder: Path,
+    feature_settings: Path | None = None,
+    clear: Callable[[], object] = lambda: None,
+) -> list[Path]:
+    """In a directory that is claimed already. The list of utterances goes last."""
     settings = feature_settings if "feats.scp" in tables else None
     record = settings.read_bytes() if settings and settings.exists() else None
-    others = [name for name in (*TABLES, FEATURE_SETTINGS) if name not in tables]
-    with locked(folder), together(lambda: remove(folder, *others)):
+    with together(clear):
         if record is not None:
             write_bytes(folder / FEATURE_SETTINGS, record)
         write_speakers(folder, tables["utt2spk"])

@@ -10,7 +10,8 @@ from typing import Any, ClassVar
 
 from noisecomp.io.archive import Table
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
-from noisecomp.io.files import locked, read_json, release, remove, write_json
+from noisecomp.io.files import read_json, release, remove, write_json
+from noisecomp.io.outputs import FolderKind, archive_patterns, claimed
 from noisecomp.io.signals import uninterrupted
 from noisecomp.io.text import read_table, write_table
 from noisecomp.jobs.runner import Part, Runner, report_progress
@@ -39,8 +40,14 @@ class Task:
     def inputs(self) -> Files:
         raise NotImplementedError
 
+    def outputs(self) -> list[FolderKind]:
+        """What it writes in its folder."""
+        raise NotImplementedError
+
     def clear(self) -> None:
         """Remove the results of an earlier run."""
+        for kind in self.outputs():
+            remove(self.folder, *kind.patterns)
 
     def run_part(self, part: Part) -> None:
         raise NotImplementedError
@@ -58,9 +65,6 @@ class Task:
             yield speaker
             report_progress(f"speaker {speaker} of {self.folder}")
 
-    def stamp(self) -> Stamp:
-        return Stamp(self.folder, self.name, self.settings(), self.inputs())
-
     def run(self, runner: Runner, log_dir: Path | None = None) -> None:
         log = self.folder / "log" / self.name
         if log_dir:
@@ -71,12 +75,14 @@ class Task:
 
 def run_tasks(tasks: Sequence[Task], runner: Runner, log: Path) -> int:
     """Run those that are out of date in one launch, and return how many they were."""
-    for task in tasks:
-        _ = task.source  # a bad input should fail before any output folder is made
-    with contextlib.ExitStack() as locks:
-        for task in tasks:
-            locks.enter_context(locked(task.folder))
-        stale = [(task, stamp) for task in tasks if not (stamp := task.stamp()).holds()]
+    inputs = [task.inputs() for task in tasks]  # a bad one fails before any output folder is made
+    with contextlib.ExitStack() as claims:
+        stale = []
+        for task, files in zip(tasks, inputs, strict=True):
+            claims.enter_context(claimed(task.folder, task.outputs(), files))
+            stamp = Stamp(task.folder, task.name, task.settings(), files)
+            if not stamp.holds():
+                stale.append((task, stamp))
         if not stale:
             return 0
         speakers = [len(task.source.speakers) for task, _ in stale]
@@ -116,7 +122,7 @@ def merge_tracks(folder: Path, parts: int) -> Files:
     pieces = [folder / f"noise_track.{number}.scp" for number in range(1, parts + 1)]
     if (track := merge_tables(pieces, folder / "noise_track.scp")).stat().st_size:
         return [track, *(piece.with_suffix(".ark") for piece in pieces)]
-    remove(folder, "noise_track.*")
+    remove(folder, *archive_patterns("noise_track"))
     return []
 
 

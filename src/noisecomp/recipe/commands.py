@@ -10,7 +10,7 @@ from noisecomp.io.config import convert
 from noisecomp.io.files import write_bytes, write_lines
 from noisecomp.pipeline.decode import THRESHOLD
 from noisecomp.recipe.layout import read_recipe
-from noisecomp.recipe.report import closing, details_beside, read_listing
+from noisecomp.recipe.report import check_report, closing, details_beside, read_listing
 from noisecomp.scoring import plots
 from noisecomp.scoring.detection import (
     Rated,
@@ -59,6 +59,7 @@ def report_commands(
 ) -> None:
     if not 0 <= false_alarms <= 100:
         raise NoisecompError(f"--false-alarms is in percent, so it cannot be {false_alarms:g}")
+    check_report(folder, markdown, ["detection.png"])
     about, every = read_recipe(recipe), read_listing(listing)
     chosen = {c.system: _chosen_threshold(c, false_alarms) for c in every if c.condition == _TUNING}
     cells = [cell for cell in every if cell.condition != _TUNING]

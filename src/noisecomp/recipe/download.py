@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import IO
 from urllib.parse import urlsplit
 
-from noisecomp.errors import NoisecompError
+from noisecomp.errors import NoisecompError, notice
 from noisecomp.io.config import convert, read_yaml
 from noisecomp.io.files import locked
+from noisecomp.io.outputs import new_backup
 from noisecomp.recipe.layout import read_recipe
 from noisecomp.recipe.transfer import FAILURES, transfer
 from noisecomp.resources import CONF
@@ -105,7 +106,8 @@ def fetch(source: Source, folder: Path) -> None:
                 f"{_ADVICE}"
             )
         if folder.exists():
-            folder.rename(Path(scratch, ".old"))
+            backup = folder.rename(new_backup(folder.parent) / folder.name)
+            notice(f"{folder} differed from the publisher's files, and is now {backup}")
         draft.rename(folder)
 
 

@@ -10,11 +10,12 @@ from noisecomp.graph.store import load_graph
 from noisecomp.io.archive import Table
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import read_json, write_bytes, write_lines
+from noisecomp.io.outputs import FileKind, check_file, content_like
 from noisecomp.io.text import read_table
 from noisecomp.pipeline.features import stored_options
 from noisecomp.recipe.grid import STUDY, Experiment, read_experiment
 from noisecomp.recipe.layout import Study, read_studies
-from noisecomp.recipe.report import read_cells, sweep_results
+from noisecomp.recipe.report import RESULTS_TABLE, read_cells, sweep_results
 from noisecomp.recognition.engine import Engine
 from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.recognition.systems import acoustics_for
@@ -27,9 +28,16 @@ _BAND = 12  # counted from 1, as in the particle filter paper
 _REPEATS, _START_SNR, _TRUE_SNR = 43, 8.8, 16.0  # section 4.1 of the Kullback proximal paper
 
 
+_PAGE = FileKind("page of studies", content_like(rb"# .*: the papers' experiments\n"))
+
+
 def report_papers(**options: str) -> None:
     base = read_experiment(**options)
     work = base.layout.work
+    check_file(work / "PAPERS.md", _PAGE)
+    check_file(work / "PAPERS.csv", RESULTS_TABLE)
+    for name in read_studies():
+        check_file(work / "figures" / f"{name}.png", plots.PICTURE)
     lines = [f"# {base.recipe.title}: the papers' experiments", ""]
     lines += textwrap.wrap(
         "Written by `./run.sh --stage 8`. "

@@ -10,9 +10,10 @@ from numpy.random import Generator
 from noisecomp.arrays import Array, dense, rms, seeded
 from noisecomp.errors import NoisecompError, describe, log, notice_handler
 from noisecomp.io.audio import read_audio, write_audio
-from noisecomp.io.files import file_name, locked, write_lines
+from noisecomp.io.files import LOCK, file_name, write_lines
+from noisecomp.io.outputs import FolderKind, check_folder, claimed
 from noisecomp.pipeline.stamp import Stamp
-from noisecomp.pipeline.tables import write_tables
+from noisecomp.pipeline.tables import DATA_DIR, write_tables
 from noisecomp.simulate.strings import DIGITS, make_strings
 from noisecomp.simulate.voices import Synthesiser
 
@@ -31,6 +32,9 @@ __all__ = [
 _NOISE_RMS = 1000.0
 _ESC_CLASSES = {"outdoor": (2, 3, 7, 8, 10), "events": (1, 4, 5, 6, 9)}
 _ESC_FOLDS = {"dev": "123", "test": "45"}
+
+
+_PREPARED = FolderKind("prepared data", ("noise/*.dev.wav", "noise/*.test.wav"), (LOCK,))
 
 
 class Preparation:
@@ -67,6 +71,7 @@ class Preparation:
         self.outputs += write_tables(tables, self.data / name)
 
     def add_audio(self, name: str, key: str, samples: Array, rate: int) -> Path:
+        check_folder(self.data / name, [DATA_DIR])
         self.outputs.append(self.data / name / "wav" / f"{file_name(key)}.wav")
         write_audio(self.outputs[-1], samples, rate)
         return self.outputs[-1]
@@ -111,7 +116,7 @@ def prepare(build: Callable[[Preparation], None], *corpus_names: str) -> None:
     corpora, data = (Path(argument).absolute() for argument in sys.argv[1:3])
     log.handlers = [notice_handler()]
     try:
-        with locked(data):
+        with claimed(data, [_PREPARED]):
             files = sorted(
                 path
                 for name in corpus_names

@@ -10,6 +10,7 @@ from urllib.parse import quote
 from noisecomp.errors import NoisecompError
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import read_json, write_lines
+from noisecomp.io.outputs import FileKind, check_file, content_like
 from noisecomp.io.text import read_lines
 from noisecomp.pipeline.decode import ORACLE
 from noisecomp.pipeline.decode_steps import pass_folders
@@ -22,6 +23,11 @@ from noisecomp.scoring.tracking import tracking_table
 
 _MOST_PRINTED = 16  # conditions; with more, a noise's SNRs share a column
 _MOST_WRITTEN = 6  # with more, the Markdown has only clean speech and the means
+
+
+RESULTS_TABLE = FileKind("table of results", content_like(rb"(study,)?system,"))
+_RESULTS_PAGE = FileKind("page of results", content_like(rb"(?s)# .*\n\| *system "))
+_REPORT = FileKind("report", content_like(rb'<!doctype html><html lang="en"><meta charset'))
 
 
 def read_cell(system: str, condition: str, data: Path, folder: Path) -> Cell:
@@ -132,6 +138,7 @@ def report(
 ) -> None:
     from noisecomp.scoring.report import write_report  # matplotlib is slow to load
 
+    check_report(folder, markdown, ["wer.png", "wer_snr.png"])
     is_bare = recipe == Path("conf/recipe.yaml").absolute() and not recipe.exists()
     about, cells = Recipe("Results", "") if is_bare else read_recipe(recipe), read_listing(listing)
     results = Results(cells, _means(about, cells))
@@ -155,6 +162,17 @@ def report(
     write_report(folder / "report.html", *described, options, tracking)
     table = markdown_table(results.table(columns=_printed_columns(results)))
     print(*opening, *table, *letters, "", f"See {folder / 'report.html'} and {details}", sep="\n")
+
+
+def check_report(folder: Path, markdown: Path, pictures: list[str]) -> None:
+    from noisecomp.scoring.plots import PICTURE
+
+    check_file(markdown, _RESULTS_PAGE)
+    check_file(folder / "report.html", _REPORT)
+    for table in (folder / "results.csv", details_beside(markdown)):
+        check_file(table, RESULTS_TABLE)
+    for name in pictures:
+        check_file(folder / name, PICTURE)
 
 
 def details_beside(markdown: Path) -> Path:

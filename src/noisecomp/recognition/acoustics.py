@@ -2,19 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
 from noisecomp.arrays import Array
-from noisecomp.decoder.confidence import Calibration, read_calibration
+from noisecomp.decoder.confidence import read_calibration
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.features.frames import Frames
 from noisecomp.io.datadir import DataDir
 from noisecomp.recognition.front_ends import FrontEnds
 from noisecomp.recognition.guards import Guards
 from noisecomp.recognition.methods import System
-from noisecomp.recognition.model_dir import CALIBRATION_FILE, ModelDir, folder_of, front_end_model
+from noisecomp.recognition.model_dir import (
+    CALIBRATION_FILE,
+    ModelDir,
+    front_end_model,
+    stored_weights,
+)
 from noisecomp.recognition.noise_inputs import NoiseInputs
 from noisecomp.recognition.session import Decoded, Session, Utterances
 from noisecomp.resources import CONF
@@ -37,22 +41,20 @@ class Acoustics(ABC):
         self.system, self.model = system, models.load(name)
         self.hmm, self.options = self.model.hmm, models.gmm.features.options
         # The Gaussian models share one file of weights, in which each system has an entry.
-        self.weights_dir = folder_of(models.path, name if self.defaults else "gmm")
+        self.weights_dir = models.folder(name if self.defaults else "gmm")
+        self.tuned_weights = stored_weights(self.weights_dir)
         folder = front_end_dir or models.path
         self.front_end_model = front_end_model(system.front_end, self.options, folder)
-        self.folder = folder_of(models.path, name)
+        self.folder = models.folder(name)
         own = self.folder / CALIBRATION_FILE
         self.calibration_file = own if own.exists() else CONF / CALIBRATION_FILE
+        self.calibration = read_calibration(self.calibration_file, self.calibration_kind)
         # The first release rejected nothing, and programs rely on that with its models.
         self._rejects = own.exists() or models.format_version > 1
 
     @property
     def calibration_kind(self) -> str:
         return self.defaults + ("words" if self.hmm.topology.whole_word else "phones")
-
-    @cached_property
-    def calibration(self) -> Calibration:
-        return read_calibration(self.calibration_file, self.calibration_kind)
 
     @property
     def min_confidence(self) -> float:

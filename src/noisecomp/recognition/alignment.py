@@ -4,6 +4,7 @@ The first pass recognises the audio with a language model of its transcript, whi
 that are there. The second aligns short pieces, and may leave the transcript between those words.
 """
 
+import copy
 import dataclasses
 import functools
 import itertools
@@ -43,6 +44,7 @@ class AlignedWord(NamedTuple):
     text: str  # as the transcript has it
     timed: Word | None  # None if it was not spoken
     phones: tuple[Word, ...] = ()
+    channel: int | None = None  # where the channels carry different speech
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,16 @@ class Aligned:
                 more = f" … ({len(words)} words)" if len(words) > 4 else ""
                 passages.append(f"'{' '.join(w.text for w in words[:4])}{more}' at {since:.1f} s")
         if passages:
-            flaw(name, "does not say some words of its transcript", some_of(passages))
+            flaw(
+                "unspoken_words",
+                name,
+                "does not say some words of its transcript",
+                some_of(passages),
+            )
         if spans := [f"{start:.1f} to {end:.1f} s" for start, end in self.untranscribed]:
-            flaw(name, "has speech that its transcript lacks", some_of(spans))
+            flaw(
+                "untranscribed_speech", name, "has speech that its transcript lacks", some_of(spans)
+            )
 
 
 class Aligner:
@@ -95,6 +104,16 @@ class Aligner:
         # The least of lattices, for the sake of the fit that is measured with one.
         self._second = dataclasses.replace(options, beam=2 * options.beam, lattice_beam=1e-3)
         self.on_progress: Callable[[float], object] = lambda share: None
+
+    def text_of(self, key: str) -> list[str]:
+        return self._text[key]
+
+    def align_alone(self, data: DataDir, tokens: list[str]) -> Aligned:
+        """The one utterance of `data`, with some of the tokens that this was made for."""
+        (key,) = data.keys
+        other = copy.copy(self)
+        other._data, other._text = data, {key: tokens}
+        return dict(other.align(key))[key]
 
     def _written(self, key: str) -> list[int]:
         """The places of the tokens that may stand for some sound."""

@@ -14,6 +14,10 @@ _LIKELY_CHANNELS = 8
 _FAINTEST_PEAK, _LOUDEST_RMS = 8.0, FULL_SCALE  # on the 16-bit scale
 
 
+def raw_advice(rate: float) -> str:
+    return f"its bytes are taken for 16-bit little-endian mono PCM at {rate:g} Hz"
+
+
 class Chunks:
     """Turns a stream's chunks into arrays. Bytes are 16-bit mono PCM, and may be cut anywhere."""
 
@@ -77,10 +81,16 @@ class LevelMeter:
     def judge(self) -> None:
         if 0 < self._peak < _FAINTEST_PEAK:
             flaw(
+                "too_faint",
                 self._name,
                 "has a level that is too low for speech",
                 advice="integers must use their type's full range, so give 16-bit values as int16, "
                 "and scale floats only once",
             )
         elif self._energy > self.samples * _LOUDEST_RMS**2:
-            flaw(self._name, "has a level above full scale", advice="floats must run from -1 to 1")
+            flaw(
+                "too_loud",
+                self._name,
+                "has a level above full scale",
+                advice="floats must run from -1 to 1",
+            )

@@ -19,7 +19,11 @@ from noisecomp.recognition.session import Decoded, Hypothesis, Utterances
 
 def report_unfinished(decoder: Decoder, name: str) -> None:
     if decoder.frame and not decoder.reached_end:
-        flaw(name, "seems to stop inside a word or a sentence, so its last word may be wrong")
+        flaw(
+            "ends_in_speech",
+            name,
+            "seems to stop inside a word or a sentence, so its last word may be wrong",
+        )
 
 
 class Engine:
@@ -62,7 +66,7 @@ class Engine:
             utterances = utterances.for_pass(session.scorer)
         for key, blocks in session.opened(utterances):
             found = session.decode(blocks)
-            report_unfinished(self.decoder, f"'{key}'" if key else "the audio")
+            report_unfinished(self.decoder, f"'{key}'")
             yield key, found
 
     def decode_speaker(

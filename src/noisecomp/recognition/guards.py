@@ -45,6 +45,7 @@ class Guards:
             return
         if found and not kept and self.expects_words:
             flaw(
+                "no_words",
                 name,
                 "is loud, but gave no word that is sure enough",
                 "",
@@ -52,6 +53,7 @@ class Guards:
             )
         elif not found:
             flaw(
+                "no_words",
                 name,
                 "is loud, but gave no word",
                 "",
@@ -60,6 +62,7 @@ class Guards:
         seconds = fit.frames * self.seconds_per_frame
         if (cut_off := self._cut_off(sound.sums / sound.frames)) is not None:
             flaw(
+                "narrow_band",
                 name,
                 "lacks upper bands that the model was trained on",
                 f"it ends near {cut_off / 1000:.1f} kHz",
@@ -67,6 +70,7 @@ class Guards:
             )
         elif kept and seconds >= _JUDGED_SECONDS and fit.shortfall > self.worst_fit * fit.frames:
             flaw(
+                "poor_fit",
                 name,
                 "fits the model far worse than its training speech did",
                 advice="expect many errors. Check its rate, its language and --method",

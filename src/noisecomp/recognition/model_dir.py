@@ -1,6 +1,8 @@
 """A model directory: named acoustic models that share one tree and one graph."""
 
-import shutil
+import functools
+import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,9 +13,12 @@ from noisecomp.frontends.speech_gmm import SPEECH_GMM_FILES, load_speech_gmm
 from noisecomp.gmm.compensation.trajectories import prior_of
 from noisecomp.gmm.model import GmmModel
 from noisecomp.gmm.store import MODEL_FILES, is_model, load_model
-from noisecomp.graph.lang import Lang, lang_for
+from noisecomp.graph.lang import LANG_FILES, Lang, lang_for
+from noisecomp.io.config import convert
 from noisecomp.io.files import remove, together, write_bytes
-from noisecomp.io.header import read_header
+from noisecomp.io.header import read_header, write_header
+from noisecomp.io.outputs import FolderKind
+from noisecomp.io.swap import current, reading
 from noisecomp.nnet.model import NNET_FILES, load_nnet
 from noisecomp.noise.prior import PRIOR_FILES, SpeechPrior, load_prior
 from noisecomp.recognition.methods import Method
@@ -33,6 +38,18 @@ MODELS = {
 }
 
 
+# What a step may write in each of those folders.
+GAUSSIANS = FolderKind(
+    "model",
+    (*MODEL_FILES, CALIBRATION_FILE, IMPORTED_FILE, "mfcc.conf", "fbank.conf", "unaligned.txt"),
+    MODEL_FILES[:1],
+)
+NETWORK = FolderKind("network", MODELS["nnet"][1], NNET_FILES[:1])
+PRIOR = FolderKind("prior of speech", PRIOR_FILES, PRIOR_FILES[:1])
+SPEECH_GMM = FolderKind("speech GMM", SPEECH_GMM_FILES, SPEECH_GMM_FILES[:1])
+WEIGHTS = FolderKind("search weights", (WEIGHTS_FILE,), (WEIGHTS_FILE,))
+
+
 def folder_of(model_dir: Path, name: str) -> Path:
     return model_dir / MODELS[name][0]
 
@@ -42,6 +59,17 @@ def model_files(model_dir: Path, without: str = "") -> list[Path]:
     models = (model for name, model in MODELS.items() if name != without)
     own = (model_dir / folder / file for folder, files in models for file in files)
     return [*own, *(model_dir / file for file in SPEECH_GMM_FILES)]
+
+
+def stored_weights(model_dir: Path) -> dict[str, Mapping[str, float]]:
+    """The search weights that were tuned for it, by system."""
+    path = model_dir / WEIGHTS_FILE
+    table = read_header(path).get("systems") if path.exists() else None
+    return convert(table, dict[str, dict[str, float]], str(path))
+
+
+def store_weights(model_dir: Path, systems: Mapping[str, Mapping[str, float]]) -> None:
+    write_header(model_dir / WEIGHTS_FILE, systems=stored_weights(model_dir) | dict(systems))
 
 
 def copy_model(source: Path, target: Path, name: str = "gmm") -> None:
@@ -63,37 +91,66 @@ def copy_gaussians(source: Path, target: Path) -> None:
             write_bytes(target / path.relative_to(source), path.read_bytes())
 
 
-def remove_other_models(model_dir: Path) -> None:
-    """For when `gmm`, and so the tree, is replaced."""
-    for name in MODELS.keys() - {"gmm"}:
-        shutil.rmtree(folder_of(model_dir, name), ignore_errors=True)
+def _header(name: str) -> str:
+    return MODELS[name][1][0]
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
 
 
 class ModelDir:
+    """Models are loaded when they are first asked for. Do that inside `reading(path)`."""
+
     def __init__(self, path: Path) -> None:
-        self.path, self.gmm = path, load_model(path)
-        self.format_version = read_header(path / MODEL_FILES[0])["format_version"]
+        self.path = current(path)
+        self.graph_dir = current(path / "graph")
+        self.gmm = load_model(self.path)
+        self.format_version = read_header(self.path / MODEL_FILES[0])["format_version"]
+        self._names = {name for name in MODELS if (self.folder(name) / _header(name)).is_file()}
         self._loaded: dict[str, Any] = {"gmm": self.gmm}
 
+    def folder(self, name: str) -> Path:
+        return current(folder_of(self.path, name))
+
     def has(self, name: str) -> bool:
-        return (folder_of(self.path, name) / MODELS[name][1][0]).is_file()
+        return name in self._names
 
     def lang(self, folder: Path | None) -> Lang:
         """The one that is given, or else that which `noisecomp train` left here."""
-        if not (folder := folder or self.path / "lang").is_dir():
-            raise NoisecompError(
-                f"this needs a lexicon, and {folder} does not exist; give the model's lang "
-                "directory as --lang"
-            )
-        return lang_for(folder, self.gmm.topology, self.path)
+        return self.held_lang(folder)()
+
+    def held_lang(self, folder: Path | None) -> Callable[[], Lang]:
+        """The same, for later. Its files are read now, and parsed only if it is needed."""
+        folder = current(folder or self.path / "lang")
+        exists = folder.is_dir()
+        is_ours = (folder / LANG_FILES[0]).is_file()
+        files = [folder / name for name in LANG_FILES if is_ours]
+        contents = {path.name: path.read_bytes() for path in files if path.is_file()}
+
+        @functools.cache
+        def lang() -> Lang:
+            if not exists:
+                raise NoisecompError(
+                    f"this needs a lexicon, and {folder} does not exist; give the model's lang "
+                    "directory as --lang"
+                )
+            if all(_holds(folder / name, content) for name, content in contents.items()):
+                return lang_for(folder, self.gmm.topology, self.path)
+            with tempfile.TemporaryDirectory() as copy:  # the model has been replaced since
+                for name, content in contents.items():
+                    Path(copy, name).write_bytes(content)
+                return lang_for(Path(copy), self.gmm.topology, self.path)
+
+        return lang
 
     def load(self, name: str) -> Any:
         if name not in self._loaded:
-            folder = folder_of(self.path, name)
-            is_network = name == "nnet"
-            self._loaded[name] = (
-                load_nnet(folder, self.gmm.hmm) if is_network else self._gmm(folder)
-            )
+            with reading(folder_of(self.path, name)):
+                folder = self.folder(name)
+                is_network = name == "nnet"
+                model = load_nnet(folder, self.gmm.hmm) if is_network else self._gmm(folder)
+            self._loaded[name] = model
         return self._loaded[name]
 
     def _gmm(self, folder: Path) -> GmmModel:

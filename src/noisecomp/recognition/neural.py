@@ -68,7 +68,11 @@ class NnetAcoustics(Acoustics):
                     yield block
             yield (block := maker.finish())
             if not frames + block.length:
-                flaw(f"'{key}'", "is shorter than one frame, so it has no features and no words")
+                flaw(
+                    "too_short",
+                    f"'{key}'",
+                    "is shorter than one frame, so it has no features and no words",
+                )
 
         return lambda speaker: ((k, blocks(k, ends)) for k, ends in speakers.prepared(speaker))
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from noisecomp.arrays import Array, dense
-from noisecomp.errors import NoisecompError
+from noisecomp.errors import NoisecompError, notice
 from noisecomp.features.mel import analyser
 from noisecomp.features.options import FeatureOptions
 from noisecomp.features.stream import compute_power
@@ -12,7 +12,7 @@ from noisecomp.io.archive import Table
 from noisecomp.io.audio import audio_blocks, read_audio
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.text import read_table
-from noisecomp.recognition.methods import Method
+from noisecomp.recognition.methods import Method, System
 
 TRUE_NOISE, NOISE_SAMPLES = "true_noise.scp", "noise_sample.scp"
 
@@ -22,6 +22,18 @@ def read_noise_sample(source: str, options: FeatureOptions) -> Array:
     if len(samples) < max(options.rate // 10, options.window_samples):
         raise NoisecompError(f"the noise sample {source} is under 0.1 s; give a few seconds")
     return samples
+
+
+def check_sample_is_used(system: System) -> None:
+    """Baselines may be given one, so that a loop over systems can give all the same options."""
+    if system.front_end or system.compensation:
+        return
+    if system.network:
+        raise NoisecompError(
+            "the network takes no noise sample, and needs none; leave out --noise-sample, or give "
+            "a --method that uses it, such as noise-mixture"
+        )
+    notice(f"'{system.text}' estimates no noise, so the noise sample changes nothing")
 
 
 class NoiseInputs:

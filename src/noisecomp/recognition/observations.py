@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError, flaw
+from noisecomp.features.cmvn import faked_dims
 from noisecomp.features.frames import FeatureSpec, Frames
 from noisecomp.features.stream import Statics
 from noisecomp.io.archive import Table
@@ -30,11 +31,15 @@ class Observations:
         stats, held = None, None
         if self._cmvn and self._by_speaker:
             stats = self._stored_stats(self._cmvn, speaker)
-        elif self._by_speaker:
+        if stats is None and self._by_speaker:
             stats, held = self._measured_stats(speaker)
         for key, statics in held or self._source.of_speaker(speaker):
             if not len(statics.values):
-                flaw(f"'{key}'", "is shorter than one frame, so it has no features and no words")
+                flaw(
+                    "too_short",
+                    f"'{key}'",
+                    "is shorter than one frame, so it has no features and no words",
+                )
             yield key, self._spec.observe(statics, stats, self._background)
 
     def _measured_stats(self, speaker: str) -> tuple[Array, list[tuple[str, Statics]]]:
@@ -51,10 +56,11 @@ class Observations:
 
         return self._spec.cmvn_stats(holding()), held
 
-    def _stored_stats(self, cmvn: Table, speaker: str) -> Array:
+    def _stored_stats(self, cmvn: Table, speaker: str) -> Array | None:
+        """None for faked ones, as the model will also hear audio, whose means are real."""
         stats = cmvn[speaker]
         if stats.shape != (2, self._spec.options.dim + 1):
             raise NoisecompError(
                 f"{cmvn.scp} is for other features; rerun steps/compute_cmvn_stats.sh"
             )
-        return stats
+        return stats if faked_dims(stats) <= set(self._spec.cms_skipped_dims) else None

@@ -2,6 +2,8 @@
 
 import dataclasses
 import hashlib
+import os
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +12,22 @@ import numpy as np
 
 from noisecomp.arrays import Array, dense
 from noisecomp.errors import NoisecompError
-from noisecomp.io.files import read_arrays, write_arrays
+from noisecomp.io.files import read_arrays, reading_arrays, write_arrays
+from noisecomp.io.outputs import FileKind
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.session import Decoded
+
+_FIELDS = ("system", "model", "transform")
+
+
+def _is_profile(path: Path) -> bool:
+    if not zipfile.is_zipfile(path):
+        return False
+    with reading_arrays(path), zipfile.ZipFile(path) as archive:
+        return set(archive.namelist()) == {f"{name}.npy" for name in _FIELDS}
+
+
+PROFILE = FileKind("profile", _is_profile)
 
 
 def _identity(acoustics: Acoustics) -> str:
@@ -48,11 +63,13 @@ class Profile:
         return cls(acoustics.system.text, _identity(acoustics), dense(transform))
 
     def save(self, path: Path) -> None:
-        write_arrays(path, dataclasses.asdict(self))
+        if not np.isfinite(self.transform).all():
+            raise NoisecompError(f"{path}: the transform is not finite; check the audio")
+        write_arrays(Path(os.path.realpath(path)), dataclasses.asdict(self))
 
     @classmethod
     def load(cls, path: Path) -> "Profile":
-        system, model, transform = read_arrays(path, ("system", "model", "transform")).values()
+        system, model, transform = read_arrays(path, _FIELDS).values()
         if transform.ndim != 2 or transform.dtype != np.float32 or not np.isfinite(transform).all():
             raise NoisecompError(f"{path} is damaged; make it again with `noisecomp adapt`")
         return cls(str(system), str(model), transform)

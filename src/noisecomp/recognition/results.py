@@ -3,7 +3,7 @@
 import heapq
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.words import Word, whole_text
-from noisecomp.errors import NoisecompError
+from noisecomp.errors import Flaw, NoisecompError
 from noisecomp.graph.graph import RIVAL, Graph
 
 Sentences = tuple[tuple[str, float], ...]  # each text, and how much more it costs than the first
@@ -23,17 +23,42 @@ class Result:
     """The words so far, and the latest log-mel noise estimate if the method makes one.
 
     `nbest` holds the likeliest sentences, if they were asked for. `utterances` are those that a
-    stream has finished since its last result.
+    stream has finished since its last result. `flaws` say what was wrong with the audio.
+
+    Where channels carry different speech, `channels` has a result for each, with its `channel`.
+    `words` then has the utterances of them all, in the order in which they began.
     """
 
     words: tuple[Word, ...]
     noise: NDArray[np.float32] | None = field(default=None, compare=False)
     nbest: Sentences = field(default=(), compare=False)
     utterances: tuple["Result", ...] = field(default=(), compare=False)
+    flaws: tuple[Flaw, ...] = field(default=(), compare=False)
+    channels: tuple["Result", ...] = field(default=(), compare=False)
+    channel: int | None = field(default=None, compare=False)  # from 0
 
     @property
     def text(self) -> str:
         return " ".join(word.text for word in self.words)
+
+
+def with_flaws(result: Result, flaws: Iterable[Flaw]) -> Result:
+    """With the first of each problem, also in its utterances."""
+    by_problem: dict[str, Flaw] = {}
+    for one in (*result.flaws, *flaws):
+        if one.is_of_input:
+            by_problem.setdefault(one.problem, one)
+    own = tuple(by_problem.values())
+    if not own:
+        return result
+    utterances = tuple(with_flaws(part, own) for part in result.utterances)
+    return replace(result, flaws=own, utterances=utterances)
+
+
+def later_by(result: Result, seconds: float) -> Result:
+    words = tuple(word.later_by(seconds) for word in result.words)
+    utterances = tuple(later_by(part, seconds) for part in result.utterances)
+    return replace(result, words=words, utterances=utterances)
 
 
 @dataclass(frozen=True)

@@ -1,123 +1,63 @@
-"""Recognising audio that arrives in chunks."""
+"""Recognising audio that arrives in chunks, with any number of channels."""
 
-import dataclasses
-import itertools
-from collections.abc import Iterable
+from collections.abc import Callable
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from noisecomp.arrays import Array, dense
-from noisecomp.errors import NoisecompError
-from noisecomp.features.mel import analyser
-from noisecomp.io.converter import Converter
-from noisecomp.recognition.caller_audio import Chunks, LevelMeter
-from noisecomp.recognition.endpointer import Endpointer, Endpoints
-from noisecomp.recognition.engine import Engine, report_unfinished
-from noisecomp.recognition.front_ends import LIVE_SECONDS
-from noisecomp.recognition.results import Result, Selection
+from noisecomp.errors import Flaws, NoisecompError, counted_flaws
+from noisecomp.io.converter import check_shape, on_16_bit_scale
+from noisecomp.io.recording import check_channel
+from noisecomp.recognition.caller_audio import Chunks, raw_advice
+from noisecomp.recognition.channel_streams import ChannelStreams
+from noisecomp.recognition.mono_stream import MonoStream
+from noisecomp.recognition.results import Result, with_flaws
 from noisecomp.recognition.threads import one_blas_thread
-
-_FILE_SECONDS = 5  # in which blocks the audio goes on if it is not live
-_JUDGED_SECONDS = 10  # after which a stream's level is judged, if it has not ended
 
 
 class Stream:
     """Audio of any length. Get one from `Recognizer.stream`."""
 
     def __init__(
-        self,
-        engine: Engine,
-        sample: Array | None,
-        rate: float,
-        name: str,
-        selection: Selection,
-        live: bool,
-        endpoints: Endpoints,
+        self, new_stream: Callable[[], MonoStream], rate: float, name: str, channel: int | None
     ) -> None:
-        acoustics, self._options = engine.acoustics, engine.acoustics.options
-        self._engine, self._selection = engine.another(), selection
-        self._converter = Converter(rate, self._options.rate, name)
-        self._name, self._chunks, self._level = name, Chunks(), LevelMeter(name)
-        self._front_ends, self._decoder = acoustics.front_ends(sample), self._engine.decoder
-        self._frames = acoustics.frame_maker(self._front_ends, live, self._decoder.graph.has_rival)
-        self._session = acoustics.session(self._decoder, "", sample)
-        self._decoder.restart(keep_alignment=False)
-        self._utterances = Endpointer(self._decoder, selection, live, endpoints)
-        frames = self._options.frames(LIVE_SECONDS if live else _FILE_SECONDS)
-        self._block = frames * self._options.shift_samples
-        self._sample = sample
-        self._noise: Array | None = None
-        self._rate, self._is_raw, self._finished = rate, False, False
+        self._new_stream, self._rate, self._name, self._channel = new_stream, rate, name, channel
+        self._chunks = Chunks()
+        self._flaws: Flaws = {}
+        self._is_finished = False
+        with counted_flaws(self._flaws):
+            self._mono = new_stream()
+        self._several: ChannelStreams | None = None
 
     @one_blas_thread()
     def feed(self, audio: ArrayLike | bytes) -> Result:
         """Hear the next chunk, and return the best guess so far. Its last words may change."""
-        self._hear(self._converter.feed(self._chunks.array_of(audio)))
-        if self._level.samples > _JUDGED_SECONDS * self._options.rate:
-            self._level.judge()
-            self._converter.report_clipping()
-        return self._completed(Result(self._utterances.words), self._utterances.take_finished())
+        self._check_is_open()
+        samples = self._chunks.array_of(audio)
+        check_shape(samples, self._name)
+        if self._chunks.are_bytes:
+            self._mono.advice = raw_advice(self._rate)
+        channels = samples.shape[1] if samples.ndim == 2 else 1
+        if len(samples) and self._channel is not None:
+            check_channel(self._channel, channels, self._name)
+            samples = samples.reshape(-1, channels)[:, self._channel]
+        elif channels > 1 and not self._several:
+            self._several = ChannelStreams(self._mono, self._new_stream, self._rate, channels)
+        with counted_flaws(self._flaws):
+            if self._several:
+                result = self._several.feed(on_16_bit_scale(samples, self._name))
+            else:
+                result = self._mono.feed(samples)
+        return with_flaws(result, self._flaws)
 
     @one_blas_thread()
     def finish(self) -> Result:
         """End the audio and return the final words."""
-        self._hear(self._converter.finish())
-        self._finished = True
-        self._level.judge()
-        frames = self._frames.finish()
-        if not self._engine.acoustics.system.needs_whole:
-            self._note(self._session.feed(frames, last=True))
-            result = self._utterances.finish()
-            report_unfinished(self._decoder, self._name)
-            self._check(len(result.words))
-            return self._completed(result, self._utterances.take_finished())
-        ((_, found),) = self._engine.decode_speaker("", lambda: [("", [frames])], self._sample)
-        self._note([] if found.noise is None else [found.noise])
-        result = self._engine.result(self._name, found, self._selection, self._advice)
-        return self._completed(result, (result,) if result.words else ())
+        self._check_is_open()
+        self._is_finished = True
+        with counted_flaws(self._flaws):
+            result = (self._several or self._mono).finish()
+        return with_flaws(result, self._flaws)
 
-    @property
-    def _advice(self) -> str:
-        if not (self._is_raw or self._chunks.are_bytes):
-            return ""
-        return f"its bytes are taken for 16-bit little-endian mono PCM at {self._rate:g} Hz"
-
-    def _check(self, kept: int) -> None:
-        counts = self._utterances.settled, kept
-        self._engine.guards.check(
-            self._name, self._session.sound, self._decoder.fit, *counts, self._advice
-        )
-
-    def _hear_whole(self, blocks: Iterable[Array]) -> None:
-        """A recording, whose opening the front ends may hear beforehand."""
-        rest, opening, count = iter(blocks), [], 0
-        wanted = self._front_ends.first_pass_samples
-        while count < wanted and (block := next(rest, None)) is not None:
-            opening.append(block)
-            count += len(block)
-        self._front_ends.first_pass(lambda: [opening])
-        for samples in itertools.chain(opening, rest):
-            self._hear(samples)
-
-    def _hear(self, samples: Array) -> None:
-        if self._finished:
+    def _check_is_open(self) -> None:
+        if self._is_finished:
             raise NoisecompError("this stream has finished; get another from Recognizer.stream()")
-        level, block = self._level, self._block
-        for piece in np.split(samples, range(block - level.samples % block, len(samples), block)):
-            level.hear(piece)
-            for frames in self._frames.feed(piece):
-                self._note(self._session.feed(frames))
-            if len(piece) and level.samples % block == 0:
-                self._utterances.follow(level.samples / self._options.rate, level.take_power())
-
-    def _note(self, track: list[Array]) -> None:
-        if track:
-            self._noise = track[-1][-1]
-
-    def _completed(self, result: Result, utterances: tuple[Result, ...]) -> Result:
-        noise, front_end = self._noise, self._front_ends.spectral
-        if noise is None and front_end and front_end.noise is not None:
-            noise = analyser(self._options).logmel(front_end.noise)
-        noise = None if noise is None else dense(noise).copy()
-        return dataclasses.replace(result, noise=noise, utterances=utterances)

@@ -3,7 +3,7 @@
 import dataclasses
 from pathlib import Path
 
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.errors import NoisecompError
 from noisecomp.nnet.runtime import TO_RECOGNISE, can_recognise
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.feature_record import read_feature_record
@@ -17,15 +17,15 @@ _ACOUSTICS = {"features": GmmAcoustics, "logmel": LogmelAcoustics}
 
 
 def _network_system(models: ModelDir) -> str:
-    """Empty if the directory has no network, or this installation cannot run it."""
-    if models.has("nnet") and not can_recognise():
-        notice(
-            f"the network in {models.path} needs ONNX Runtime, so its Gaussians are used, and make "
-            f"more errors; run {TO_RECOGNISE}"
+    """Empty if the directory has no network."""
+    if not models.has("nnet"):
+        return ""
+    if not can_recognise():
+        raise NoisecompError(
+            f"the network in {models.path} needs ONNX Runtime; run {TO_RECOGNISE}. Its Gaussians "
+            f"make far more errors, and --method {gaussian_system(models)} chooses them"
         )
-    elif models.has("nnet"):
-        return "+".join(filter(None, [models.gmm.features.front_end, "nnet"]))
-    return ""
+    return "+".join(filter(None, [models.gmm.features.front_end, "nnet"]))
 
 
 def trained_for(models: ModelDir) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 import threading
 from collections.abc import Iterator
 
@@ -26,3 +27,9 @@ def one_blas_thread() -> Iterator[None]:
             _callers -= 1
             if not _callers:
                 _limits.close()
+
+
+# A child must not inherit the lock from a thread that does not exist there.
+os.register_at_fork(
+    before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+)

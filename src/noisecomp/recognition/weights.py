@@ -2,15 +2,12 @@
 
 import dataclasses
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from noisecomp.decoder.search_graph import OPEN_BEAM, SearchOptions
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.io.config import convert, fill, mapping, read_yaml
-from noisecomp.io.header import read_header, write_header
 from noisecomp.recognition.acoustics import Acoustics
-from noisecomp.recognition.model_dir import WEIGHTS_FILE
 from noisecomp.resources import CONF
 
 ANY_SYSTEM = "default"
@@ -19,17 +16,6 @@ _KALDI_LATTICE_BEAMS, _KALDI_SCALE = 16, 12
 _WIDEST_LATTICE = 250
 _MOST_LATTICE_NATS, _LEAST_WEIGHT = 11, 3
 Weights = Mapping[str, Any]
-
-
-def stored_weights(model_dir: Path) -> dict[str, Weights]:
-    """By system."""
-    path = model_dir / WEIGHTS_FILE
-    table = read_header(path).get("systems") if path.exists() else None
-    return convert(table, dict[str, dict[str, float]], str(path))
-
-
-def store_weights(model_dir: Path, systems: Mapping[str, Weights]) -> None:
-    write_header(model_dir / WEIGHTS_FILE, systems=stored_weights(model_dir) | dict(systems))
 
 
 def widest_lattice(lm_weight: float) -> float:
@@ -55,7 +41,7 @@ def search_options(
     for table in (
         read_yaml(path)[acoustics.defaults + ("triphones" if hmm.tree.has_context else kind)],
         read_yaml(path)["rival"] if rival else {},
-        stored_weights(acoustics.weights_dir) if tuned and not rival else {},
+        acoustics.tuned_weights if tuned and not rival else {},
     ):
         for name in (ANY_SYSTEM, system.name, system.with_presets):
             values |= mapping(table.get(name), f"{path}: {name}")

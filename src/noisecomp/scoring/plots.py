@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from noisecomp.arrays import Array
+from noisecomp.io.outputs import FileKind, content_like
 from noisecomp.scoring.results import Results
 from noisecomp.scoring.tracking import DECIBELS
 
@@ -18,6 +19,8 @@ matplotlib.rcParams.update(
     {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 )
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#777777")
+
+PICTURE = FileKind("PNG picture", content_like(rb"\x89PNG"))
 
 
 def _style(index: int) -> dict[str, Any]:

@@ -9,11 +9,14 @@ from noisecomp.gmm.estimate import TrainOptions
 from noisecomp.graph.lang import Lang
 from noisecomp.io.config import from_script, script_defaults
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import locked, remove, write_lines
+from noisecomp.io.files import remove, write_lines
 from noisecomp.jobs.runner import LOCAL, Runner
+from noisecomp.nnet.runtime import Device
 from noisecomp.pipeline.features import default_options
 from noisecomp.pipeline.lang import make_graph, write_lang
 from noisecomp.pipeline.segment import LEFT_OUT
+from noisecomp.pipeline.stamp import Stamp
+from noisecomp.pipeline.task import audio_inputs
 from noisecomp.recognition.methods import System, parse_system
 from noisecomp.recognition.model_dir import (
     CALIBRATION_FILE,
@@ -24,9 +27,14 @@ from noisecomp.recognition.model_dir import (
 )
 from noisecomp.training import plan
 from noisecomp.training.held_out import HeldOut, reject_unmeasured
-from noisecomp.training.language import GUESSES_FILE, LM_FILE, Language, LanguageOptions
+from noisecomp.training.language import Language, LanguageOptions
 from noisecomp.training.nnet import NnetOptions, NnetTraining
-from noisecomp.training.outputs import replace_model
+from noisecomp.training.replacement import (
+    RECOGNISER,
+    check_model_output,
+    model_output,
+    replace_model,
+)
 from noisecomp.training.speech import Speech, prepare_speech
 from noisecomp.training.stages import Stages, subset
 from noisecomp.training.steps import (
@@ -54,6 +62,7 @@ def train(
     noise: Path | None = None,
     num_copies: int | None = None,
     num_epochs: float | None = None,
+    device: Device = "auto",
     nj: int = 1,
     cmd: str = LOCAL,
     **given: int,
@@ -67,12 +76,16 @@ def train(
     network = None
     if system.network:
         encoder = encoder or script_defaults("steps/train_nnet.sh")["encoder"]
-        network = NnetOptions.checked(encoder, noise, num_copies, num_epochs)
+        network = NnetOptions.checked(encoder, noise, num_copies, num_epochs, device)
         system = System(system.methods[:-1])  # for the Gaussians that align its speech
-    elif (encoder, noise, num_copies, num_epochs) != (None,) * 4:
+    elif (encoder, noise, num_copies, num_epochs) != (None,) * 4 or device == "cuda":
         raise NoisecompError(
-            "--encoder, --noise, --num-copies and --num-epochs are for a network; add --method nnet"
+            "--encoder, --noise, --num-copies, --num-epochs and --device cuda are for a network; "
+            "add --method nnet"
         )
+    files = [data / "text", lm, lm_text, mfcc_config, method_config, *_lexicon_files(lexicon)]
+    inputs = [*files, *audio_inputs(source), *(network.inputs if network else ())]
+    check_model_output(model, RECOGNISER, inputs)
     units = _asked_units(source, units, num_leaves, lexicon)
     language = LanguageOptions(lexicon, oov, lm, lm_text, num_states).language(source, units)
     lang = language.lang
@@ -83,9 +96,15 @@ def train(
     )
     schedule = from_script(TrainOptions, "steps/train_mono.sh", given, "train")
     options = read_feature_options(mfcc_config) if mfcc_config else default_options(source)
-    with locked(model), Runner(nj, cmd) as runner:
+    with model_output(model, RECOGNISER, inputs), Runner(nj, cmd) as runner:
         # The user's directory is only read. A run that is killed goes on from what is here.
         scratch = model / ".scratch"
+        settings = [data, system.settings, bool(network), units, num_leaves, tune, given, options]
+        if not (begun := Stamp(scratch, "begun", settings, filter(None, files))).holds():
+            shutil.rmtree(scratch, ignore_errors=True)  # of a run that was given up
+            begun.seal([])
+        if network:
+            network.try_device(runner, model / "log")
         whole = scratch / "model"  # so that the last model works until this one does
         print("== Making the lang directory and the features", flush=True)
         write_lang(lang, scratch / "lang")
@@ -110,11 +129,17 @@ def train(
         )
         findings = _train_models(stages, speech, language, network, tune, whole)
         _report_left_out(speech, stages.misfits, whole)
-        replace_model(whole, model, *(f"lang/{name}" for name in ("G.fst", GUESSES_FILE, LM_FILE)))
+        replace_model(whole, model)
         shutil.rmtree(scratch)
     print(f"== {model} is ready")
     for line in findings:
         print(f"== {line}")
+
+
+def _lexicon_files(lexicon: Path | None) -> list[Path | None]:
+    if lexicon and lexicon.is_dir():
+        return [lexicon / "lexicon.txt", lexicon / "lexiconp.txt"]
+    return [lexicon]
 
 
 def _train_models(

@@ -12,9 +12,13 @@ from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import write_bytes
 from noisecomp.jobs.runner import Runner
 from noisecomp.recognition.gaussian import trained_system
-from noisecomp.recognition.model_dir import CALIBRATION_FILE, ModelDir
+from noisecomp.recognition.model_dir import (
+    CALIBRATION_FILE,
+    ModelDir,
+    store_weights,
+    stored_weights,
+)
 from noisecomp.recognition.systems import acoustics_for, default_system
-from noisecomp.recognition.weights import store_weights, stored_weights
 from noisecomp.training import plan
 from noisecomp.training.calibration import Tradeoff, fit_calibration
 from noisecomp.training.trials import HearTrials

@@ -5,6 +5,7 @@ the noise methods need: the spectrum behind each Gaussian, and a prior of clean 
 """
 
 import dataclasses
+import itertools
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,14 +22,15 @@ from noisecomp.gmm.gaussians import Gaussians, offsets
 from noisecomp.gmm.model import GmmModel
 from noisecomp.gmm.stats import GaussianPosteriors, Stats
 from noisecomp.gmm.store import MODEL_FILES, save_model
-from noisecomp.graph.lang import SILENCE_FILE, save_lang
+from noisecomp.graph.lang import save_lang
 from noisecomp.graph.store import GRAPH_FILES
-from noisecomp.io.archive import Table
+from noisecomp.io.archive import Table, write_archive
 from noisecomp.io.config import from_script
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import locked, write_bytes
+from noisecomp.io.files import write_bytes
 from noisecomp.io.header import write_header
 from noisecomp.jobs.runner import Part, Runner
+from noisecomp.kaldi.cmvn import as_normalised
 from noisecomp.kaldi.features import check_columns, read_features
 from noisecomp.kaldi.hmm import KaldiTree, hmm_of, topology_of
 from noisecomp.kaldi.lang import LANG_INPUTS, read_grammar, read_lang, read_phones
@@ -41,13 +43,16 @@ from noisecomp.pipeline.task import audio_inputs, run_tasks
 from noisecomp.recognition.methods import parse_system
 from noisecomp.recognition.model_dir import IMPORTED_FILE, folder_of
 from noisecomp.recognition.statics import StoredStatics
-from noisecomp.training.outputs import keep_alignments, keep_model, keep_prior, replace_model
+from noisecomp.training.outputs import keep_alignments, keep_model, keep_prior
 from noisecomp.training.passes import Pass, Sums
+from noisecomp.training.replacement import RECOGNISER, model_output, replace_model
 from noisecomp.training.speech import TABLES, with_features
 
 _MODEL_INPUTS = ("final.mdl", "final.alimdl", "tree", "final.mat", "phones.txt")
 _OPTION_FILES = ("cmvn_opts", "splice_opts", "delta_opts")
+_UNSUPPORTED = {"final.fmpe": "fMPE", "final.lvtln": "VTLN"}
 _PLAIN_DELTAS = 2
+_SAMPLED_SPEAKERS = 100
 _MOST_DIFFERENCE = 0.15  # between Kaldi's features and ours, as a share of their spread
 _MOST_SHORTFALL = 0.1  # of the training data's log-likelihood, for each dimension
 
@@ -60,6 +65,12 @@ def _gaussians(mixtures: Mixtures, offset: Array, bands: int) -> Gaussians:
 
 
 def read_kaldi_model(folder: Path, lang: Path, options: FeatureOptions) -> GmmModel:
+    for name, features in _UNSUPPORTED.items():
+        if (folder / name).exists():
+            raise NoisecompError(
+                f"{folder / name} shows that this system has {features} features, which cannot be "
+                "imported; give the system that it was trained from"
+            )
     file = read_model_file(folder / "final.mdl")
     topology = topology_of(file, *read_phones(lang, file))
     hmm = hmm_of(file, KaldiTree(folder / "tree"), topology, options.seconds_per_frame)
@@ -121,6 +132,26 @@ def _check_features(theirs: DataDir, ours: DataDir, options: FeatureOptions) -> 
         )
 
 
+def _with_kaldis_means(model: GmmModel, theirs: DataDir, ours: DataDir) -> GmmModel:
+    if not (model.features.cms and theirs.has("cmvn.scp")):
+        return model
+    table, statics = Table(theirs.path / "cmvn.scp"), StoredStatics(ours, model.features.options)
+    try:
+        stats = {speaker: table[speaker] for speaker in ours.speakers}
+    except NoisecompError:  # its archives have gone, and the fit will tell if they mattered
+        return model
+    speakers = (
+        (stats[speaker], [own.values for _, own in statics.of_speaker(speaker)])
+        for speaker in itertools.islice(stats, _SAMPLED_SPEAKERS)
+    )
+    spec = as_normalised(model.features, speakers)
+    if spec.cms_quiet_weight < 1:  # ours would only come near to these
+        with write_archive(ours.path / "cmvn.ark") as add:
+            for speaker, own in stats.items():
+                add(speaker, own)
+    return dataclasses.replace(model, features=spec)
+
+
 def _with_spectra(model: GmmModel, stats: Stats) -> tuple[GmmModel, GmmModel]:
     """The model with what it lacked, and the same mixtures on features that keep their level."""
     options = from_script(TrainOptions, "steps/train_mono.sh", {}, "import")
@@ -143,16 +174,17 @@ def _fit_of(model: GmmModel, stats: Stats, data: Path) -> str:
     loglike = float(stats.loglike[0]) / frames
     typical = np.average(model.typical_loglikes[model.tree.pdf], weights=stats.occupancy)
     if typical - loglike > _MOST_SHORTFALL * model.features.dim:
-        notice(
-            f"{data} fits the model badly, so the result is probably wrong; give the data and the "
-            "--mfcc-config that Kaldi trained with"
+        raise NoisecompError(
+            f"{data} fits the model badly, so it is not imported; give the data that Kaldi "
+            "trained on, with its cmvn.scp, and the --mfcc-config that made its features"
         )
     return f"{len(model.gaussians.weights)} Gaussians, log-likelihood {loglike:.3f} a frame"
 
 
-def _complete(model: GmmModel, data: DataDir, whole: Path, log: Path, runner: Runner) -> None:
+def _complete(model: GmmModel, source: Path, data: DataDir, whole: Path, runner: Runner) -> None:
     """Align the data with the model as Kaldi left it, and write the finished one in `whole`."""
     work, fmllr = whole.parent, parse_system("fmllr").methods[0].config
+    log = whole / "log"
     save_model(model, draft := work / "draft")
     is_adapted, alignments = bool(model.alignment_gaussians), work / "ali"
     align = Align(data.path, whole / "lang", draft, alignments, fmllr if is_adapted else None)
@@ -161,7 +193,7 @@ def _complete(model: GmmModel, data: DataDir, whole: Path, log: Path, runner: Ru
     gathering = GatherPlain(data.path, draft, work, alignments, transforms)
     runner.run([gathering], jobs := min(runner.nj, len(data.speakers)), log / gathering.name)
     stats = Stats(**gathering.total(jobs))
-    summary = _fit_of(model, stats, data.path)
+    summary = _fit_of(model, stats, source)
     model, plain = _with_spectra(model, stats)
     keep_alignments(whole, alignments, transforms)
     keep_prior(whole, data, model.features.options)
@@ -176,6 +208,23 @@ def _complete(model: GmmModel, data: DataDir, whole: Path, log: Path, runner: Ru
     table = Table(alignments / "ali.scp")
     keep_model(whole, model, [summary], [key for key in data.keys if not len(table[key])])
     print(f"{model.tree.num_pdfs} pdfs, {summary}", flush=True)
+
+
+def _import(model: GmmModel, data: DataDir, kaldi_lang: Path, whole: Path, runner: Runner) -> bool:
+    """Into `whole`. Returns whether that has a graph."""
+    options, work = model.features.options, whole.parent
+    lang = read_lang(kaldi_lang, model.topology)
+    grammar = read_grammar(kaldi_lang, lang)
+    shutil.rmtree(work, ignore_errors=True)
+    save_lang(lang, whole / "lang")
+    speech = with_features(read_tables(data, TABLES), options, work, whole / "log", runner)
+    _check_features(data, speech, options)
+    _complete(_with_kaldis_means(model, data, speech), data.path, speech, whole, runner)
+    write_header(whole / IMPORTED_FILE, source="kaldi")
+    if grammar:
+        write_bytes(whole / "lang/G.fst", grammar)
+        make_graph(whole / "lang", whole, whole / "graph")
+    return bool(grammar)
 
 
 def import_kaldi(
@@ -194,30 +243,24 @@ def import_kaldi(
     if not source.has_audio:
         raise NoisecompError(f"{data} has no wav.scp; give the training data with its audio")
     _ = source.text  # fail here, before any long work
-    inputs = [*audio_inputs(source), data / "text", *(kaldi_lang / name for name in LANG_INPUTS)]
+    inputs = [*audio_inputs(source), data / "text", data / "cmvn.scp"]
+    inputs += [kaldi_lang / name for name in LANG_INPUTS]
     inputs += [kaldi_model / name for name in (*_MODEL_INPUTS, *_OPTION_FILES)]
-    with locked(target):
+    with model_output(target, RECOGNISER, [*inputs, mfcc_config]):
         if (stamp := Stamp(target, "import", options, inputs)).holds():
             print(f"{target} is up to date")
             return
-        lang = read_lang(kaldi_lang, model.topology)
-        grammar, work, log = read_grammar(kaldi_lang, lang), target / ".work", target / "log"
-        shutil.rmtree(whole := work / "whole", ignore_errors=True)
-        save_lang(lang, whole / "lang")
-        speech = with_features(read_tables(source, TABLES), options, work, log, runner)
-        _check_features(source, speech, options)
-        _complete(model, speech, whole, log, runner)
-        write_header(whole / IMPORTED_FILE, source="kaldi")
-        if grammar:
-            write_bytes(whole / "lang/G.fst", grammar)
-            make_graph(whole / "lang", whole, whole / "graph")
-        else:
-            notice(
-                f"{kaldi_lang} has no G.fst, so no graph is made; run utils/format_lm.sh on "
-                f"{target / 'lang'}, and then utils/mkgraph.sh"
-            )
-        graph = [f"graph/{name}" for name in GRAPH_FILES]
-        replace_model(whole, target, "lang/G.fst", f"lang/{SILENCE_FILE}", *graph)
-        shutil.rmtree(work)
-        stamp.seal(target / name for name in (*MODEL_FILES, *(graph if grammar else ())))
+        work = target / ".work"
+        try:
+            has_graph = _import(model, source, kaldi_lang, work / "whole", runner)
+            replace_model(work / "whole", target)
+        finally:
+            shutil.rmtree(work, ignore_errors=True)
+        graph = [f"graph/{name}" for name in GRAPH_FILES if has_graph]
+        stamp.seal(target / name for name in (*MODEL_FILES, *graph))
+    if not has_graph:
+        notice(
+            f"{kaldi_lang} has no G.fst, so no graph is made; run utils/format_lm.sh on "
+            f"{target / 'lang'}, and then utils/mkgraph.sh"
+        )
     print(f"{target} is ready")

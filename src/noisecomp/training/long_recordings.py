@@ -11,14 +11,16 @@ from noisecomp.errors import NoisecompError, collected_flaws
 from noisecomp.features.options import FeatureOptions
 from noisecomp.features.stream import compute_statics
 from noisecomp.gmm.estimate import TrainOptions
-from noisecomp.graph.lang import load_lang
+from noisecomp.graph.lang import LANG_FILES, load_lang
 from noisecomp.io.datadir import DataDir, Segment
+from noisecomp.io.files import read_json, write_json
 from noisecomp.io.text import read_lines
 from noisecomp.jobs.runner import Runner
 from noisecomp.pipeline.features import MakeFeatures
 from noisecomp.pipeline.segment import LEFT_OUT, SegmentLong
-from noisecomp.pipeline.tables import Tables, write_tables
-from noisecomp.pipeline.task import run_tasks
+from noisecomp.pipeline.stamp import Stamp
+from noisecomp.pipeline.tables import Tables, update_tables
+from noisecomp.pipeline.task import feature_inputs, run_tasks
 from noisecomp.recognition.methods import parse_system
 from noisecomp.training import plan, rough
 from noisecomp.training.loop import Training
@@ -61,8 +63,7 @@ class _Utterances:
         return self
 
     def write(self, folder: Path) -> DataDir:
-        write_tables(self.tables, folder)
-        return DataDir(folder)
+        return update_tables(self.tables, folder)
 
 
 def cut_up(
@@ -81,8 +82,14 @@ def cut_up(
     short = sorted(set(data.keys) - set(long))
     utterances = _Utterances(data).add_whole(data, short)
     if sum(data.lengths[key] for key in short) < options.frames(_ENOUGH_SHORT):
-        print(f"== Finding the pauses in {len(long)} long recordings", flush=True)
-        _add_rough_cuts(utterances, data, long, lang, options)
+        inputs = [*feature_inputs(data), data.path / "text", *(lang / name for name in LANG_FILES)]
+        stamp, kept = Stamp(work, "rough", options, inputs), work / "rough.json"
+        if not stamp.holds():
+            print(f"== Finding the pauses in {len(long)} long recordings", flush=True)
+            _add_rough_cuts(utterances, data, long, lang, options)
+            write_json(kept, utterances.tables)
+            stamp.seal([kept])
+        utterances.tables = read_json(kept)
     if not utterances.tables["text"]:
         raise NoisecompError(
             f"no pause in the long recordings of {data.path} can be placed in their text; check "

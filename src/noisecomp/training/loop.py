@@ -21,7 +21,8 @@ from noisecomp.gmm.transforms import estimate_mllt
 from noisecomp.graph.lang import LANG_FILES, load_lang
 from noisecomp.io.config import fill
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import locked, read_json, write_bytes, write_json
+from noisecomp.io.files import read_json, write_bytes, write_json
+from noisecomp.io.outputs import check_folder
 from noisecomp.jobs.progress import progress_bar
 from noisecomp.jobs.runner import Runner
 from noisecomp.noise.prior import PRIOR_FILES
@@ -31,14 +32,15 @@ from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import Files, feature_inputs, merge_archives
 from noisecomp.recognition.feature_record import read_feature_record
 from noisecomp.recognition.freshness import check_features_are_current
+from noisecomp.recognition.model_dir import SPEECH_GMM
 from noisecomp.training.outputs import (
     keep_alignments,
     keep_model,
     keep_prior,
-    replace_model,
     report_model,
 )
 from noisecomp.training.passes import Accumulate, EstimateTransforms, Pass
+from noisecomp.training.replacement import MODELS, model_output, replace_model
 
 # As shares of the iterations. Alignments change little once a model is trained on good ones.
 _REALIGN_AT = (0.3, 0.6, 0.85)
@@ -102,7 +104,10 @@ class Training:
         gmm = [gmm_dir / name for name in names if gmm_dir and (gmm_dir / name).exists()]
         inputs = [*inputs, *feature_inputs(data), data.path / "text", *gmm]
         inputs += [self.lang / name for name in LANG_FILES]
-        with locked(folder):
+        if gmm:
+            check_folder(folder, [SPEECH_GMM])
+        # A front end's GMM may be in this directory already, and is then kept as it is.
+        with model_output(folder, MODELS, [path for path in inputs if path not in gmm]):
             stamp = Stamp(folder, "train", [settings, self.options, self.mllt, self.fmllr], inputs)
             if stamp.holds():
                 print(f"{folder} is up to date")

@@ -16,7 +16,7 @@ from noisecomp.graph.expand import Expander
 from noisecomp.graph.lang import LANG_FILES, load_lang
 from noisecomp.graph.transcript import transcript_graph
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import remove
+from noisecomp.io.outputs import FolderKind
 from noisecomp.io.text import read_table, write_table
 from noisecomp.jobs.runner import Part, Runner
 from noisecomp.pipeline.align import known_transcripts
@@ -43,8 +43,8 @@ class MeasureLags(Task):
         own = [*(self.model / name for name in MODEL_FILES), *(self.lang / n for n in LANG_FILES)]
         return [*feature_inputs(self.source), self.data / "text", *own]
 
-    def clear(self) -> None:
-        remove(self.target, "lags")
+    def outputs(self) -> list[FolderKind]:
+        return [FolderKind("lags", ("lags", "lags.[0-9]*"))]
 
     def run_part(self, part: Part) -> None:
         model, lang, data, lags = load_model(self.model), load_lang(self.lang), self.source, {}

@@ -9,12 +9,11 @@ from noisecomp.graph.lang import load_lang
 from noisecomp.io.archive import Table
 from noisecomp.io.containers import MPEG_OPENING_BYTES, identify
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import locked, move_into, read_arrays
-from noisecomp.io.signals import uninterrupted
+from noisecomp.io.files import read_arrays
 from noisecomp.jobs.runner import Runner
 from noisecomp.nnet.model import NNET_FILES
 from noisecomp.nnet.pretrained import Pretrained, find_encoder
-from noisecomp.nnet.runtime import check_can_train
+from noisecomp.nnet.runtime import Device, check_can_train
 from noisecomp.nnet.schedule import Schedule, choose_copies
 from noisecomp.pipeline.alignments import aligner_of, alignment_inputs
 from noisecomp.pipeline.stamp import Stamp
@@ -25,9 +24,10 @@ from noisecomp.training.nnet_jobs import (
     Encode,
     ExportEncoder,
     Fit,
+    TryGpu,
     stored_examples,
 )
-from noisecomp.training.outputs import replace_model
+from noisecomp.training.replacement import MODELS, model_output, replace_model
 
 _LAST_SHARE = 0.2  # of the schedule, to go on with once the held-out speech is let in
 
@@ -38,10 +38,16 @@ class NnetOptions:
     noises: list[Path]
     copies: int | None = None
     epochs: float | None = None
+    device: Device = "auto"
 
     @classmethod
     def checked(
-        cls, encoder: str, noise: Path | None, copies: int | None, epochs: float | None
+        cls,
+        encoder: str,
+        noise: Path | None,
+        copies: int | None,
+        epochs: float | None,
+        device: Device,
     ) -> "NnetOptions":
         """All that can be wrong with them is found here, before any long work."""
         check_can_train()
@@ -49,7 +55,16 @@ class NnetOptions:
             if value is not None and not 0 < value <= 1000:
                 raise NoisecompError(f"--num-{name} must be above 0 and at most 1000, not {value}")
         noises = _recordings(noise) if noise else []
-        return cls(find_encoder(encoder), noises, copies, epochs)
+        return cls(find_encoder(encoder), noises, copies, epochs, device)
+
+    def try_device(self, runner: Runner, log: Path) -> None:
+        """Before any long work. A GPU that was not asked for is tried in each round instead."""
+        if self.device == "cuda":
+            runner.run([TryGpu()], 1, log / "try_gpu")
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [*self.encoder.files, *self.noises]
 
 
 def _recordings(noise: Path) -> list[Path]:
@@ -95,11 +110,14 @@ class NnetTraining:
         self._hours = total * model.hmm.seconds_per_frame / 3600
         self._copies = self.options.copies or choose_copies(self._hours)
 
-    def stamp(self, folder: Path, name: str) -> Stamp:
-        options = self.options
+    def inputs(self) -> Files:
         inputs: Files = [*audio_inputs(self.data), *alignment_inputs(self.alignments)]
-        inputs += [*options.encoder.files, *options.noises, *model_files(self.aligner, "nnet")]
-        return Stamp(folder, name, [self._copies, options.epochs, self.held_out], inputs)
+        return [*inputs, *self.options.inputs, *model_files(self.aligner, "nnet")]
+
+    def stamp(self, folder: Path, name: str) -> Stamp:
+        return Stamp(
+            folder, name, [self._copies, self.options.epochs, self.held_out], self.inputs()
+        )
 
     def encode(self) -> None:
         """Export the encoder, and run it on every copy of every utterance."""
@@ -140,7 +158,17 @@ class NnetTraining:
         for number, end in enumerate(ends, 1):
             if end > done:
                 files = checkpoint if done else start, checkpoint, target
-                task = Fit(self.work, self.aligner, is_last, schedule, done, end, *files, about)
+                task = Fit(
+                    self.work,
+                    self.aligner,
+                    is_last,
+                    schedule,
+                    done,
+                    end,
+                    *files,
+                    about,
+                    self.options.device,
+                )
                 self.runner.run([task], 1, self.log / f"fit_{name}_{number}")
                 loss, done = read_arrays(checkpoint, ["loss"])["loss"], end
                 print(f"round {number} of {len(ends)}: cross-entropy {loss:.3f}", flush=True)
@@ -157,24 +185,27 @@ def train_nnet(
     noise: Path | None = None,
     num_copies: int | None = None,
     num_epochs: float | None = None,
+    device: Device = "auto",
     runner: Runner,
 ) -> None:
     source, own = DataDir(data), folder_of(model, "nnet")
-    options = NnetOptions.checked(encoder, noise, num_copies, num_epochs)
+    options = NnetOptions.checked(encoder, noise, num_copies, num_epochs, device)
     work = model / ".nnet"
     training = NnetTraining(source, lang, alignments, options, work, model / "log", runner)
-    with locked(model):
+    is_in_place = model.resolve() == training.aligner  # and then only the network is replaced
+    layout = {"nnet": MODELS["nnet"]} if is_in_place else MODELS
+    with model_output(model, layout, training.inputs()):
         if (stamp := training.stamp(model, "train_nnet")).holds():
             print(f"{model} is up to date")
             return
+        options.try_device(runner, model / "log")
         training.encode()
         trained = training.fit()
         shutil.rmtree(whole := work / "whole", ignore_errors=True)
         copy_model(trained, folder_of(whole, "nnet"), "nnet")
-        if model.resolve() == training.aligner:
-            with uninterrupted():
-                shutil.rmtree(own, ignore_errors=True)
-                move_into(whole, model)
+        if is_in_place:
+            with model_output(own, {}, []):
+                replace_model(folder_of(whole, "nnet"), own)
         else:
             copy_gaussians(training.aligner, whole)
             replace_model(whole, model)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from noisecomp.io.files import atomic_write, file_name, read_json, write_bytes, 
 from noisecomp.jobs.runner import Part, report_progress
 from noisecomp.nnet.examples import ExampleMaker, Examples, width_of
 from noisecomp.nnet.model import save_nnet
-from noisecomp.nnet.runtime import OnnxModel
+from noisecomp.nnet.runtime import Device, OnnxModel
 from noisecomp.nnet.schedule import Schedule
 from noisecomp.nnet.spectra import RATE, at_encoder_rate, power_spectra
 from noisecomp.pipeline.alignments import StoredAlignments
@@ -51,6 +52,16 @@ def read_noise(path: Path, rate: int, seconds: float) -> Array:
 
 def example_file(work: Path, speaker: str, held_out: bool) -> Path:
     return work / ("held_out" if held_out else "kept") / f"{file_name(speaker)}.examples"
+
+
+@dataclass(frozen=True)
+class TryGpu:
+    """As a job, since on a cluster only the jobs have a GPU."""
+
+    def run_part(self, part: Part) -> None:
+        from noisecomp.nnet.trainer.device import on_device
+
+        on_device("cuda", print)
 
 
 @dataclass(frozen=True)
@@ -155,14 +166,20 @@ class Fit:
     checkpoint: Path
     target: Path
     about: dict[str, str]
+    device: Device
 
     def run_part(self, part: Part) -> None:
+        from noisecomp.nnet.trainer.device import on_device
+
+        on_device(self.device, self._fit)
+
+    def _fit(self, device: Any) -> None:
         from noisecomp.nnet.trainer.fit import Fitter
 
         hmm, encoder = load_model(self.aligner).hmm, OnnxModel((self.work / ENCODER).read_bytes())
         examples = stored_examples(self.work, self.with_held_out)
-        fitter = Fitter(examples, hmm.tree.num_pdfs)
-        print(f"training on {fitter.device}", flush=True)
+        fitter = Fitter(examples, hmm.tree.num_pdfs, device)
+        print(f"training on {device}", flush=True)
         if self.start:
             fitter.load(self.start)
         else:

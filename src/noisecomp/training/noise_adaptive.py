@@ -21,14 +21,15 @@ from noisecomp.gmm.model import GmmModel
 from noisecomp.gmm.stats import GaussianPosteriors, exactly_summable
 from noisecomp.gmm.store import MODEL_FILES, load_model, save_model
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import locked, remove, together
+from noisecomp.io.files import remove, together
+from noisecomp.io.outputs import SCRATCH, claimed
 from noisecomp.jobs.runner import Part, Runner
 from noisecomp.noise.patches import FRAMES, REACH, patch_space, windows
 from noisecomp.noise.prior import PRIOR_FILES
 from noisecomp.pipeline.alignments import aligner_of, alignment_inputs
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import feature_inputs
-from noisecomp.recognition.model_dir import folder_of
+from noisecomp.recognition.model_dir import GAUSSIANS, PRIOR, folder_of
 from noisecomp.training.passes import Pass, Sums
 
 ITERATIONS = 6
@@ -38,6 +39,11 @@ _DOUBT_FRAMES = 30  # a prior count that holds a noise's covariance near that of
 _DAMPING = 2.0  # a prior count of clean frames that holds a mean where it is
 _LONGEST_STEP = 3.0  # standard deviations
 _LEAST_VARIANCE = 0.3  # of the variance before a step
+# Real noise does not simply add: on a radio, pauses may be louder than speech. No clean Gaussian
+# explains such frames, and without these bounds it would run off after them.
+_MOST_ERROR = 4.0  # of a frame, in standard deviations
+_MOST_CHANGE = 8.0  # of a Gaussian's log spectrum, over all the iterations
+_MOST_VARIANCE = 3.0  # of the variance before them
 
 
 def _pauses(logmel: Array, silent: Array) -> Array:
@@ -89,7 +95,8 @@ class GatherInNoise(Pass):
                 rows, noisy, kept = vts.gaussians_of(used)
                 frame, chosen, share, _ = GaussianPosteriors(noisy)(features, local)
                 slope = kept[chosen] / noisy.variances[chosen]
-                gradient = slope * (features[frame] - noisy.means[chosen])
+                most = _MOST_ERROR * np.sqrt(noisy.variances[chosen])
+                gradient = slope * np.clip(features[frame] - noisy.means[chosen], -most, most)
                 terms = np.stack(
                     [np.ones_like(gradient), gradient, gradient**2, slope * kept[chosen]], axis=1
                 )
@@ -115,13 +122,22 @@ def _inner(frames: Array) -> Array:
     return frames[np.isin(frames - REACH, frames) & np.isin(frames + REACH, frames)]
 
 
-def _updated(model: GmmModel, sums: Array) -> GmmModel:
+def _within_reach(means: Array, noisy: GmmModel) -> Array:
+    """The means, drawn back towards the `noisy` model's where their spectra have left it far."""
+    moves = means - noisy.gaussians.means
+    change = np.abs(dense(moves) @ Trajectories(noisy).regression).max(axis=1, keepdims=True)
+    return noisy.gaussians.means + moves * _MOST_CHANGE / np.maximum(change, _MOST_CHANGE)
+
+
+def _updated(model: GmmModel, sums: Array, noisy: GmmModel) -> GmmModel:
     old, (counts, gradients, squares, information) = model.gaussians, sums.transpose(1, 0, 2)
     step = gradients / (information + _DAMPING / old.variances)
     step = np.clip(step, *(sign * _LONGEST_STEP * np.sqrt(old.variances) for sign in (-1, 1)))
+    step = _within_reach(old.means + step, noisy) - old.means
     scatter = squares - gradients**2 / np.maximum(counts, 1e-3)
     growth = old.variances * (scatter - information) / (counts + _DOUBT_FRAMES)
     variances = old.variances * np.maximum(1 + growth, _LEAST_VARIANCE)
+    variances = np.minimum(variances, _MOST_VARIANCE * noisy.gaussians.variances)
     model = model.with_gaussians(means=old.means + step, variances=variances)
     spectra = Trajectories(model).means.reshape(len(counts), FRAMES, -1)[:, REACH]
     if model.features.cms:  # its means stand relative to this centre, which must not drift
@@ -160,10 +176,11 @@ def train_through_noise(
 ) -> None:
     # Its prior is of noisy speech, so one is made from the Gaussians when it is needed.
     model, work = load_model(source), target / ".work"
-    model = dataclasses.replace(model, prior=None)
+    model = noisy = dataclasses.replace(model, prior=None)
     for _ in range(iterations):
         save_model(model, work)
-        model = _updated(model, _launch(GatherInNoise, data, source, work, work, runner)["sums"])
+        sums = _launch(GatherInNoise, data, source, work, work, runner)["sums"]
+        model = _updated(model, sums, noisy)
     with together(lambda: remove(target, *MODEL_FILES, *PRIOR_FILES)):
         save_model(model, target)
     shutil.rmtree(work)
@@ -181,7 +198,7 @@ def train_noise_adaptive(data: Path, model: Path, *, num_iters: int, runner: Run
         )
     aligner_of(model, directory, acoustic.topology)
     inputs = [*feature_inputs(directory), *alignment_inputs(model)]
-    with locked(target):
+    with claimed(target, [GAUSSIANS, PRIOR, SCRATCH], inputs):
         stamp = Stamp(target, "noise_adaptive", [num_iters], [*inputs, model / "model.npz"])
         if stamp.holds():
             print(f"{target} is up to date")

@@ -9,20 +9,12 @@ from noisecomp.features.deltas import splice_shifts
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.features.options import FeatureOptions
 from noisecomp.gmm.model import GmmModel
-from noisecomp.gmm.store import MODEL_FILES, save_model
+from noisecomp.gmm.store import save_model
 from noisecomp.io.archive import Table, write_archive, write_matrix
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import move_into, remove, write_lines
-from noisecomp.io.signals import uninterrupted
-from noisecomp.noise.prior import PRIOR_FILES, save_prior, train_prior
-from noisecomp.pipeline.alignments import clear_alignments, name_aligner
-from noisecomp.recognition.model_dir import (
-    CALIBRATION_FILE,
-    IMPORTED_FILE,
-    KALDI_FILES,
-    WEIGHTS_FILE,
-    remove_other_models,
-)
+from noisecomp.io.files import write_lines
+from noisecomp.noise.prior import save_prior, train_prior
+from noisecomp.pipeline.alignments import name_aligner
 from noisecomp.recognition.statics import StoredStatics
 
 
@@ -62,16 +54,6 @@ def _keep_lda_for_kaldi(folder: Path, spec: FeatureSpec) -> None:
     in_time = by_frame[:, np.argsort(splice_shifts(reach))].reshape(len(matrix), -1)
     write_matrix(folder / "final.mat", in_time)
     write_lines(folder / "splice_opts", [f"--left-context={reach} --right-context={reach}"])
-
-
-def replace_model(whole: Path, folder: Path, *also: str) -> None:
-    """Put a finished model in the place of the one in `folder`, and of all that belongs to that."""
-    with uninterrupted():
-        remove(folder, *MODEL_FILES, *PRIOR_FILES, IMPORTED_FILE, *KALDI_FILES, *also)
-        remove(folder, WEIGHTS_FILE, CALIBRATION_FILE)
-        remove_other_models(folder)
-        clear_alignments(folder)
-        move_into(whole, folder)
 
 
 def report_model(folder: Path, model: GmmModel, history: list[str], unaligned: list[str]) -> None:

@@ -10,7 +10,7 @@ from noisecomp.jobs.runner import Runner
 from noisecomp.pipeline.compensate import CompensateFeatures
 from noisecomp.pipeline.features import MakeFeatures
 from noisecomp.pipeline.speech_gmm import TrainSpeechGmm
-from noisecomp.pipeline.tables import Tables, read_tables, write_tables
+from noisecomp.pipeline.tables import Tables, read_tables, update_tables
 from noisecomp.pipeline.task import run_tasks
 from noisecomp.recognition.methods import System
 from noisecomp.training.long_recordings import cut_up, long_keys
@@ -51,9 +51,7 @@ def prepare_speech(
 def with_features(
     tables: Tables, options: FeatureOptions, work: Path, log: Path, runner: Runner
 ) -> DataDir:
-    audio = work / "audio"
-    if not ((audio / "wav.scp").exists() and _holds(DataDir(audio), tables)):
-        write_tables(tables, audio)  # which removes the features of an earlier run
+    audio = update_tables(tables, work / "audio").path
     run_tasks([MakeFeatures(audio, options, work / "archives")], runner, log / "features")
     return DataDir(audio)
 
@@ -77,10 +75,3 @@ def _enhanced(
     )
     run_tasks([task], runner, log / "enhance")
     return DataDir(task.folder)
-
-
-def _holds(data: DataDir, tables: Tables) -> bool:
-    def words(these: Tables) -> list[dict[str, list[str]]]:
-        return [{key: value.split() for key, value in these.get(n, {}).items()} for n in TABLES]
-
-    return words(read_tables(data)) == words(tables)

@@ -69,9 +69,7 @@ class Observer:
 
     def recording(self, samples: Array, said: list[str], kind: str) -> tuple[Trial, Result]:
         """It is not cut into utterances, as that would also judge words that are not settled."""
-        stream = self._recognizer._stream(self._engine, None)
-        stream._hear_whole([dense(samples)])
-        result = stream.finish()
+        result = self._recognizer._mono_stream(self._engine, None).whole([dense(samples)])
         return self._trial(said, result, kind), result
 
     def directory(self, data: DataDir) -> list[Trial]:

@@ -10,21 +10,26 @@ from noisecomp.errors import NoisecompError
 from noisecomp.graph.graph import GOES_ON
 from noisecomp.graph.store import GRAPH_FILES, words_of_graph
 from noisecomp.io.datadir import DataDir
-from noisecomp.io.files import file_name, locked, write_lines
+from noisecomp.io.files import LOCK, file_name, write_lines
+from noisecomp.io.outputs import FolderKind, check_folder, claimed
 from noisecomp.jobs.runner import Runner
 from noisecomp.pipeline.decode import Decode
 from noisecomp.pipeline.decode_steps import run_decodes
 from noisecomp.pipeline.rescore import IN_LATTICES, StoredLattices
 from noisecomp.pipeline.stamp import Stamp
 from noisecomp.pipeline.task import run_tasks
-from noisecomp.recognition.model_dir import WEIGHTS_FILE, ModelDir
+from noisecomp.recognition.model_dir import (
+    WEIGHTS,
+    WEIGHTS_FILE,
+    ModelDir,
+    store_weights,
+    stored_weights,
+)
 from noisecomp.recognition.noise_inputs import NOISE_SAMPLES
 from noisecomp.recognition.systems import trained_for
 from noisecomp.recognition.weights import (
     ANY_SYSTEM,
     search_options,
-    store_weights,
-    stored_weights,
     widest_lattice,
 )
 from noisecomp.scoring.wer import Score, score_transcripts
@@ -33,6 +38,7 @@ Weights = dict[str, float]
 _STEPS = {"lm_weight": 3.0, "word_penalty": 15.0, "transition_weight": 1.5}
 _LEAST = {"lm_weight": 1.0, "word_penalty": -1000.0, "transition_weight": 0.0}
 _MOST_TRIALS, _MOST_DECODES, _BEST = 30, 3, "best.txt"
+_TUNING = FolderKind("tuning", ("[0-9]", "[0-9][0-9]", "trials.txt", _BEST), (LOCK,))
 _MARGIN = 0.25  # of the square root of the errors: a smaller gain is likely to be chance
 
 
@@ -183,7 +189,8 @@ def tune_weights(
         tasks.append(Decode(folder, graph, model, work / f"{number}", method, method_config, given))
     system, folder = tasks[0].system, tasks[0].acoustics.weights_dir
     inputs = [file for task in tasks for file in (*task.inputs(), task.data / "text")]
-    with locked(work):
+    check_folder(folder, [WEIGHTS])
+    with claimed(work, [_TUNING], inputs):
         inputs += [graph / name for name in GRAPH_FILES]
         stamp = Stamp(work, "tune", [system.settings, names, for_all, trusts_lm], inputs)
         is_stored = system.with_presets in stored_weights(folder) and (work / _BEST).exists()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecomp.arrays import Array, dense
-from noisecomp.errors import notice
+from noisecomp.errors import flaw
 from noisecomp.gmm.adaptation.base import Adaptation, AdaptationConfig, Adapted, Aligned
 from noisecomp.gmm.model import GmmModel
 from noisecomp.gmm.stats import GaussianPosteriors
@@ -45,11 +45,14 @@ class Fmllr(Adaptation):
         count, linear, quadratic = unpack(statistics + self.config.prior_frames * self._prior)
         if statistics[0, 0] >= self.config.min_frames:
             return dense(maximise_rows(count, linear, quadratic))
-        who = f"'{speaker}'" if speaker else "the audio"
-        notice(
-            f"{who} has under {self.config.min_frames:g} frames of speech, too few for a full "
-            "fMLLR transform, so each feature is only scaled and shifted"
-        )
+        if speaker:  # a file that is recognised alone has no utt2spk to mend
+            flaw(
+                "little_speech",
+                f"'{speaker}'",
+                f"has under {self.config.min_frames:g} frames of speech, too few for a full fMLLR "
+                "transform, so each feature is only scaled and shifted",
+                plural="speakers",
+            )
         dim = len(linear)
         transform = np.zeros_like(linear)
         for i in range(dim):

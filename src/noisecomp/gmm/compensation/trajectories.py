@@ -26,10 +26,24 @@ def centre_of(model: GmmModel) -> Array:
     return dense(np.average(model.gaussians.logmel_means, 0, model.usage))
 
 
+def _subtracted(model: GmmModel) -> Array:
+    """(B,): what mean subtraction took off the training speech."""
+    spec, spectra = model.features, model.gaussians.logmel_means
+    mean = centre_of(model) * bool(spec.cms)
+    if spec.cms and spec.cms_quiet_weight < 1:
+        weights = model.usage * np.where(model.silent_gaussians, spec.cms_quiet_weight, 1)
+        mean = mean + np.average(spectra, 0, weights) - np.average(spectra, 0, model.usage)
+    if spec.cms and spec.cms_skipped_dims:
+        rows = model.analyser.statics(np.eye(len(mean), dtype=np.float32), np.ones(len(mean))).T
+        skipped = rows[spec.cms_skipped_dims]
+        mean = mean - np.linalg.pinv(skipped) @ skipped @ mean
+    return dense(mean)
+
+
 def observer(model: GmmModel, transform: Array | None = None) -> tuple[Array, Array]:
     """P (D, N) and c (D,), for windows from which the channel has been taken."""
     matrix = _matrix(model)
-    offset = -matrix @ np.tile(centre_of(model), FRAMES) * bool(model.features.cms)
+    offset = -matrix @ np.tile(_subtracted(model), FRAMES)
     if transform is None:
         return matrix, dense(offset)
     return dense(transform[:, :-1] @ matrix), dense(transform @ np.append(offset, 1))

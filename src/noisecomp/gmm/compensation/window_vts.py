@@ -37,6 +37,7 @@ _NEGLIGIBLE = 0.03  # a noise whose weight stays below this through a tile is no
 _COSINES = 13
 _MIDDLE = 2  # frames on each side, over which F is averaged
 _LEAST_KEPT = 0.02  # of a variance
+_MOST_EXPONENT = 30  # of faintness and of loudness, so that their product stays within float32
 
 
 class Copies(NamedTuple):
@@ -85,7 +86,8 @@ class WindowVts:
         self._level = float(paths.means.mean())  # taken off both, to stay within float32
         unused = max(REACH - max(model.features.reach, _MIDDLE), 0)  # frames at each end
         used = slice(unused * bands, (FRAMES - unused) * bands)
-        faintness = in_lanes(np.exp((self._level - paths.means[:, used]) / f32(_SOFTNESS)))
+        below = (self._level - paths.means[:, used]) / f32(_SOFTNESS)
+        faintness = in_lanes(np.exp(np.clip(below, -_MOST_EXPONENT, _MOST_EXPONENT)))
         pairs, shifts = _COSINES * (_COSINES + 1) // 2, _columns(_SOFTNESS * self.matrix.T[used])
         self._space = patch_space(model.features.options)
         self.copies = Copies(
@@ -133,7 +135,8 @@ class WindowVts:
     def _refresh(self, index: int, spectrum: Array, of_noise: Array) -> None:
         form = (self._leak + _CAUTION * of_noise) * (2 - np.eye(_COSINES))
         self.copies.forms[index] = _columns(form[:, *np.tril_indices(_COSINES)].T)
-        self.copies.loudness[index] = np.exp(np.clip((spectrum - self._level) / _SOFTNESS, -30, 30))
+        above = (spectrum - self._level) / _SOFTNESS
+        self.copies.loudness[index] = np.exp(np.clip(above, -_MOST_EXPONENT, _MOST_EXPONENT))
         self.copies.tiles.fresh[index] = False
 
     def gaussians_of(self, pdfs: Array) -> tuple[Array, Gaussians, Array]:

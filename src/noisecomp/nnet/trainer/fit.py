@@ -27,9 +27,9 @@ _TYPICAL_PRIOR_FRAMES = 20
 
 
 class Fitter:
-    def __init__(self, examples: Examples, pdfs: int) -> None:
+    def __init__(self, examples: Examples, pdfs: int, device: torch.device) -> None:
         self._examples, self._pdfs = examples, pdfs
-        self.device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+        self.device = device
         torch.manual_seed(0)
         self.network = Network(examples.width, pdfs).to(self.device)
         self._optimiser = torch.optim.AdamW(

@@ -1,0 +1,109 @@
+"""Recognising one signal that arrives in chunks."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+
+from noisecomp.arrays import Array, dense
+from noisecomp.features.mel import analyser
+from noisecomp.io.converter import Converter
+from noisecomp.recognition.caller_audio import LevelMeter
+from noisecomp.recognition.endpointer import Endpointer, Endpoints
+from noisecomp.recognition.engine import Engine, report_unfinished
+from noisecomp.recognition.front_ends import LIVE_SECONDS
+from noisecomp.recognition.results import Result, Selection
+
+_FILE_SECONDS = 5  # in which blocks the audio goes on if it is not live
+_JUDGED_SECONDS = 10  # after which a stream's level is judged, if it has not ended
+
+
+class MonoStream:
+    """Audio of any length. Several channels are averaged."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        sample: Array | None,
+        rate: float,
+        name: str,
+        selection: Selection,
+        live: bool,
+        endpoints: Endpoints,
+    ) -> None:
+        acoustics, self._options = engine.acoustics, engine.acoustics.options
+        self._engine, self._selection = engine.another(), selection
+        self._converter = Converter(rate, self._options.rate, name)
+        self._name, self._level = name, LevelMeter(name)
+        self._front_ends, self._decoder = acoustics.front_ends(sample), self._engine.decoder
+        self._frames = acoustics.frame_maker(self._front_ends, live, self._decoder.graph.has_rival)
+        self._session = acoustics.session(self._decoder, "", sample)
+        self._decoder.restart(keep_alignment=False)
+        self._utterances = Endpointer(self._decoder, selection, live, endpoints)
+        frames = self._options.frames(LIVE_SECONDS if live else _FILE_SECONDS)
+        self._block = frames * self._options.shift_samples
+        self._sample = sample
+        self._noise: Array | None = None
+        self.advice = ""  # for audio that gives no words
+
+    def feed(self, audio: Array) -> Result:
+        self._hear(self._converter.feed(audio))
+        if self._level.samples > _JUDGED_SECONDS * self._options.rate:
+            self._level.judge()
+            self._converter.report_clipping()
+        return self._completed(Result(self._utterances.words), self._utterances.take_finished())
+
+    def finish(self) -> Result:
+        self._hear(self._converter.finish())
+        self._level.judge()
+        frames = self._frames.finish()
+        if not self._engine.acoustics.system.needs_whole:
+            self._note(self._session.feed(frames, last=True))
+            result = self._utterances.finish()
+            report_unfinished(self._decoder, self._name)
+            self._check(len(result.words))
+            return self._completed(result, self._utterances.take_finished())
+        utterances = [(self._name, [frames])]
+        ((_, found),) = self._engine.decode_speaker("", lambda: utterances, self._sample)
+        self._note([] if found.noise is None else [found.noise])
+        result = self._engine.result(self._name, found, self._selection, self.advice)
+        return self._completed(result, (result,) if result.words else ())
+
+    def _check(self, kept: int) -> None:
+        counts = self._utterances.settled, kept
+        self._engine.guards.check(
+            self._name, self._session.sound, self._decoder.fit, *counts, self.advice
+        )
+
+    def whole(self, blocks: Iterable[Array]) -> Result:
+        """A recording at the model's rate, whose opening the front ends may hear beforehand."""
+        rest, opening, count = iter(blocks), [], 0
+        wanted = self._front_ends.first_pass_samples
+        while count < wanted and (block := next(rest, None)) is not None:
+            opening.append(block)
+            count += len(block)
+        self._front_ends.first_pass(lambda: [opening])
+        for samples in itertools.chain(opening, rest):
+            self._hear(samples)
+        return self.finish()
+
+    def _hear(self, samples: Array) -> None:
+        level, block = self._level, self._block
+        for piece in np.split(samples, range(block - level.samples % block, len(samples), block)):
+            level.hear(piece)
+            for frames in self._frames.feed(piece):
+                self._note(self._session.feed(frames))
+            if len(piece) and level.samples % block == 0:
+                self._utterances.follow(level.samples / self._options.rate, level.take_power())
+
+    def _note(self, track: list[Array]) -> None:
+        if track:
+            self._noise = track[-1][-1]
+
+    def _completed(self, result: Result, utterances: tuple[Result, ...]) -> Result:
+        noise, front_end = self._noise, self._front_ends.spectral
+        if noise is None and front_end and front_end.noise is not None:
+            noise = analyser(self._options).logmel(front_end.noise)
+        noise = None if noise is None else dense(noise).copy()
+        return dataclasses.replace(result, noise=noise, utterances=utterances)
