@@ -19,9 +19,10 @@ from noisecomp.training.calibration import fit_calibration
 from noisecomp.training.trials import NOISE, Observer, Trial
 
 _OF_NETWORKS = {"otherness", "clear_otherness"}
+_SCORED = set(FEATURES) - {"usual", "apart", "start", "end"}
 # A word's length and cost would only tell these few words apart, and say nothing of others.
-FOR_WORDS = set(FEATURES) - {"length", "surprise", "rivals_beside", "usual", "apart"} - _OF_NETWORKS
-FOR_PHONES = set(FEATURES) - {"clear_misfit", "usual", "apart"} - _OF_NETWORKS
+FOR_WORDS = _SCORED - {"length", "surprise", "rivals_beside"} - _OF_NETWORKS
+FOR_PHONES = _SCORED - {"clear_misfit"} - _OF_NETWORKS
 # A network's posteriors are too sure of themselves for the finer measures of fit to say anything.
 FOR_NNET_WORDS = {
     "misfit",

@@ -32,7 +32,11 @@ from noisecomp.recognition.session import Session
 from noisecomp.scoring.wer import score_transcripts
 
 ROOT = Path(__file__).resolve().parents[1]
-ENVIRONMENT = os.environ | {"NOISECOMP_PYTHON": sys.executable}
+# An overflow or a NaN in NumPy is an error, in the programs that a test starts too.
+ENVIRONMENT = os.environ | {
+    "NOISECOMP_PYTHON": sys.executable,
+    "PYTHONWARNINGS": "error::RuntimeWarning",
+}
 WARM = {}  # the variables that lead to this worker's warm interpreter; conftest.py starts it
 LEXICON = "one w ah n\ntwo t uw\nthree th r iy\nsix s ih k s\nzoo z uw\n"
 QUICK = ["--num-iters", 8]

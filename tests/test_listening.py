@@ -166,7 +166,7 @@ def test_a_grammar_allows_its_phrases_and_no_others():
     lines = ["# a comment", "$x = b | c", "a [a] $x", "", "d (b c)+ d"]
     model = toy_model(lang)
     graph = phrase_graph(enumerate(lines, 1), "rules", lang, model.tree)
-    decoder = Decoder(graph, model.hmm, SearchOptions(beam=OPEN_BEAM))
+    decoder = Decoder(graph, model.hmm, SearchOptions(beam=OPEN_BEAM, lm_weight=8))
 
     def allows(words):
         path = [state for word in words for state in (lang.unit_ids[word], 0)]

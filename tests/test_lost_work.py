@@ -23,7 +23,7 @@ from noisecomp.io.signals import stoppable, uninterrupted
 def contents(folder):
     """All but logs and the state that a run goes on from."""
     files = (path for path in folder.rglob("*") if path.is_file())
-    hidden = {"log", ".scratch", ".work", ".lock"}
+    hidden = {"log", ".scratch", ".work", ".lock", ".written"}
     return {p: p.read_bytes() for p in files if not hidden & set(p.relative_to(folder).parts)}
 
 
@@ -141,6 +141,7 @@ def test_a_stream_that_is_stopped_keeps_the_times_of_its_words(corpus, model_dir
     audio = data.audio(data.keys[0], 8000)
     pcm = np.concatenate([audio, np.resize(audio[:800], 24000)]).astype("<i2").tobytes()
     words = command("noisecomp", "recognize", "--model", model_dir, "--ctm", tmp_path / "ctm", "-")
+    words.append("--rate=8000")
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(words, env=ENVIRONMENT, **pipes) as listener:
         listener.stdin.write(pcm)
@@ -188,7 +189,7 @@ def test_many_files_with_one_flaw_get_one_notice(corpus, tmp_path, caplog):
     assert said.count("is truncated") == 1 and "each of 8 recordings" in said
     for _ in range(2):
         with counted_flaws():
-            flaw("a", "is odd", "very", "mend it")
+            flaw("odd", "a", "is odd", "very", "mend it")
     assert caplog.messages == ["a is odd: very; mend it"]
 
 

@@ -57,14 +57,14 @@ def test_the_budget_is_shared_by_a_power_of_occupancy_and_never_starves_a_gaussi
     assert share_out(occupancy[2:], 1000, 0.25, 20).tolist() == [31, 2, 1]
 
 
-def test_format_1_gives_the_likelihoods_of_its_padded_arrays_and_saves_as_format_2(tmp_path):
+def test_format_1_gives_the_likelihoods_of_its_padded_arrays_and_saves_as_the_newest(tmp_path):
     old, model = np.load(RELEASED / "plain/model.npz"), load_model(RELEASED / "plain")
     frames = np.random.default_rng(0).normal(old["means"][:, 0, 5], 3, (20, 26))
     densities = reference.log_gaussian(frames[:, None, None], old["means"].T, old["variances"].T)
     expected = logsumexp(densities, axis=2, b=old["weights"].T)
     np.testing.assert_allclose(loglikes_of(model, frames), expected, rtol=1e-4)
     save_model(model, tmp_path)
-    assert json.loads((tmp_path / "model.json").read_text())["format_version"] == 2
+    assert json.loads((tmp_path / "model.json").read_text())["format_version"] == 4
     np.testing.assert_array_equal(
         loglikes_of(load_model(tmp_path), frames), loglikes_of(model, frames)
     )

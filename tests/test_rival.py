@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import lang_options, toy_model, write_files
 
+from noisecomp import Recognizer
 from noisecomp.arrays import dense
 from noisecomp.decoder.confidence import Verified
 from noisecomp.decoder.confidence_features import FEATURES
@@ -22,8 +23,8 @@ LANG = make_lang({word: {tuple(word): 1.0} for word in WORDS}, lang_options(1, 2
 HMM = toy_model(LANG).hmm
 
 
-def decoder_for(rival):
-    graph = phrase_graph(enumerate(["go on", "no"], 1), "phrases", LANG, HMM.tree, rival)
+def decoder_for_phrases():
+    graph = phrase_graph(enumerate(["go on", "no"], 1), "phrases", LANG, HMM.tree)
     return Decoder(graph, HMM, SearchOptions(beam=500, lm_weight=7, lattice_beam=100))
 
 
@@ -35,8 +36,8 @@ def scores_of(speech):
     return dense(-8 + 8 * np.eye(first[-1])[states])
 
 
-def heard(speech, rival=True):
-    (decoder := decoder_for(rival)).accept(scores_of(speech))
+def heard(speech):
+    (decoder := decoder_for_phrases()).accept(scores_of(speech))
     result = Selection(nbest=2).result(decoder, decoder.finish(), decoder.take_lattices())
     return Selection().in_whole_phrases(result, decoder.graph)
 
@@ -71,7 +72,7 @@ def test_a_phrase_is_kept_whole_or_not_at_all(speech, expected):
 )
 def test_what_is_left_of_a_phrase_goes_too(words, expected):
     lines = enumerate(["go (on)+", "nag [no] ago"], 1)
-    phrases = phrase_graph(lines, "phrases", LANG, HMM.tree, True).phrases
+    phrases = phrase_graph(lines, "phrases", LANG, HMM.tree).phrases
     assert " ".join(words.split()[index] for index in phrases.whole(words.split())) == expected
 
 
@@ -83,12 +84,21 @@ def test_a_word_that_fits_far_worse_than_in_training_has_no_confidence_unless_it
     assert Verified(lambda rows: [0.7] * len(rows))(features) == [0.7, 0, 0.7]
 
 
-def test_without_the_rival_other_speech_becomes_a_phrase():
-    assert heard(" agoon ", rival=False).text == "go on"
+@pytest.mark.parametrize("name", ["words", "triphones"])
+def test_gaussians_give_a_phrase_only_where_it_was_said(name, corpus, model_dir, exp):
+    model, lang = (model_dir, None) if name == "words" else (exp / "tri3", exp / "lang")
+    data = DataDir(corpus / "test")
+    said = {key: " ".join(words) for key, words in data.text.items()}
+    phrase = next(text for text in said.values() if len(text.split()) == 3)
+    recognizer = Recognizer(model, phrases=[phrase], lang=lang)
+    for key, text in said.items():
+        found = recognizer.recognize_file(data.recordings[key]).text
+        if text == phrase or phrase not in text:
+            assert found == (phrase if text == phrase else "")
 
 
 def test_a_stream_hands_out_no_half_of_a_phrase():
-    decoder = decoder_for(True)
+    decoder = decoder_for_phrases()
     utterances = Endpointer(decoder, Selection(), True, Endpoints())
     for block in np.array_split(scores_of(" go" + 70 * " " + "no" + 30 * " "), 50):
         decoder.accept(block)

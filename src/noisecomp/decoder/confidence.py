@@ -13,11 +13,12 @@ import yaml
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.confidence_features import FEATURES, ConfidenceFeatures
+from noisecomp.decoder.speech_detector import LastWord, SpeechDetector
 from noisecomp.errors import NoisecompError, nearest
 from noisecomp.io.config import fill, mapping, read_yaml, within
 from noisecomp.io.files import write_bytes
 
-LEAST_CONFIDENCE = 0.001  # of any word but <unk>, so this threshold rejects only that
+LEAST_CONFIDENCE = 0.001  # of any word but <unk> and noise, so this threshold rejects only those
 _MOST_SHORTFALL = 0.42  # of the usual log-likelihood; chosen on the dev sets of commands
 _PRIOR_FRAMES = 15  # a prior count of frames that fit, as a short word says little
 _NEIGHBOURS, _THEIR_SHARE = 2, 0.4  # on each side
@@ -107,3 +108,12 @@ class Fit:
 class Confidences:
     features: ConfidenceFeatures
     calibration: Callable[[Array], list[float]]
+    speech_detector: SpeechDetector | None = None
+
+    def rate(self, features: Array, before: LastWord) -> tuple[list[float], LastWord]:
+        """The confidence of each word, which is 0 if it was probably made out of noise."""
+        confidences = self.calibration(features)
+        if not self.speech_detector:
+            return confidences, before
+        is_speech, last = self.speech_detector(features, before)
+        return list(np.where(is_speech > 0.5, confidences, 0).tolist()), last

@@ -35,8 +35,11 @@ FEATURES = (
     "surprise",  # its LM cost
     "usual",  # the log-likelihood of a frame that its states gave in training
     "apart",  # 1 if a long pause, or nothing, comes before it
+    "start",  # in seconds
+    "end",
 )
 _OF_SOUND = FEATURES.index("margin")
+_USUAL, _APART, START, END = map(FEATURES.index, ("usual", "apart", "start", "end"))
 # The cost that counts as one unit, and the units beyond which another word is not counted. For
 # phone models the unit is the language model's weight.
 _WORD_UNIT, _FARTHEST_WORD, _FARTHEST = 16.0, 6.25, 7.0
@@ -72,6 +75,7 @@ class ConfidenceFeatures:
     ) -> None:
         self._means = zeros(hmm.tree.num_pdfs, 0) if embedded_means is None else embedded_means
         self._pdf, self._options = hmm.tree.pdf, options
+        self._seconds_per_frame = hmm.seconds_per_frame
         self._stay = stay_costs(hmm, options)
         self._usual_frames = 1 / (1 - hmm.self_loops)
         self._usual_loglikes = dense(typical_loglikes[hmm.tree.pdf])
@@ -105,8 +109,11 @@ class ConfidenceFeatures:
         )
         _acoustic_features(states, spans, state.reference_scores, self._before, features)
         usual = np.append(0, np.cumsum(states.usual_loglikes * np.diff(frames)))
-        features[:, -2] = np.diff(usual[spans])[:, 0] / np.maximum(np.diff(frames[spans])[:, 0], 1)
-        features[:, -1] = np.append(1, frames[spans[1:, 0]] - frames[spans[:-1, 1]] > self._apart)
+        starts, stops = frames[spans].T
+        features[:, _USUAL] = np.diff(usual[spans])[:, 0] / np.maximum(stops - starts, 1)
+        features[:, _APART] = np.append(1, starts[1:] - stops[:-1] > self._apart)
+        features[:, START] = starts * self._seconds_per_frame
+        features[:, END] = stops * self._seconds_per_frame
         farthest = self._farthest
         features[:, _OF_SOUND] = np.log(0.5 + farthest)
         if lattice:

@@ -19,6 +19,7 @@ from noisecomp.decoder.search_graph import (
     build_search_graph,
     final_costs_at,
 )
+from noisecomp.decoder.speech_detector import LastWord
 from noisecomp.decoder.tokens import Tokens
 from noisecomp.decoder.word_arcs import Ends, LatticeBuilder
 from noisecomp.decoder.words import Transcript, Word, whole_words
@@ -67,6 +68,7 @@ class Decoder:
         self._lattices: list[Lattice] = []
         self._words: list[Word] = []
         self.fit = Fit()
+        self._last_word = LastWord()
         self._path = SettledPath(self._search_graph, self.hmm, keep_alignment)
         self.reached_end, self.cost = False, 0.0  # of the path that `finish` chooses
         self._begin()
@@ -214,9 +216,11 @@ class Decoder:
         if not (self._builder and self._confidences):
             return []
         features = self._confidences.features(self.tokens, path, ends, lattice)
+        confidences, last_word = self._confidences.rate(features, self._last_word)
         if lattice:  # these words are settled
             self.fit.add(features)
-        return self._confidences.calibration(features)
+            self._last_word = last_word
+        return confidences
 
     def _extend(self, trace: int) -> Array:
         """Add the path that ends here to what is settled, and return its records' indices."""

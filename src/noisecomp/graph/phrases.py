@@ -159,10 +159,8 @@ def _acceptor(phrases: Pattern, word_ids: dict[str, int], name: str) -> Any:
     )
 
 
-def phrase_graph(
-    lines: Iterable[tuple[int, str]], name: str, lang: Lang, tree: Tree, rival: bool = False
-) -> Graph:
-    """With `rival`, speech may be none of the phrases."""
+def phrase_graph(lines: Iterable[tuple[int, str]], name: str, lang: Lang, tree: Tree) -> Graph:
+    """With a garbage model beside the phrases, as speech may be none of them."""
     phrases, first_use = read_phrases(lines, name)
     lang = with_words(lang, first_use, name)
     if unknown := [word for word in first_use if word not in lang.lexicon]:
@@ -174,8 +172,6 @@ def phrase_graph(
     own = dataclasses.replace(lang, lexicon={word: lang.lexicon[word] for word in first_use})
     units, words = compose_units(own, _acceptor(phrases, own.word_ids, name)), own.words
     expand = Expander(lang.topology, tree)
-    if not rival:
-        return expand(units, words)
     arcs = _arcs(phrases, own.word_ids, name, 0)
     matcher = PhraseMatcher((a, b, words[word] if word else "") for a, b, word, _ in arcs)
     return dataclasses.replace(expand(*with_rival(units, words, lang)), phrases=matcher)

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from noisecomp.arrays import Array
-from noisecomp.decoder.confidence import read_calibration
+from noisecomp.decoder.confidence import LEAST_CONFIDENCE, read_calibration
 from noisecomp.decoder.decoder import Decoder
+from noisecomp.decoder.speech_detector import SpeechDetector, read_speech_detector
 from noisecomp.features.frames import Frames
 from noisecomp.io.datadir import DataDir
 from noisecomp.recognition.front_ends import FrontEnds
 from noisecomp.recognition.guards import Guards
-from noisecomp.recognition.methods import System
+from noisecomp.recognition.methods import DEFAULT_METHOD, System
 from noisecomp.recognition.model_dir import (
     CALIBRATION_FILE,
     ModelDir,
@@ -51,6 +52,16 @@ class Acoustics(ABC):
         self.calibration = read_calibration(self.calibration_file, self.calibration_kind)
         # The first release rejected nothing, and programs rely on that with its models.
         self._rejects = own.exists() or models.format_version > 1
+        self.speech_detector: SpeechDetector | None = None
+        if self._rejects and self._has_detector:
+            path = CONF / "speech_detector.yaml"
+            self.speech_detector = read_speech_detector(path, self.calibration_kind)
+
+    @property
+    def _has_detector(self) -> bool:
+        """It was fitted on the default systems. Others fit speech in noise as badly as noise."""
+        method = self.system.compensation
+        return bool(self.system.network or (method and method.name == DEFAULT_METHOD))
 
     @property
     def calibration_kind(self) -> str:
@@ -59,7 +70,10 @@ class Acoustics(ABC):
     @property
     def min_confidence(self) -> float:
         """The default threshold of rejection."""
-        return self.calibration.threshold(self.system.with_presets) if self._rejects else 0
+        if not self._rejects:
+            return 0
+        threshold = self.calibration.threshold(self.system.with_presets)
+        return max(threshold, LEAST_CONFIDENCE) if self.speech_detector else threshold
 
     @abstractmethod
     def guards(self) -> Guards: ...

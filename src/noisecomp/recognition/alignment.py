@@ -223,6 +223,7 @@ class Aligner:
             return list((1 / (1 + (shortfall / worst_fit) ** 2)).tolist())
 
         engine.confidences.calibration = fit
+        engine.confidences.speech_detector = None  # the transcript says that it is speech
         return engine
 
     def _aligned(

@@ -30,10 +30,10 @@ class Engine:
     def __init__(self, acoustics: Acoustics, graph: Graph, options: SearchOptions) -> None:
         typical = acoustics.model.typical_loglikes
         features = ConfidenceFeatures(acoustics.hmm, options, typical, acoustics.embedded_means)
-        calibration: Callable[[Array], list[float]] = acoustics.calibration
-        if graph.has_rival:
-            calibration = Verified(calibration)
-        self.acoustics, self.confidences = acoustics, Confidences(features, calibration)
+        self.acoustics = acoustics
+        self.confidences = Confidences(features, acoustics.calibration, acoustics.speech_detector)
+        if graph.has_rival and acoustics.system.network and not acoustics.hmm.topology.whole_word:
+            self.confidences = Confidences(features, Verified(acoustics.calibration))
         self.decoder = Decoder(graph, acoustics.hmm, options, self.confidences)
         self.guards = dataclasses.replace(acoustics.guards(), expects_words=not graph.has_rival)
 

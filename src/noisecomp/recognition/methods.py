@@ -15,6 +15,7 @@ from noisecomp.interface import Pluggable
 from noisecomp.io.config import fill, mapping, read_yaml
 from noisecomp.resources import CONF
 
+DEFAULT_METHOD = "noise-mixture"
 BUILT_IN = {
     "none": "noisecomp.gmm.compensation.base:Uncompensated",
     "cms": "noisecomp.features.cmvn:Cms",

@@ -96,8 +96,6 @@ class Recognizer:
             self._live_acoustics = self._acoustics(text, live=True)
             if whole.system.is_oracle:
                 raise NoisecompError("an oracle needs the true noise; run it with steps/decode.sh")
-            # A few whole words cannot spell other speech, and Gaussians spell it too poorly.
-            self._has_rival = bool(whole.system.network) and not whole.hmm.topology.whole_word
             if phrases is None:
                 self._graph = self._stored_graph(graph, word_boost)
             else:
@@ -152,7 +150,7 @@ class Recognizer:
 
         lang = self._words.lang if self._words else self._lang()
         lines, name = _lines_of(phrases, "phrases")
-        return phrase_graph(lines, name, lang, self._models.gmm.tree, self._has_rival)
+        return phrase_graph(lines, name, lang, self._models.gmm.tree)
 
     def _acoustics(self, text: str, live: bool = False, data: Path | None = None) -> Acoustics:
         given = self._profile

@@ -8,11 +8,10 @@ from noisecomp.nnet.runtime import TO_RECOGNISE, can_recognise
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.feature_record import read_feature_record
 from noisecomp.recognition.gaussian import GmmAcoustics, LogmelAcoustics, trained_system
-from noisecomp.recognition.methods import System, implementation_of, parse_system
+from noisecomp.recognition.methods import DEFAULT_METHOD, System, implementation_of, parse_system
 from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.recognition.neural import NnetAcoustics
 
-DEFAULT_METHOD = "noise-mixture"
 _ACOUSTICS = {"features": GmmAcoustics, "logmel": LogmelAcoustics}
 
 

@@ -40,8 +40,8 @@ def search_options(
     values: dict[str, Any] = {}
     for table in (
         read_yaml(path)[acoustics.defaults + ("triphones" if hmm.tree.has_context else kind)],
-        read_yaml(path)["rival"] if rival else {},
-        acoustics.tuned_weights if tuned and not rival else {},
+        acoustics.tuned_weights if tuned and (kind == "words" or not rival) else {},
+        read_yaml(path)["phrases"][acoustics.calibration_kind] if rival else {},
     ):
         for name in (ANY_SYSTEM, system.name, system.with_presets):
             values |= mapping(table.get(name), f"{path}: {name}")

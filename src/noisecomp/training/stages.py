@@ -16,13 +16,13 @@ from noisecomp.pipeline.align import Align
 from noisecomp.pipeline.alignments import join_alignments
 from noisecomp.pipeline.tables import read_tables, select, write_tables
 from noisecomp.pipeline.task import run_tasks
-from noisecomp.recognition.methods import System, parse_system
+from noisecomp.recognition.methods import DEFAULT_METHOD, System, parse_system
 from noisecomp.recognition.model_dir import (
     ModelDir,
     copy_model,
     folder_of,
 )
-from noisecomp.recognition.systems import DEFAULT_METHOD, default_system
+from noisecomp.recognition.systems import default_system
 from noisecomp.training import plan
 from noisecomp.training.loop import Training
 from noisecomp.training.misfits import find_misfits

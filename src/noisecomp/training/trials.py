@@ -65,7 +65,9 @@ class Observer:
             self._features.append(features)
             return calibration(features)
 
-        self._engine.confidences.calibration, self.acoustics = noting, self._engine.acoustics
+        self._engine.confidences.calibration = noting
+        self._engine.confidences.speech_detector = None
+        self.acoustics = self._engine.acoustics
 
     def recording(self, samples: Array, said: list[str], kind: str) -> tuple[Trial, Result]:
         """It is not cut into utterances, as that would also judge words that are not settled."""
