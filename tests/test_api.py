@@ -110,7 +110,7 @@ def test_a_stream_is_never_half_a_second_behind(corpus, model_dir):
     (audio, words), stream = joined(corpus / "test"), Recognizer(model_dir).stream()
     for end in range(80, len(audio), 80):
         partial = stream.feed(audio[end - 80 : end])
-        assert end / 8000 - stream._decoder.frame / 100 <= 0.5
+        assert end / 8000 - stream._mono._decoder.frame / 100 <= 0.5
     assert partial.text.split()[: len(words) - 1] == words[:-1]
     stream.finish()
     with pytest.raises(NoisecompError, match="finished"):
@@ -192,6 +192,7 @@ def test_recognize_prints_keys_and_words_and_nothing_else(corpus, model_dir, tmp
             "--model",
             model_dir,
             "--partial",
+            "--rate=8000",
             "-",
             input=content,
             text=False,
@@ -286,7 +287,7 @@ def test_blas_has_one_thread_only_while_we_work(model_dir, monkeypatch):
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     during, stream = [], Recognizer(model_dir).stream()
-    monkeypatch.setattr(stream, "_hear", lambda _: during.append(threads()))
+    monkeypatch.setattr(stream._mono, "_hear", lambda _: during.append(threads()))
     threads_module._controller.cache_clear()  # other tests may have loaded another library since
     with threadpool_limits(2, "blas"):
         stream.feed(np.zeros(800))

@@ -54,8 +54,8 @@ def test_every_format_reaches_the_16_bit_scale(path, container, subtype, toleran
 def test_stereo_and_other_rates_are_converted_with_a_notice(path, caplog):
     soundfile.write(path, np.column_stack([1.5 * tone(44100), 0.5 * tone(44100)]) / 32768, 44100)
     assert rms(read_audio(str(path), 8000) - tone()) < 3
-    assert "averaging the 2 channels" in caplog.text
-    assert "44100 Hz audio to 8000 Hz" in caplog.text
+    assert "averaging the channels" in caplog.text
+    assert "audio of higher rates to 8000 Hz" in caplog.text
 
 
 @pytest.mark.parametrize("source", [16000, 22050, 6000])
@@ -87,6 +87,7 @@ def test_metadata_after_the_samples_is_not_audio(path):
 
 
 def test_a_failing_pipe_shows_its_stderr_and_pipes_can_be_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("NOISECOMP_ALLOW_COMMANDS", "1")
     with pytest.raises(NoisecompError, match="status 3: no such tape"):
         read_audio("(echo no such tape >&2; exit 3) | cat |", 8000, pipes=True)
     command = f"touch {tmp_path}/ran |"

@@ -1,6 +1,7 @@
 """Confidences that `noisecomp train` fits, what they reject, and the model of other speech."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -138,7 +139,7 @@ def test_other_systems_lose_no_word_to_rejection(corpus, model_dir, commands, me
 
 def test_training_again_without_tuning_drops_the_fitted_confidences(commands, corpus, tmp_path):
     own, small = tmp_path / "confidence.yaml", ("--no-tune", "--num-gauss=1", "--num-iters=3")
-    own.write_bytes((commands / "model/confidence.yaml").read_bytes())
+    shutil.copytree(commands / "model", tmp_path, dirs_exist_ok=True)
     run("noisecomp", "train", *small, commands / "data", tmp_path)
     found, toolkits = (read_calibration(f, "words") for f in (own, ROOT / "conf/confidence.yaml"))
     assert found.known == toolkits.known

@@ -46,7 +46,7 @@ def test_each_side_of_a_call_has_its_own_key(model_dir, sides, call, tmp_path):
     lines = map(json.loads, recognize(model_dir, "--json", call).splitlines())
     assert [(line["channel"], line["text"]) for line in lines] == [(0, first), (1, second)]
     said = refused("noisecomp", "recognize", "--model", model_dir, "--channel=2", call)
-    assert "2 channels" in said
+    assert "has no channel 2" in said
 
 
 @pytest.mark.parametrize("crosstalk", [0, 0.05])

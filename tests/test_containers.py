@@ -15,7 +15,7 @@ from helpers import refused, run, write_files
 from noisecomp import NoisecompError
 from noisecomp.arrays import rms
 from noisecomp.io import stdin
-from noisecomp.io.audio import read_audio, stream_blocks
+from noisecomp.io.audio import read_audio, recording_in
 from noisecomp.io.containers import identify
 from noisecomp.io.converter import Converter
 from noisecomp.io.datadir import DataDir
@@ -39,12 +39,13 @@ def by_every_route(content, folder):
     (path := folder / "no extension").write_bytes(content)
     yield read_audio(str(path), RATE)
     yield read_audio(f"cat {shlex.quote(str(path))} |", RATE, pipes=True)
-    heard = stdin.hear(io.BytesIO(content), "standard input", None, 8000)
+    heard = stdin.hear(io.BytesIO(content), "standard input", None)
     if isinstance(heard, tuple):
         assert heard[0] == RATE
         yield np.concatenate(list(heard[1]))[:, 0] * 32768
     else:
-        yield np.concatenate(list(stream_blocks(heard, "standard input", RATE)))
+        with recording_in(heard, "standard input") as recording:
+            yield np.concatenate(list(recording.blocks(RATE)))
 
 
 def from_ffmpeg(folder, *options):

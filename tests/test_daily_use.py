@@ -74,7 +74,7 @@ def test_a_profile_serves_files_and_streams_of_an_odd_voice(language, model_dir,
     def misfit(**options):
         stream = Recognizer(model, **options).stream()
         assert stream.feed(soundfile.read(files[0])[0]).words and len(stream.finish().words) == 4
-        return stream._decoder.fit.shortfall
+        return stream._mono._decoder.fit.shortfall
 
     for inputs, profile in ((files[1:], tmp_path / "audio"), ([odd], tmp_path / "text")):
         run(*adapt, *inputs, profile)

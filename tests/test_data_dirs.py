@@ -113,7 +113,7 @@ def test_a_recording_runs_on_from_its_sample_at_one_gain(corpus, tmp_path):
 
 
 def test_a_step_does_not_overwrite_somebodys_data(corpus):
-    for target, message in (("test", "also the input"), ("train", "did not make")):
+    for target, message in (("test", "also the input"), ("train", "did not write")):
         assert message in refused(
             "steps/add_noise.sh", "--noise", "pink", "--snr", 0, corpus / "test", corpus / target
         )

@@ -51,8 +51,15 @@ def test_audio_that_is_cut_short_gives_its_words_and_status_1(model_dir, data, t
 
 
 def test_many_speakers_with_little_speech_get_one_notice(exp, corpus, tmp_path):
-    words = "--per-utterance=true", "--nj=2", exp / "tri3/graph", corpus / "test", tmp_path
-    notices = run("steps/decode_fmllr.sh", *words).stderr.splitlines()
+    words = (
+        "--method=cms+fmllr",
+        "--per-utterance=true",
+        "--nj=2",
+        exp / "tri3/graph",
+        corpus / "test",
+        tmp_path,
+    )
+    notices = run("steps/decode.sh", *words).stderr.splitlines()
     about_speakers = [line for line in notices if "speakers" in line]
     assert len(about_speakers) == 1
     assert len(notices) <= 3

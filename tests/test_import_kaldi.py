@@ -177,6 +177,39 @@ def test_a_system_with_log_energy_is_imported_with_a_notice(trained, tmp_path):
         Recognizer(tmp_path / "model", "noise-mixture+fmllr")
 
 
+@pytest.mark.parametrize("faked", ["all", "0:1:2"])
+def test_statistics_that_kaldi_faked_are_followed(trained, tmp_path, faked):
+    """As from compute_cmvn_stats.sh with --fake, and with --fake-dims."""
+    data = shutil.copytree(trained / "train", tmp_path / "train")
+    dims = ":".join(map(str, range(13))) if faked == "all" else faked
+    system = shutil.copytree(trained / "mono", tmp_path / "mono")
+    for name, folder in (("train", data), ("test", tmp_path)):
+        kaldi(
+            trained,
+            f"compute-cmvn-stats --spk2utt=ark:{name}/spk2utt scp:{name}/feats.scp ark:- | "
+            f"modify-cmvn-stats {dims} ark:- ark,scp:{folder}/cmvn.ark,{folder}/cmvn.scp && "
+            f"apply-cmvn --utt2spk=ark:{name}/utt2spk scp:{folder}/cmvn.scp scp:{name}/feats.scp "
+            f"ark:- | add-deltas ark:- ark:{tmp_path}/{name}.ark",
+        )
+    kaldi(
+        system,
+        f"gmm-acc-stats-twofeats final.mdl ark:{trained}/train/mono.ark ark:../train.ark "
+        "'ark:ali-to-post ark:ali ark:-|' stats && "
+        "gmm-est --min-gaussian-occupancy=0.01 final.mdl stats final.mdl && "
+        "gmm-compute-likes final.mdl ark:../test.ark ark:likes",
+    )
+    import_into(trained, system, tmp_path / "model", data=data)
+    ours = our_loglikes(trained, load_model(tmp_path / "model"))
+    for key, theirs in kaldiio.load_ark(str(system / "likes")):
+        np.testing.assert_allclose(ours[key], theirs, rtol=2e-4, atol=0.02)
+    assert wer(Recognizer(tmp_path / "model"), trained / "test") < 10
+
+    (data / "cmvn.scp").unlink()
+    said = import_into(trained, system, tmp_path / "unfit", refused, data=data)
+    assert "fits the model badly" in said
+    assert not (tmp_path / "unfit/model.json").exists()
+
+
 def test_a_network_learns_from_its_alignments(trained, encoder, tmp_path):
     small, folder = ("--encoder", encoder, "--num-copies=3", "--num-epochs=6"), "sat_imported"
     run("steps/train_nnet.sh", *small, "train", f"{folder}/lang", folder, tmp_path)
@@ -255,6 +288,7 @@ def test_what_cannot_be_imported_is_named(trained, tmp_path):
         altered("sat", **{"final.mdl": transitions + b"<SGMM> <NUMPDFS> "})
     )
     assert "final.mdl is cut short" in error(altered("sat", **{"final.mdl": model[:-999]}))
+    assert "fMPE" in error(altered("sat", **{"final.fmpe": b""}))
     assert "not of one system" in error(altered("sat", tree=(trained / "tri/tree").read_bytes()))
     kaldi(
         altered("mono"),

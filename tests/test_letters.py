@@ -22,7 +22,7 @@ from noisecomp.graph.pieces import Pieces
 from noisecomp.graph.pronounce import with_words
 from noisecomp.graph.written import PlainWords, choose_case
 from noisecomp.io.datadir import DataDir
-from noisecomp.recognition.weights import store_weights
+from noisecomp.recognition.model_dir import store_weights
 from noisecomp.scoring.wer import score_transcripts
 from noisecomp.training import plan
 from noisecomp.training.language import LanguageOptions

@@ -205,7 +205,7 @@ def test_a_phrase_is_not_cut_at_a_pause_but_is_given_up_in_the_end(spoken, model
     audio = np.concatenate([one, two, quiet[:6000], one, quiet, one, two, quiet[:6000]])
     rules = write_files(tmp_path, rules="one two\nsix\n") / "rules"
     stream = Recognizer(model_dir, phrases=rules, min_confidence=0).stream()
-    assert [u.text for u in stream.feed(audio).utterances] == ["one two", "one", "one two"]
+    assert [u.text for u in stream.feed(audio).utterances] == ["one two", "one two"]
     assert stream.finish().words[-1].end == pytest.approx(len(audio) / 8000 - 1.15, abs=0.15)
     with pytest.raises(NoisecompError, match="--lang"):
         Recognizer(model_dir, phrases=rules, lang=tmp_path / "gone")
@@ -213,7 +213,8 @@ def test_a_phrase_is_not_cut_at_a_pause_but_is_given_up_in_the_end(spoken, model
 
 def test_context_blends_only_words_of_one_breath():
     clues = np.zeros((4, len(FEATURES)))
-    clues[:, 0], clues[:, -1] = [1, 2, 6, 50], [1, 0, 0, 1]
+    clues[:, 0] = [1, 2, 6, 50]
+    clues[:, FEATURES.index("apart")] = [1, 0, 0, 1]
     assert in_context(clues)[:, 0] == pytest.approx([2.2, 2.6, 4.2, 50])
 
 

@@ -128,3 +128,31 @@ def test_pickles_bad_indices_newer_formats_and_kaldi_models_are_refused(tmp_path
     (tmp_path / "final.mdl").touch()
     with pytest.raises(NoisecompError, match="import_kaldi"):
         load_model(tmp_path)
+
+
+@pytest.mark.parametrize("method", [None, "cms+fmllr", "log-add"])
+def test_a_kaldi_import_of_format_3_opens_whole(method):
+    """It has branching HMMs and odds of silence. imported.json has what that release gave."""
+    folder = RELEASED.with_name("format3")
+    words = (
+        Recognizer(folder / "imported", method).recognize_file(RELEASED / "two six one.wav").words
+    )
+    released = json.loads((folder / "imported.json").read_text())[method or "default"]
+    assert [[word.text, word.start, word.end] for word in words] == [w[:3] for w in released]
+    assert [word.confidence for word in words] == pytest.approx([w[3] for w in released], abs=0.02)
+    phrases = Recognizer(folder / "imported", method, phrases=["two six one", "three"])
+    assert phrases.recognize_file(RELEASED / "two six one.wav").text == "two six one"
+
+
+def test_a_flipped_bit_gives_the_same_model_or_a_clear_error(tmp_path):
+    folder = shutil.copytree(RELEASED / "plain", tmp_path / "model")
+    content, whole = (folder / "model.npz").read_bytes(), load_model(folder)
+    directory = content.index(b"PK\1\2")
+    for place in range(directory, directory + 60):
+        flipped = bytearray(content)
+        flipped[place] ^= 1
+        (folder / "model.npz").write_bytes(flipped)
+        try:
+            np.testing.assert_array_equal(load_model(folder).gaussians.means, whole.gaussians.means)
+        except NoisecompError as error:
+            assert "model.npz" in str(error)

@@ -17,6 +17,7 @@ from helpers import ENVIRONMENT, command, refused, run, wait_for
 from noisecomp import NoisecompError, Recognizer
 from noisecomp.arrays import seeded
 from noisecomp.io.archive import Table
+from noisecomp.io.audio import write_audio
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import read_arrays
 from noisecomp.nnet import runtime
@@ -180,13 +181,36 @@ def test_a_damaged_file_is_named(nnet_dir, tmp_path, name):
             Recognizer(model)
 
 
-def test_without_the_runtime_the_gaussians_stand_in(corpus, nnet_dir, monkeypatch, caplog):
-    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+def test_the_gaussians_never_stand_in_unasked(corpus, nnet_dir, monkeypatch, tmp_path):
     audio, said = audio_of(corpus / "test", 1)
-    assert Recognizer(nnet_dir).recognize(audio).text.split() == said
-    assert "pip install onnxruntime" in caplog.text
-    with pytest.raises(NoisecompError, match="pip install onnxruntime"):
-        Recognizer(nnet_dir, "nnet")
+    run("noisecomp", "adapt", "--model", nnet_dir, corpus / "test", profile := tmp_path / "profile")
+    with pytest.raises(NoisecompError, match="leave out --profile"):
+        Recognizer(nnet_dir, profile=profile)
+    write_audio(noise := tmp_path / "noise.wav", np.ones(8000), 8000)
+    with pytest.raises(NoisecompError, match=r"noise.sample"):
+        Recognizer(nnet_dir, noise_sample=noise)
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    for method in (None, "nnet"):
+        with pytest.raises(NoisecompError, match="pip install onnxruntime"):
+            Recognizer(nnet_dir, method)
+    assert Recognizer(nnet_dir, "noise-mixture").recognize(audio).text.split() == said
+
+
+@pytest.mark.parametrize("problem", ["out of memory", "no kernel image is available"])
+def test_a_gpu_that_fails_is_left_unless_it_was_asked_for(encoder, problem, monkeypatch, caplog):
+    import torch
+
+    from noisecomp.nnet.trainer.device import on_device
+
+    def fail(*shape, **options):
+        raise RuntimeError(f"CUDA error: {problem}")
+
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch, "empty", fail)
+    assert on_device("auto", str) == "cpu"
+    assert problem in caplog.text
+    with pytest.raises(NoisecompError, match=problem):
+        on_device("cuda", str)
 
 
 def test_a_wrong_encoder_or_noise_is_an_error_before_any_work(corpus, encoder, tmp_path):
@@ -236,10 +260,10 @@ def test_training_in_rounds_changes_nothing_and_onnx_gives_pytorchs_posteriors(m
     made["frame"] = random.normal(5, 3, (pdfs, 16))[made["pdfs"][:, 0]]
     made.tofile(tmp_path / "examples")
     examples, schedule = Examples([tmp_path / "examples"], 16), Schedule(20, 3, 2e-3)
-    (straight := Fitter(examples, pdfs)).initialise()
+    (straight := Fitter(examples, pdfs, torch.device("cpu"))).initialise()
     first = straight.train(schedule, 0, 10)
     straight.save(tmp_path / "checkpoint.npz")
-    (resumed := Fitter(examples, pdfs)).load(tmp_path / "checkpoint.npz")
+    (resumed := Fitter(examples, pdfs, torch.device("cpu"))).load(tmp_path / "checkpoint.npz")
     assert straight.train(schedule, 10, 20) == resumed.train(schedule, 10, 20) < first / 2
     resumed.save(tmp_path / "checkpoint.npz")
     counts = read_arrays(tmp_path / "checkpoint.npz")["counts"] + 1

@@ -110,7 +110,7 @@ def test_a_stream_adapts_as_it_goes_in_any_chunks(corpus, model_dir):
     for pieces in (1, 37):
         stream = recognizer.stream()
         early = [stream.feed(piece) for piece in np.array_split(audio, pieces)][-1]
-        adapter = stream._session.after_block
+        adapter = stream._mono._session.after_block
         assert isinstance(adapter, OnlineAdapter)
         assert adapter._adapted.feature_map is not None
         results.append(stream.finish().words)

@@ -59,7 +59,7 @@ def test_joined_files_are_read_whole_and_a_cut_one_gets_a_notice(tmp_path, kind,
 
 def test_wav_files_follow_each_other_through_a_pipe():
     def samples(content):
-        chunks = stdin.hear(io.BufferedReader(io.BytesIO(content)), "pipe", None, 8000).chunks
+        chunks = stdin.hear(io.BufferedReader(io.BytesIO(content)), "pipe", None).chunks
         return np.concatenate(list(chunks))
 
     one = encoded(TONE)

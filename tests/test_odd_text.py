@@ -56,7 +56,9 @@ def test_an_arpa_file_is_held_to_its_header(tmp_path, caplog):
         with pytest.raises(NoisecompError, match="its header counts"):
             read(counts)
     assert read("ngram 1=2") == whole and "its header counts 2" in caplog.text
-    assert read(opening="iARPA\n\n") == whole and "compile-lm" in caplog.text
+    for form in ("iARPA", "qARPA"):
+        with pytest.raises(NoisecompError, match="compile-lm"):
+            read(opening=f"{form}\n\n")
     assert read(odds=9.5) and "lm:6: a log probability is above 0" in caplog.text
 
 

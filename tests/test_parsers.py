@@ -45,7 +45,7 @@ def audio(container, subtype):
 
 
 def from_stdin(path):
-    heard = stdin.hear(io.BytesIO(path.read_bytes()), "", 8000, 8000)
+    heard = stdin.hear(io.BytesIO(path.read_bytes()), "", 8000)
     return list(heard[1]) if isinstance(heard, tuple) else heard.close()
 
 

@@ -36,7 +36,7 @@ def test_a_served_step_has_its_own_environment_and_stops_with_its_client(served,
     pipe = f"touch {tmp_path}/ran; while test -e {tmp_path}/ran; do sleep 0.1; done |"
     data = write_files(tmp_path / "data", wav_scp=f"k {pipe}\n")
     assert "refusing to run" in refused("steps/make_mfcc.sh", "--no-pipes", data, env=served)
-    words = command("steps/make_mfcc.sh", data)
+    words = command("steps/make_mfcc.sh", "--allow-commands=true", data)
     with subprocess.Popen(words, env=ENVIRONMENT | served, stderr=subprocess.DEVNULL) as step:
         wait_for((tmp_path / "ran").exists)
         step.terminate()

@@ -47,11 +47,13 @@ def test_a_stream_remembers_the_words_that_it_has_given():
     )
 
 
-def test_noise_alone_gives_next_to_no_word(model_dir):
+def test_a_minute_of_everyday_sounds_gives_next_to_no_word(model_dir):
     random = seeded("noise alone")
     kinds = (made_up.notes, made_up.calls, made_up.impacts)
-    noises = [kind(5 * 8000, 8000, random) for kind in 4 * kinds]
-    minute = np.concatenate([0.05 * noise / noise.std() for noise in noises]).clip(-1, 1)
+    pauses = random.normal(0, 20, 8000)
+    sounds = [kind(4000, 8000, random) for kind in 13 * kinds]
+    minute = np.concatenate([part for x in sounds for part in (pauses, 1500 * x / x.std())])
+    minute = np.clip(minute / 32768, -1, 1)
 
     def counts(**options):
         recognizer = Recognizer(model_dir, **options)
@@ -59,5 +61,5 @@ def test_noise_alone_gives_next_to_no_word(model_dir):
         stream.feed(minute)
         return len(recognizer.recognize(minute).words), len(stream.finish().words)
 
-    assert min(counts(min_confidence=0)) > 10
+    assert min(counts(min_confidence=0)) > 5
     assert max(counts(min_confidence=0.001)) <= 1

@@ -8,6 +8,7 @@ import pytest
 from helpers import ENVIRONMENT, command, refused, run, write_files
 
 from noisecomp.io.datadir import DataDir
+from noisecomp.io.subtitles import as_written
 
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not on PATH")
 
@@ -56,14 +57,12 @@ def test_what_looks_like_markup_stays_text(model_dir, example, tmp_path):
     assert all(mark in shown for mark in ("｛＼an8｝", "＼N", "‹i›"))
 
 
-def test_a_script_without_spaces_gets_none(model_dir, example, tmp_path):
-    model = shutil.copytree(model_dir, tmp_path / "model")
-    names = {"one": "一", "two": "二", "three": "三", "six": "六"}
-    lines = [f"{character} {word}\n" for word, character in names.items()]
-    options = "--words", write_files(tmp_path, words="".join(lines)) / "words", "--word-boost=20"
-    said = run("noisecomp", "recognize", "--model", model, *options, "--format=srt", example[0])
-    cues = pysubs2.SSAFile.from_string(said.stdout)
-    assert "".join(cue.text for cue in cues) == "".join(names[word] for word in example[1])
+@pytest.mark.parametrize(
+    ("words", "written"),
+    [("三 八 五", "三八五"), ("これ は 、 CPU です", "これは、 CPU です"), ("삼 팔", "삼 팔")],
+)
+def test_a_script_without_spaces_gets_none(words, written):
+    assert as_written(words.split()) == written
 
 
 @needs_ffmpeg

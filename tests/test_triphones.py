@@ -173,7 +173,7 @@ def test_short_and_silent_speakers_back_off(corpus, exp, tmp_path):
     )
     data = write_files(tmp_path / "data", wav_scp=scp)
     result = run("noisecomp", "recognize", "--model", exp / "tri3", data)
-    assert "'short' has under 300 frames" in result.stderr
+    assert "each of 3 speakers has under 300 frames" in result.stderr
     assert result.stdout.splitlines() == ["empty", " ".join(["short", *test.text[key]]), "silent"]
 
 

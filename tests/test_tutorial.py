@@ -13,7 +13,7 @@ from noisecomp.simulate.voices import Synthesiser
 
 # It records the sound that is named like the file, or else plays the live one.
 ARECORD = """#!/usr/bin/env bash
-if [[ ${*: -1} == *.wav ]]; then cp "said/${*: -1}" "${*: -1}"; else cat said/live.raw; fi
+if [[ ${*: -1} == *.wav ]]; then cp "said/${*: -1}" "${*: -1}"; else cat said/live.wav; fi
 """
 
 
@@ -30,7 +30,10 @@ def make_speech(folder):
             write_audio(folder / f"said/clips/anna-{word}-{number}.wav", take(word), 16000)
     write_audio(folder / "said/trial.wav", take("kettle"), 16000)
     live = np.concatenate([take(word, 0.8) for word in ("radio", "umbrella", "lights")])
-    live.astype("<i2").tofile(folder / "said/live.raw")
+    write_audio(path := folder / "said/live.wav", live, 16000)
+    with open(path, "r+b") as stream:  # to a pipe, arecord claims 2 GiB
+        stream.seek(40)
+        stream.write((1 << 31).to_bytes(4, "little"))
 
 
 def test_the_tutorial_ends_with_a_listener_that_prints_the_commands_alone(tmp_path):
