@@ -14,6 +14,7 @@ from helpers import refused, run, write_files
 
 from noisecomp import NoisecompError
 from noisecomp.arrays import rms
+from noisecomp.errors import collected_flaws
 from noisecomp.io import stdin
 from noisecomp.io.audio import read_audio, recording_in
 from noisecomp.io.containers import identify
@@ -111,9 +112,12 @@ def test_sound_files_and_trailing_metadata_get_no_notice(tmp_path, caplog):
     assert not caplog.text
 
 
-def test_a_truncated_wav_gets_a_notice_on_every_route(tmp_path, caplog):
-    assert [len(samples) for samples in by_every_route(encoded()[:10044], tmp_path)] == [5000] * 3
-    assert caplog.text.count("is truncated") == 3
+def test_a_truncated_wav_is_a_flaw_on_every_route(tmp_path):
+    routes = by_every_route(encoded()[:10044], tmp_path)
+    for _ in range(3):
+        with collected_flaws() as flaws:
+            assert len(next(routes)) == 5000
+        assert [flaw.kind for flaw in flaws] == ["truncated"]
 
 
 def test_raw_samples_are_not_taken_for_a_container():

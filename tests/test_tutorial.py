@@ -30,7 +30,7 @@ def make_speech(folder):
             write_audio(folder / f"said/clips/anna-{word}-{number}.wav", take(word), 16000)
     write_audio(folder / "said/trial.wav", take("kettle"), 16000)
     live = np.concatenate([take(word, 0.8) for word in ("radio", "umbrella", "lights")])
-    write_audio(path := folder / "said/live.wav", live, 16000)
+    write_audio(path := folder / "said/live.wav", np.trunc(live), 16000)
     with open(path, "r+b") as stream:  # to a pipe, arecord claims 2 GiB
         stream.seek(40)
         stream.write((1 << 31).to_bytes(4, "little"))
