@@ -148,6 +148,15 @@ def test_zeros_and_near_silence_around_and_inside_noise_cost_next_to_nothing(
     assert counts[1] <= counts[0] + 1
 
 
+def test_a_word_in_digital_silence_does_not_lead_to_more(corpus, model_dir):
+    """If it taught the channel that speech is so faint, all the silence would fit words."""
+    data = DataDir(corpus / "test")
+    audio = np.pad(data.audio(data.keys[0], 8000) / 32768, (12 * 8000, 0))
+    eager = Recognizer(model_dir, word_penalty=-400, min_confidence=0)
+    in_silence = [word for word in eager.recognize(audio).words if word.end < 12]
+    assert 0 < len(in_silence) < 20
+
+
 def test_only_a_sudden_and_level_sound_makes_the_quiet_before_it_a_gap():
     noise, word = np.full(30, 17.0), 17 + 4 * np.sin(np.arange(30) / 9)
 

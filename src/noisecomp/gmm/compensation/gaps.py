@@ -41,12 +41,15 @@ class Gaps:
         self.kinds, self.bridged = kinds if kinds.any() else kinds[:0], None
         if not (in_noise and kinds.any()):
             return None
-        dead = (frames[:, : len(self._background)] == self._background).all(axis=1)
-        deep, plain = dead | (levels < self._floor - _DEEP), kinds == PLAIN
+        deep = self.is_digital_silence(frames) | (levels < self._floor - _DEEP)
+        plain = kinds == PLAIN
         self.bridged = self._bridge(frames.copy(), deep)
         if not (deep[~plain].any() and plain.any()):
             return None
         return np.maximum(levels, np.where(plain, 0, levels[plain].min()))
+
+    def is_digital_silence(self, frames: Array) -> Array:
+        return (frames[:, : len(self._background)] == self._background).all(axis=1)
 
     def interrupt_noise(self, pauses: Array) -> bool:
         return bool(len(self.kinds)) and self._hears_noise(pauses)

@@ -200,6 +200,8 @@ class PauseMixture(CompiledCompensation):
         )
         if self._gaps.interrupt_noise(self._pause):
             spoken &= self._gaps.kinds[frames] == PLAIN
+        # In minutes of zeros a word may win by a hair, and would teach that speech is that faint.
+        spoken &= ~self._gaps.is_digital_silence(self._frames[frames])
         if spoken.any():
             equations = channel_equations(matches.only(spoken), self._models.copies.scales)
             fading = np.exp(-np.count_nonzero(spoken) / config.channel_memory)
