@@ -36,6 +36,7 @@ KINDS = {
     "nnet_phones": (_FOR_PHONES, 0, 0.5),
 }
 _RIDGE = 1e-3
+_HELD_OUT = "an4-words"  # so that noise_alone.py has a model that the weights never saw
 _SYNTHETIC_PIECES, _PIECE_SECONDS = 6, 5
 
 
@@ -145,6 +146,8 @@ def main() -> None:
     models, by_kind = Models(options, "dev"), defaultdict(list)
     with collected_flaws():  # much of this audio is meant to be bad
         for model in models:
+            if model.name == _HELD_OUT:
+                continue
             kind, rows = examples(models, model)
             by_kind[kind].append(rows)
     weights = {kind: fitted(kind, rows) for kind, rows in by_kind.items()}

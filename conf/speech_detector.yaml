@@ -58,9 +58,11 @@ phones:
   - {output: -1.275, bias: -3.645, misfit: 0.44, shortfall: 0.284, lead: 0.57, above_silence: -0.593,
     strangeness: 0.533, unevenness: -0.654, slowness: 0.584, clarity: 0.164, clear_misfit: 0.036,
     margin: -0.124, rivals: -0.238, joined: 0.252, length: 0.164, rivals_beside: 0.235}
-nnet_phones:
-  linear: {bias: -20.538, misfit: 1.752, shortfall: 2.297, lead: 5.662, above_silence: 1.719,
-    strangeness: -2.576, unevenness: -0.007, slowness: -2.105, clarity: -0.394, clear_misfit: -0.078,
-    margin: 0.61, rivals: 0.287, joined: 1.228, length: 1.005, rivals_beside: -1.404}
 nnet_words:
-  linear: {bias: 5}
+  linear: {bias: -6.083, misfit: 0.92, shortfall: 2.06, lead: 2.338, above_silence: 2.272, strangeness: -2.152,
+    unevenness: -0.117, slowness: -0.211, clarity: -0.004, clear_misfit: -0.417, margin: -1.229,
+    rivals: -1.202, joined: 0.017, otherness: -0.475, clear_otherness: -0.896}
+nnet_phones:
+  linear: {bias: -19.352, misfit: 0.255, shortfall: 2.501, lead: 5.629, above_silence: 1.662,
+    strangeness: -2.47, unevenness: -1.313, slowness: -1.439, clarity: -0.307, clear_misfit: -0.14,
+    margin: 0.221, rivals: -0.029, joined: 1.466, length: 1.077, rivals_beside: -0.628}

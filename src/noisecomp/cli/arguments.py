@@ -155,7 +155,7 @@ def _recognize(parser: argparse.ArgumentParser) -> None:
         "--min-confidence",
         type=float,
         metavar="P",
-        help="leave out words below this; 0 keeps all (default: tuned for whole words, else 0)",
+        help="leave out words below this; 0 keeps all (default: the model's own)",
     )
     option(
         "--phrases",
