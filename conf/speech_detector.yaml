@@ -63,6 +63,6 @@ nnet_words:
     unevenness: -0.117, slowness: -0.211, clarity: -0.004, clear_misfit: -0.417, margin: -1.229,
     rivals: -1.202, joined: 0.017, otherness: -0.475, clear_otherness: -0.896}
 nnet_phones:
-  linear: {bias: -19.352, misfit: 0.255, shortfall: 2.501, lead: 5.629, above_silence: 1.662,
-    strangeness: -2.47, unevenness: -1.313, slowness: -1.439, clarity: -0.307, clear_misfit: -0.14,
-    margin: 0.221, rivals: -0.029, joined: 1.466, length: 1.077, rivals_beside: -0.628}
+  linear: {bias: -17.38, misfit: 0.148, shortfall: 2.097, lead: 4.734, above_silence: 1.578,
+    strangeness: -3.038, unevenness: -0.44, slowness: -1.376, clarity: -0.263, clear_misfit: -0.135,
+    margin: 0.48, rivals: 0.313, joined: 0.942, length: 0.971, rivals_beside: -0.547}
