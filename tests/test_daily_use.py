@@ -1,5 +1,7 @@
 """Added words, speakers' profiles, scoring from files, and streams with settings of their own."""
 
+import bisect
+import json
 import shutil
 import socket
 import subprocess
@@ -43,6 +45,24 @@ def test_a_word_is_added_to_a_graph_of_triphones(language, tmp_path):
         Recognizer(model, words=["", "name m a ZZ"])
     with pytest.raises(NoisecompError, match="no pronunciation can be guessed for 42"):
         Recognizer(model, words=["42"])
+
+
+def test_an_added_word_needs_more_boost_where_the_model_errs_often(language, tmp_path):
+    model = shutil.copytree(language / "model", tmp_path / "model")
+    audio = soundfile.read(language / "extra/wav/name.wav")[0]
+
+    def least_boost(wer):
+        weights = {"format_version": 4, "systems": {"cms": {"held_out_wer": wer}}}
+        (model / "weights.json").write_text(json.dumps(weights))
+
+        def is_heard(boost):
+            recognizer = Recognizer(model, "cms", words=["Lahseekoo"], word_boost=boost)
+            return "Lahseekoo" in recognizer.recognize(audio).text
+
+        boosts = range(-20, 21)
+        return boosts[bisect.bisect(boosts, False, key=is_heard)]
+
+    assert least_boost(60) == least_boost(30) >= least_boost(0) + 3
 
 
 def test_a_word_is_added_to_a_graph_without_context(corpus, model_dir):

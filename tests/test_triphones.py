@@ -226,6 +226,7 @@ def test_train_tunes_once_and_goes_on_with_the_same_tree_and_graph(spoken, corpu
         assert load_model(folder).transition_occupancy.sum() == pytest.approx(frames, rel=0.02)
     stored = json.loads((model / "weights.json").read_text())["systems"]
     assert stored.keys() == {"default", "noise-mixture+fmllr"}
+    assert f"gives %WER {stored['noise-mixture+fmllr']['held_out_wer']:.2f} " in said
     run("steps/decode.sh", model / "graph", corpus / "test", tmp_path / "decode")
     assert wer(Recognizer(model), corpus / "test") < 5
     assert wer(Recognizer(model, "log-add"), corpus / "test") < 10

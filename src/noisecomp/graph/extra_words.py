@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +24,11 @@ from noisecomp.graph.transcript import spoken_labels
 from noisecomp.hmm.model import Hmm
 from noisecomp.hmm.topology import PAUSE_BEGINS, unit_label
 
-# In nats. A list shares one chance, and its words already pay for a pause and a wrong context.
-_ALREADY_PAID = 4.0
+# Costs are in nats, and were chosen on dev sets of radio and read speech. A short word fits many
+# sounds, so it pays more. So does any word where the model often errs, as it may then fit best.
+_COST_OF_NO_PHONES, _LEAST_COST = 11, 3  # each phone takes off 1
+_POOR_WER = 30  # percent, from which the whole of that is paid
+_SHORT_LIST = 55  # words; a longer list shares the chance of so many
 
 
 class WordList(NamedTuple):
@@ -74,15 +77,27 @@ def _as_units(phones: list[str], lang: Lang) -> tuple[str, ...]:
     return tuple(units) if all(units) else ()
 
 
-def with_extra_words(graph: Graph, hmm: Hmm, extra: WordList, boost: float) -> Graph:
-    """An added word has silence for its neighbours' context, though it needs no pause."""
+def with_extra_words(
+    graph: Graph, hmm: Hmm, extra: WordList, boost: float, wer: float | None
+) -> Graph:
+    """An added word has silence for its neighbours' context, though it needs no pause.
+
+    `wer` is the system's error rate on held-out speech, if that was measured.
+    """
     lang = dataclasses.replace(extra.lang, lexicon={w: extra.lang.lexicon[w] for w in extra.words})
-    cost = max(math.log(len(extra.words)) - _ALREADY_PAID, 0) - boost
+    caution = 1 if wer is None else min(wer / _POOR_WER, 1)
+    if hmm.topology.whole_word:  # its words are other names for the model's own
+        caution = 0
+    shared = max(math.log(len(extra.words) / _SHORT_LIST), 0)
+
+    def cost(phones: int) -> float:
+        return caution * max(_COST_OF_NO_PHONES - phones, _LEAST_COST) + shared - boost
+
     small = Expander(hmm.topology, hmm.tree)(_one_word(lang, cost), lang.words).arrays
     return Graph(spliced(graph.arrays, small, len(graph.words), hmm), [*graph.words, *lang.words])
 
 
-def _one_word(lang: Lang, cost: float) -> UnitGraph:
+def _one_word(lang: Lang, cost: Callable[[int], float]) -> UnitGraph:
     """Each phone pays a share of the cost. Paid at once, it would be too much for the beam."""
     start, ready, spoken, end = range(4)
     pause, states = unit_label(lang.unit_ids[lang.pause], PAUSE_BEGINS), end + 1
@@ -90,9 +105,10 @@ def _one_word(lang: Lang, cost: float) -> UnitGraph:
     for word, pronunciations in lang.lexicon.items():
         for phones in pronunciations:
             path = [ready, *range(states, states := states + len(phones) - 1), spoken]
+            share = cost(len(phones)) / len(phones)
             for index, label in enumerate(spoken_labels(lang, phones)):
                 name = 0 if index else lang.word_ids[word]
-                arcs.append((path[index], path[index + 1], label, name, cost / len(phones)))
+                arcs.append((path[index], path[index + 1], label, name, share))
     final = np.full(states, NOT_FINAL, np.float32)
     final[end] = 0
     return UnitGraph(by_source(np.array(arcs, ARC)), final)

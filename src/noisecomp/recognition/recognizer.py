@@ -35,7 +35,7 @@ from noisecomp.recognition.results import Result, Selection, with_flaws
 from noisecomp.recognition.stream import Stream
 from noisecomp.recognition.systems import acoustics_for, default_system
 from noisecomp.recognition.threads import one_blas_thread
-from noisecomp.recognition.weights import search_options
+from noisecomp.recognition.weights import held_out_wer, search_options
 
 if TYPE_CHECKING:
     from noisecomp.graph.extra_words import WordList
@@ -97,7 +97,7 @@ class Recognizer:
             if whole.system.is_oracle:
                 raise NoisecompError("an oracle needs the true noise; run it with steps/decode.sh")
             if phrases is None:
-                self._graph = self._stored_graph(graph, word_boost)
+                self._graph = self._stored_graph(graph, word_boost, held_out_wer(whole))
             else:
                 self._graph = self._phrase_graph(phrases)
         self._selection = self._selection_for(whole, self._graph)
@@ -118,14 +118,14 @@ class Recognizer:
             )
         return profile.system
 
-    def _stored_graph(self, folder: StrPath | None, word_boost: float) -> Graph:
+    def _stored_graph(self, folder: StrPath | None, word_boost: float, wer: float | None) -> Graph:
         hmm = self._models.gmm.hmm
         graph = load_graph(Path(folder or self._models.graph_dir), hmm)
         if not self._words:
             return graph
         from noisecomp.graph.extra_words import with_extra_words
 
-        return with_extra_words(graph, hmm, self._words, word_boost)
+        return with_extra_words(graph, hmm, self._words, word_boost, wer)
 
     @functools.cached_property
     def _live(self) -> Engine:

@@ -11,6 +11,7 @@ from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.resources import CONF
 
 ANY_SYSTEM = "default"
+HELD_OUT_WER = "held_out_wer"  # beside tuned weights: the error rate that they gave
 _KALDI_BEAMS = 30  # are no wider than this
 _KALDI_LATTICE_BEAMS, _KALDI_SCALE = 16, 12
 _WIDEST_LATTICE = 250
@@ -23,6 +24,11 @@ def widest_lattice(lm_weight: float) -> float:
     return _MOST_LATTICE_NATS * max(lm_weight, _LEAST_WEIGHT)
 
 
+def held_out_wer(acoustics: Acoustics) -> float | None:
+    """None if this system was not tuned."""
+    return acoustics.tuned_weights.get(acoustics.system.with_presets, {}).get(HELD_OUT_WER)
+
+
 def search_options(
     acoustics: Acoustics,
     given: Weights,
@@ -33,7 +39,8 @@ def search_options(
     """Later sources win: conf/decode.yaml, the weights `tuned` for the model, then those `given`.
 
     `rich` asks for lattices that hold other sentences even where the best is clear. Phrases
-    that have a `rival` take the toolkit's weights for that, as they have no language model.
+    have a garbage model, their `rival`, in place of a language model. They take the toolkit's
+    weights for that, and only whole words keep their tuned word penalty.
     """
     path, hmm, system = CONF / "decode.yaml", acoustics.hmm, acoustics.system
     kind = "words" if hmm.topology.whole_word else "phones"
@@ -45,6 +52,7 @@ def search_options(
     ):
         for name in (ANY_SYSTEM, system.name, system.with_presets):
             values |= mapping(table.get(name), f"{path}: {name}")
+    values.pop(HELD_OUT_WER, None)
     if rich and hmm.topology.whole_word:  # among a few words, the next best is often far behind
         values["lattice_beam"] = _WIDEST_LATTICE
     if not hmm.topology.whole_word:  # after tuning to a low weight, lattices would be enormous

@@ -29,6 +29,7 @@ from noisecomp.recognition.noise_inputs import NOISE_SAMPLES
 from noisecomp.recognition.systems import trained_for
 from noisecomp.recognition.weights import (
     ANY_SYSTEM,
+    HELD_OUT_WER,
     search_options,
     widest_lattice,
 )
@@ -119,11 +120,17 @@ def _as_options(weights: Weights) -> str:
     return " ".join(f"--{name.replace('_', '-')} {value:g}" for name, value in weights.items())
 
 
+def _wer(scores: list[Score]) -> float:
+    errors = sum(score.errors for score in scores)
+    words = sum(score.words for score in scores)
+    return round(100 * errors / max(words, 1), 2)
+
+
 def _rates(scores: list[Score]) -> tuple[str, str]:
     errors, words = sum(s.errors for s in scores), sum(s.words for s in scores)
     wrong, letters = map(sum, zip(*(s.letter_errors for s in scores), strict=True))
     return (
-        f"%WER {100 * errors / max(words, 1):.2f} [ {errors} / {words} ]",
+        f"%WER {_wer(scores):.2f} [ {errors} / {words} ]",
         f"%CER {100 * wrong / max(letters, 1):.2f}",
     )
 
@@ -135,8 +142,8 @@ def tune(
     work: Path,
     by_letters: bool,
     trusts_lm: bool,
-) -> Weights:
-    """The weights with the fewest errors over these decodes of one system, which go in `work`."""
+) -> tuple[Weights, float]:
+    """The weights with the fewest errors over these decodes of one system, and their WER."""
     start = dataclasses.asdict(search_options(tasks[0].acoustics, {}, tuned=False))
     best, trials = {name: start[name] for name in names}, _Trials(tasks, runner, work, by_letters)
     most = math.inf if trusts_lm else start["lm_weight"]
@@ -152,10 +159,11 @@ def tune(
         best = descend(trials.decoded, best, others)
     lines = [f"{_rates(scores)[0]} {options}" for options, scores in trials.scores.items()]
     write_lines(work / "trials.txt", lines)
-    write_lines(work / _BEST, [", ".join(_rates(trials.scores[_as_options(best)]))])
+    best_scores = trials.scores[_as_options(best)]
+    write_lines(work / _BEST, [", ".join(_rates(best_scores))])
     for task in tasks:
         shutil.rmtree(task.target)
-    return best
+    return best, _wer(best_scores)
 
 
 def tune_weights(
@@ -195,9 +203,11 @@ def tune_weights(
         stamp = Stamp(work, "tune", [system.settings, names, for_all, trusts_lm], inputs)
         is_stored = system.with_presets in stored_weights(folder) and (work / _BEST).exists()
         if not (stamp.holds() and is_stored):
-            best = tune(tasks, names, runner, work, by_letters, trusts_lm)
-            users = [system.with_presets, ANY_SYSTEM] if for_all else [system.with_presets]
-            store_weights(folder, dict.fromkeys(users, best))
+            best, wer = tune(tasks, names, runner, work, by_letters, trusts_lm)
+            entries = {system.with_presets: best | {HELD_OUT_WER: wer}}
+            if for_all:
+                entries[ANY_SYSTEM] = best
+            store_weights(folder, entries)
             stamp.seal([])
     print(f"{folder / WEIGHTS_FILE}: {method}: {stored_weights(folder)[system.with_presets]}")
     return f"{method} gives {(work / _BEST).read_text().strip()}"
