@@ -66,12 +66,16 @@ nnet_phones:
   default: {beam: 110, lm_weight: 7, word_penalty: 3, transition_weight: 1.5, lattice_beam: 45}  # not tuned
 nnet_triphones:
   default: {beam: 85, max_active: 2500, lm_weight: 7, word_penalty: 3, transition_weight: 1.5, lattice_beam: 45}
-phrases:  # beside their garbage model, by kind of model; chosen on dev sets of digits and commands
+phrases:  # beside their garbage model; chosen on dev sets of digits, AN4 and commands
   words:
     default: {lm_weight: 8}
   phones:
+    default: {lm_weight: 10, word_penalty: 15, max_active: 1000}
+  triphones:
     default: {lm_weight: 16, word_penalty: 15, max_active: 1000}
   nnet_words:
     default: {lm_weight: 8}
   nnet_phones:
+    default: {lm_weight: 8, word_penalty: 15, max_active: 1000}
+  nnet_triphones:
     default: {lm_weight: 8, word_penalty: 15, max_active: 1000}

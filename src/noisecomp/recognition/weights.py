@@ -44,11 +44,12 @@ def search_options(
     """
     path, hmm, system = CONF / "decode.yaml", acoustics.hmm, acoustics.system
     kind = "words" if hmm.topology.whole_word else "phones"
+    entry = acoustics.defaults + ("triphones" if hmm.tree.has_context else kind)
     values: dict[str, Any] = {}
     for table in (
-        read_yaml(path)[acoustics.defaults + ("triphones" if hmm.tree.has_context else kind)],
+        read_yaml(path)[entry],
         acoustics.tuned_weights if tuned and (kind == "words" or not rival) else {},
-        read_yaml(path)["phrases"][acoustics.calibration_kind] if rival else {},
+        read_yaml(path)["phrases"][entry] if rival else {},
     ):
         for name in (ANY_SYSTEM, system.name, system.with_presets):
             values |= mapping(table.get(name), f"{path}: {name}")
