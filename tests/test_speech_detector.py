@@ -10,6 +10,8 @@ from noisecomp.arrays import seeded
 from noisecomp.decoder.confidence_features import FEATURES
 from noisecomp.decoder.speech_detector import LastWord, SpeechDetector
 from noisecomp.simulate import made_up
+from noisecomp.training.calibration import speech_bias
+from noisecomp.training.trials import Trial
 
 DETECTOR = SpeechDetector({"bias": -1, "lead": 2}, [{"output": 0.5, "lead": -1}])
 
@@ -45,6 +47,15 @@ def test_a_stream_remembers_the_words_that_it_has_given():
     np.testing.assert_allclose(
         DETECTOR(features[5:], last)[0], DETECTOR(features, LastWord())[0][5:]
     )
+
+
+@pytest.mark.parametrize(("evidence", "bias"), [(2, 0), (0.5, 0.5), (-2, 1)])
+def test_training_biases_the_detector_just_enough_to_keep_the_words(evidence, bias):
+    """After a long pause the prior is 0.3, so a word needs log-odds of 0.85."""
+    word = np.zeros((1, len(FEATURES)))
+    word[:, [FEATURES.index("start"), FEATURES.index("end")]] = 100, 101
+    trials = [Trial(["yes"], ["yes"], word), Trial(["no"], [], word[:0])]
+    assert speech_bias(trials, SpeechDetector({"bias": evidence})) == bias
 
 
 def test_a_minute_of_everyday_sounds_gives_next_to_no_word(model_dir):

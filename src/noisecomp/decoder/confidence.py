@@ -13,7 +13,7 @@ import yaml
 
 from noisecomp.arrays import Array
 from noisecomp.decoder.confidence_features import FEATURES, ConfidenceFeatures
-from noisecomp.decoder.speech_detector import LastWord, SpeechDetector
+from noisecomp.decoder.speech_detector import LEAST_SPEECH, LastWord, SpeechDetector
 from noisecomp.errors import NoisecompError, nearest
 from noisecomp.io.config import fill, mapping, read_yaml, within
 from noisecomp.io.files import write_bytes
@@ -47,6 +47,7 @@ class Calibration:
     systems: dict[str, float] = field(default_factory=dict)  # but for these, with their presets
     right: dict[str, float] = field(default_factory=dict)  # weights by feature, and a `bias`
     known: dict[str, float] = field(default_factory=dict)  # none where any speech is expected
+    speech_bias: float = 0  # log-odds that the speech detector adds for this model
 
     def __call__(self, features: Array) -> list[float]:
         if not len(features):
@@ -116,4 +117,4 @@ class Confidences:
         if not self.speech_detector:
             return confidences, before
         is_speech, last = self.speech_detector(features, before)
-        return list(np.where(is_speech > 0.5, confidences, 0).tolist()), last
+        return list(np.where(is_speech > LEAST_SPEECH, confidences, 0).tolist()), last

@@ -16,6 +16,7 @@ from noisecomp.decoder.confidence_features import END, FEATURES, START
 from noisecomp.io.config import fill, mapping, read_yaml
 
 INPUTS = (*FEATURES, "joined", "bias")  # joined counts a word's neighbours with no pause between
+LEAST_SPEECH = 0.5  # the probability above which a word is kept
 _NO_PAUSE = 0.025  # seconds
 _PRIOR = 0.3  # the probability of speech, for a word that follows a long pause
 _MEMORY_SECONDS = 3.0  # of pause, over which the state is forgotten
@@ -47,6 +48,11 @@ class SpeechDetector:
 
     linear: dict[str, float]  # weights, by input
     hidden: list[dict[str, float]] = field(default_factory=list)  # the same, and an `output` weight
+
+    def biased(self, log_odds: float) -> "SpeechDetector":
+        """One that is readier to take a word for speech."""
+        bias = self.linear.get("bias", 0) + log_odds
+        return SpeechDetector(self.linear | {"bias": bias}, self.hidden)
 
     def evidence(self, features: Array) -> Array:
         """(words,): the log-likelihood ratio of speech to noise."""

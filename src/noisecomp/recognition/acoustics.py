@@ -55,7 +55,8 @@ class Acoustics(ABC):
         self.speech_detector: SpeechDetector | None = None
         if self._rejects and self._has_detector:
             path = CONF / "speech_detector.yaml"
-            self.speech_detector = read_speech_detector(path, self.calibration_kind)
+            detector = read_speech_detector(path, self.calibration_kind)
+            self.speech_detector = detector.biased(self.calibration.speech_bias)
 
     @property
     def _has_detector(self) -> bool:

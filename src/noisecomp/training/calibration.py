@@ -9,6 +9,7 @@ from scipy.special import expit
 from noisecomp.arrays import Array
 from noisecomp.decoder.confidence import LEAST_CONFIDENCE, Calibration, in_context
 from noisecomp.decoder.confidence_features import FEATURES
+from noisecomp.decoder.speech_detector import LEAST_SPEECH, LastWord, SpeechDetector
 from noisecomp.training.trials import CLEAN, CORRUPTED, NOISE, OTHER, Trial
 
 _NEWTON_STEPS, _LONGEST_STEP = 50, 1.0
@@ -17,6 +18,7 @@ _PROMISED_LOSS, _FREE_LOSS = 0.005, 0.003
 _COMMAND_LOSS = 0.08  # a model of commands is there to ignore other words, so it may lose more
 _LEAST_FOR_COMMANDS = 0.02  # made-up speech may give no word where real speech gives a hopeless one
 _THRESHOLDS = np.append(np.arange(1, 20), np.arange(20, 900, 10)) / 1000
+_SPEECH_BIASES = (0.0, 0.5, 1.0)  # any more lets babble through
 _MOST_FREE = 0.5  # above this a word is more likely right than wrong
 
 
@@ -65,6 +67,20 @@ def fit_calibration(
         features, right, each = features[spoken], right[spoken], each[spoken]
     fitted = fit_logistic(features, right, each, prior.right, strength)
     return dataclasses.replace(prior, known=known, right=fitted)
+
+
+def speech_bias(trials: Sequence[Trial], detector: SpeechDetector) -> float:
+    """The least at which the detector loses next to no words. Rare words fit little above noise."""
+    spoken = [trial for trial in trials if trial.kind == CLEAN]
+    affordable = _FREE_LOSS * sum(len(trial.said) for trial in spoken)
+    for bias in _SPEECH_BIASES:
+        lost = 0
+        for trial in spoken:
+            is_speech, _ = detector.biased(bias)(trial.features, LastWord())
+            lost += int((is_speech[trial.right] <= LEAST_SPEECH).sum())
+        if lost <= affordable:
+            break
+    return bias
 
 
 class Tradeoff:

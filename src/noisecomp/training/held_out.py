@@ -20,7 +20,7 @@ from noisecomp.recognition.model_dir import (
 )
 from noisecomp.recognition.systems import acoustics_for, default_system
 from noisecomp.training import plan
-from noisecomp.training.calibration import Tradeoff, fit_calibration
+from noisecomp.training.calibration import Tradeoff, fit_calibration, speech_bias
 from noisecomp.training.trials import HearTrials
 from noisecomp.training.tuning import tune_weights
 
@@ -108,6 +108,9 @@ class HeldOut:
             prior = dataclasses.replace(prior, known=known, right=right)
         fitted = fit_calibration(trials, prior, _PRIOR_STRENGTH[kind])
         are_commands = plan.is_single_words(audio)
+        # Commands may lose more words, and a network's evidence for speech has a wide margin.
+        if kind == "words" and not are_commands and (detector := self._acoustics.speech_detector):
+            fitted = dataclasses.replace(fitted, speech_bias=speech_bias(trials, detector))
         for live in (True, False):  # the findings are for files, which come last
             tradeoff = Tradeoff([trial for trial in trials if trial.live == live], fitted)
             free = tradeoff.free_threshold()
