@@ -74,7 +74,7 @@ def main() -> None:
             over = ", ".join(f"{name} {rate:.0f}" for name, rate in rates.items() if rate > 1.01)
             row = [model.name, way, f"{np.mean(list(rates.values())):.1f}", over, "", ""]
             if points:
-                row[-2:] = f"{np.mean(list(points.values())):.1f}", f"{max(points.values()):.1f}"
+                row[-2:] = f"{np.mean(list(points.values())):z.1f}", f"{max(points.values()):z.1f}"
             table.append(row)
     print(*markdown_table(table), sep="\n")
 
