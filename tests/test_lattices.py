@@ -185,3 +185,32 @@ def test_the_steps_write_sweep_and_rescore_lattices(corpus, model_dir, tmp_path)
     assert "--write-lattices" in refused("steps/sweep_weights.sh", data, tmp_path)
     without = "--nbest=2", "--lattice-beam=0", model_dir / "graph", data, first
     assert "--lattice-beam" in refused("steps/decode.sh", *without)
+
+
+def test_half_steps_find_the_best_path_whose_units_begin_with_a_frame_of_the_network():
+    lang = make_lang(LEXICON, lang_options(3, 3))
+    model = toy_model(lang, tree=random_tree(lang))
+    graph = graph_of(compose_units(lang, word_loop(lang)), lang, model)
+    options = {"beam": OPEN_BEAM, "lm_weight": 2, "word_penalty": -3, "lattice_beam": 60}
+    whole, halved = (
+        Decoder(graph, model.hmm, SearchOptions(**options, half_steps=half))
+        for half in (False, True)
+    )
+    compared = 0
+    for seed in range(150):
+        loglikes = np.random.default_rng(seed).normal(0, 6, (11 + seed % 2, model.tree.num_pdfs))
+        said = []
+        for decoder in (whole, halved):
+            decoder.restart()
+            for block in np.split(loglikes, [3]):
+                decoder.accept(block)
+            said.append(decoder.finish())
+        (lattice,) = halved.take_lattices()
+        assert next(sentences_of(halved, lattice, 1))[0] == pytest.approx(halved.cost, abs=0.01)
+        assert halved.cost > whole.cost - 0.01
+        if not whole.unit_starts()[1::2].any():
+            compared += 1
+            assert halved.cost == pytest.approx(whole.cost, abs=0.01)
+            assert said[0] == said[1]
+            assert (halved.alignment() == whole.alignment()).all()
+    assert compared > 10

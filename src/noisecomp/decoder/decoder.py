@@ -8,10 +8,11 @@ import numpy as np
 
 from noisecomp.arrays import Array, dense, f32, zeros
 from noisecomp.decoder import search
+from noisecomp.decoder.half_step import half_step
 from noisecomp.decoder.history import FRAME, NO_RECORD, PREVIOUS
 from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.path import RECENT_FRAMES, SettledPath
-from noisecomp.decoder.search import SearchState, drive, no_update
+from noisecomp.decoder.search import SearchState
 from noisecomp.decoder.search_graph import (
     SearchGraph,
     SearchOptions,
@@ -21,7 +22,7 @@ from noisecomp.decoder.search_graph import (
 from noisecomp.decoder.tokens import Tokens
 from noisecomp.decoder.word_arcs import Ends, LatticeBuilder
 from noisecomp.decoder.words import Transcript, Word, whole_words
-from noisecomp.graph.graph import NOT_FINAL, Graph
+from noisecomp.graph.graph import NOT_FINAL, START, Graph
 from noisecomp.hmm.model import Hmm
 from noisecomp.kernels.compiled import kernel
 from noisecomp.kernels.vecmath import copy_into
@@ -31,13 +32,20 @@ _ONSET_SECONDS = 0.15  # so long may a word take to overtake the pause before it
 
 
 @kernel
-def _look_up(method: None, known: Array, t: int, active: Array, loglikes: Array) -> None:
-    copy_into(loglikes, known[t])
-
-
-@kernel
 def _run_known(graph: SearchGraph, state: SearchState, known: Array, begin: int, end: int) -> int:
-    return drive(graph, state, _look_up, no_update, None, known, f32(0), begin, end)
+    """As `search.drive` does, for log-likelihoods that do not depend on the search."""
+    t = begin
+    while t < end and search.has_room(graph, state):
+        copy_into(state.loglikes, known[t])
+        if graph.half_steps and state.counters[0].frame % 2 and state.tokens[0].cell != START:
+            half_step(graph, state)
+        else:
+            search.expand(graph, state)
+            if graph.lattice_beam:  # for the reference scores
+                search.find_active(state)
+            search.absorb(graph, state)
+        t += 1
+    return t
 
 
 class WordRater(Protocol):

@@ -76,7 +76,7 @@ def new_search_state(graph: SearchGraph) -> SearchState:
     records = graph.records_per_frame + min(nodes + (1 << 16), _RECORDS)
     return SearchState(
         counters=np.zeros(1, COUNTERS),
-        tokens=np.empty(nodes, TOKEN),
+        tokens=np.empty(graph.most_tokens, TOKEN),
         candidates=np.empty(nodes, TOKEN),
         non_emitting=np.empty(nodes, TOKEN),
         records=np.empty((records, 3), np.int32),
@@ -103,7 +103,13 @@ class _Way(NamedTuple):
 
 
 @scalar_kernel
-def _add_record(
+def with_label(words: Any, word: Any) -> Any:
+    """The hash of a token's labels after an arc with this one, which may be 0 for none."""
+    return np.uint32((words + word) * _HASH) if word else words
+
+
+@scalar_kernel
+def add_record(
     graph: SearchGraph, state: SearchState, previous: int, what: Any, paid: float, cost: float
 ) -> int:
     count = state.counters[0]
@@ -123,7 +129,7 @@ def _take(graph: SearchGraph, state: SearchState, token: Any, way: _Way) -> None
     token.paid = way.paid
     token.words = way.words
     if way.word:
-        token.trace = _add_record(graph, state, way.trace, -way.word, f32(0), way.cost)
+        token.trace = add_record(graph, state, way.trace, -way.word, f32(0), way.cost)
 
 
 @scalar_kernel
@@ -132,15 +138,15 @@ def _merge_with_link(graph: SearchGraph, state: SearchState, token: Any, way: _W
     node = token.cell * (token.pdf >= 0)
     trace = way.trace
     if way.word:
-        trace = _add_record(graph, state, trace, -way.word, f32(0), way.cost)
+        trace = add_record(graph, state, trace, -way.word, f32(0), way.cost)
     lost = trace, np.int32(node * way.entered), way.paid, way.cost
     won = token.trace, np.int32(node * token.entered), token.paid, token.cost
     if way.cost < token.cost:
         lost, won = won, lost
         token.cost = way.cost
         token.words = way.words
-    link = _add_record(graph, state, lost[0], lost[1], lost[2], lost[3])
-    token.trace = _add_record(graph, state, won[0], won[1], won[2], won[3])
+    link = add_record(graph, state, lost[0], lost[1], lost[2], lost[3])
+    token.trace = add_record(graph, state, won[0], won[1], won[2], won[3])
     state.details[token.trace].link = link
     token.entered = 0
     token.paid = 0
@@ -193,7 +199,7 @@ def _follow_arcs(
         cost = before + arc.cost
         if cost < limit:
             node = graph.nodes[arc.cell]
-            after = np.uint32((words + arc.word) * _HASH) if arc.word else words
+            after = with_label(words, arc.word)
             way = _Way(arc.cell, cost, trace, 1, paid + arc.cost, after, arc.word)
             if node.kind < 0:
                 non_emitting = _offer(graph, state, state.non_emitting, non_emitting, node, way)
@@ -297,11 +303,11 @@ def absorb(graph: SearchGraph, state: SearchState) -> None:
     count.limit = width * _LENIENCE
     count.total_cost += best
     if graph.lattice_beam:
-        _measure_frame(graph, state, state.reference_scores[frame % REMEMBERED_FRAMES])
+        measure_frame(graph, state, state.reference_scores[frame % REMEMBERED_FRAMES])
 
 
 @scalar_kernel
-def _measure_frame(graph: SearchGraph, state: SearchState, out: Array) -> None:
+def measure_frame(graph: SearchGraph, state: SearchState, out: Array) -> None:
     best = f32(-3e38)
     silence = f32(-3e38)
     total = f32(0)

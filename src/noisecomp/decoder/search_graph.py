@@ -37,6 +37,7 @@ class SearchOptions:
     word_penalty: float = within(-1000, 10000, default=0.0)
     transition_weight: float = within(0, 1000, default=1.0)
     lattice_beam: float = within(0, 10000, default=0.0)  # 0 for no lattice and no confidences
+    half_steps: bool = False  # for a network whose frames last two of the HMM's; see half_step.py
 
 
 class SearchGraph(NamedTuple):
@@ -53,6 +54,8 @@ class SearchGraph(NamedTuple):
     max_active: int
     lattice_beam: float
     links_per_frame: int  # at most
+    half_steps: bool
+    most_tokens: int
     is_silence: Array  # (pdfs,)
 
 
@@ -95,6 +98,7 @@ def build_search_graph(graph: Graph, hmm: Hmm, options: SearchOptions) -> Search
         labels = labels + int(np.count_nonzero(run.word))
         levels = max(levels, int(run.level.max()))
     links = min(len(cells), _MOST_LINKS) if options.lattice_beam else 0
+    most_tokens = 1 + (len(cells) if options.half_steps else len(roles))
     packed = SearchGraph(
         nodes=cells,
         arcs=arcs,
@@ -104,11 +108,13 @@ def build_search_graph(graph: Graph, hmm: Hmm, options: SearchOptions) -> Search
         final_costs=np.concatenate(final_costs),
         prepaid=dense(options.word_penalty * ~hmm.is_silence),
         levels=levels,
-        records_per_frame=labels + len(first_arcs) + 2 * links,
+        records_per_frame=labels + most_tokens + 2 * links,
         beam=float(options.beam),
         max_active=options.max_active,
         lattice_beam=f32(options.lattice_beam),
         links_per_frame=links,
+        half_steps=options.half_steps,
+        most_tokens=most_tokens,
         is_silence=hmm.is_silence,
     )
     if hmm.branches is not None:

@@ -40,6 +40,7 @@ class Acoustics(ABC):
     transform: Array | None = None  # a speaker's, for sessions that are given none
     embedded_means: Array | None = None  # for confidences, from a model of other speech
     conf_prefix = ""  # of its entries in conf/decode.yaml and conf/confidence.yaml
+    half_steps = False  # whether the search takes a whole step only at every second frame
     kaldi_scale = 12  # how much larger its log-likelihoods are than those of Kaldi's beams
     spike_seconds = 0.0  # how long a word may go on after the last frame that the search gives it
 

@@ -89,6 +89,8 @@ class NnetAcoustics(NetworkAcoustics):
             raise NoisecompError(
                 f"the encoder takes {longest:g} s at most; lower nnet's before, step or after"
             )
+        frames = self.model.encoder.spec.output_seconds / self.hmm.seconds_per_frame
+        self.half_steps = round(frames) >= 2 and not self._has_words  # whose graphs are tiny
         if self.model.other_speech:
             self.embedded_means = self.model.other_speech.means
 

@@ -41,6 +41,7 @@ def search_options(
     entry = _entry_of(acoustics)
 
     values = _for_system(toolkit[entry], system)
+    values["half_steps"] = acoustics.half_steps and not phrases
     if tuned is not None:
         values |= tuned
     elif has_words or not phrases:
@@ -63,7 +64,7 @@ def search_options(
 
 def alignment_options(acoustics: Acoustics) -> list[SearchOptions]:
     """For each of the aligner's two passes."""
-    options = search_options(acoustics, {})
+    options = search_options(acoustics, {"half_steps": False})
     if acoustics.hmm.topology.whole_word:
         options = dataclasses.replace(options, lm_weight=max(options.lm_weight, _WHOLE_WORD_WEIGHT))
     else:
