@@ -6,8 +6,9 @@
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
-lm_text=  # more sentences, one on each line
-held_out= # a data directory to tune on, whose transcripts are left out of --lm-text
+lm_text=             # more sentences, one on each line
+held_out=            # a data directory to tune on, whose transcripts are left out of --lm-text
+general_english=true # mix it into a trigram, if that predicts held-out sentences better
 
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"

@@ -58,7 +58,7 @@ if want 6; then # every word is kept, with its confidence, so that any threshold
 fi
 
 if want 7; then
-  if [[ -f $exp/decode_pocketsphinx/dev/ctm ]]; then systems+=(pocketsphinx); fi
+  systems+=(pocketsphinx)
   for system in "${systems[@]}"; do
     folder=$exp/decode_${system//:/_}
     printf '%s\t%s\t%s\t%s\n' "$system" tuning "$data/dev" "$folder/dev"

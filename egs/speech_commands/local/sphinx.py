@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from pocketsphinx import Decoder
 
 from noisecomp.recipe.prepare import read_audio
 
@@ -17,8 +18,6 @@ def table(path: Path) -> dict[str, str]:
 
 
 def spot(commands: set[str], data: Path, target: Path) -> None:
-    from pocketsphinx import Decoder
-
     with tempfile.NamedTemporaryFile("w") as phrases:
         phrases.writelines(f"{command} /{LOWEST_THRESHOLD}/\n" for command in sorted(commands))
         phrases.flush()
@@ -42,9 +41,4 @@ def spot(commands: set[str], data: Path, target: Path) -> None:
 
 if __name__ == "__main__":
     train_text, data, target = map(Path, sys.argv[1:])
-    try:
-        spot(set(table(train_text).values()), data, target)
-    except ModuleNotFoundError:
-        print(
-            f"PocketSphinx is skipped; to add it, run {sys.executable} -m pip install pocketsphinx"
-        )
+    spot(set(table(train_text).values()), data, target)

@@ -29,7 +29,7 @@ def _is_arpa(path: Path) -> bool:
 
 
 ARPA = FileKind("ARPA language model", _is_arpa)
-_NEVER = -99.0
+NEVER = -99.0
 _ROUNDING = 1e-4
 _SPACES = re.compile(r"[ \t]+")  # other tools leave a no-break space inside its word
 
@@ -84,7 +84,7 @@ def read_arpa(path: Path, most_orders: int | None = None) -> Ngrams:
                     f"{path}:{number}: expected a log probability, {order} word(s) and an "
                     f"optional back-off weight, not '{line}'"
                 )
-            probability, backoff = (max(value, _NEVER) for value in (*numbers, 0.0)[:2])
+            probability, backoff = (max(value, NEVER) for value in (*numbers, 0.0)[:2])
             ngrams[-1][tuple(fields[1 : order + 1])] = probability, backoff
             found[order] += 1
             if probability > _ROUNDING and is_sound:

@@ -1,6 +1,7 @@
 """Estimating and pruning n-gram models, with each order's n-grams in sorted arrays."""
 
 import array
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.errors import notice
+from noisecomp.lang.arpa import Gram, Ngrams
 
 Smoothing = Literal["kneser-ney", "witten-bell"]
 BEGIN = "<s>"
@@ -108,6 +110,17 @@ class NgramModel:
             below.backoff = left / lower_left
             backed_off = below.backoff[grams.history] * lower
             grams.probability = np.where(grams.kept, grams.probability, backed_off)
+
+    def ngrams(self) -> Ngrams:
+        """In tables, which take far more memory."""
+        tables: Ngrams = []
+        names: list[Gram] = [()]
+        for grams in self.orders:
+            pairs = zip(grams.history.tolist(), grams.word.tolist(), strict=True)
+            names = [(*names[history], self.words[word]) for history, word in pairs]
+            numbers = zip(*np.log10([grams.probability, grams.backoff]).tolist(), strict=True)
+            tables.append(dict(itertools.compress(zip(names, numbers, strict=True), grams.kept)))
+        return tables
 
     def arpa_lines(self) -> Iterator[str]:
         orders = [grams for grams in self.orders if grams.kept.any()]

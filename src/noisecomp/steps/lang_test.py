@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,8 @@ from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.graph.lang import LANG, Lang, load_lang
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.outputs import FolderKind, check_folder, claimed
-from noisecomp.lang.arpa import write_arpa
+from noisecomp.lang.arpa import arpa_lines, write_arpa
+from noisecomp.lang.general_english import with_general_english
 from noisecomp.lang.letters import graphemes_of, spell
 from noisecomp.lang.lexicon import GOES_ON
 from noisecomp.lang.ngrams import NgramModel
@@ -39,6 +40,7 @@ def prepare_lang_test(
     *,
     lm_text: Path | None = None,
     held_out: Path | None = None,
+    general_english: bool = True,
 ) -> None:
     refuse_same(lang_dir, target)
     lang = load_lang(lang_dir)
@@ -50,19 +52,29 @@ def prepare_lang_test(
     sentences = [[word for word in words if word in vocabulary] for words in sentences]
     if not any(sentences):
         raise NoisecompError(f"{data / 'text'} has no word of {lang_dir}; give more transcripts")
-    order = 3
     if lang.case:
         lang, sentences = _in_pieces(lang, sentences)
-        order = 4
-
-    model = NgramModel(filter(None, sentences), order, lang.lexicon.keys() - {lang.oov}, quiet=True)
-    if sum(map(len, sentences)) > _UNPRUNED_TOKENS:
-        model.prune(_PRUNE)
+    lines = _language_model(lang, list(filter(None, sentences)), general_english)
     check_folder(target, [LANG, LANGUAGE_MODEL], [lm_text])
     with claimed(target, [LANGUAGE_MODEL]):
-        write_arpa(target / LM_FILE, model.arpa_lines())
+        write_arpa(target / LM_FILE, lines)
     write_lang(lang, target, target / LM_FILE)
     copy_guesses(lang_dir, target)
+
+
+def _language_model(lang: Lang, sentences: Sentences, general_english: bool) -> Iterator[str]:
+    """Its lines in ARPA format."""
+    vocabulary = lang.lexicon.keys() - {lang.oov}
+    is_large = sum(map(len, sentences)) > _UNPRUNED_TOKENS
+    may_mix = general_english and not (lang.case or is_large)
+    if may_mix and (mixture := with_general_english(sentences, vocabulary)):
+        ngrams, share = mixture
+        print(f"general English gets {share:.0%} of the language model")
+        return arpa_lines(ngrams)
+    model = NgramModel(sentences, 4 if lang.case else 3, vocabulary, quiet=True)
+    if is_large:
+        model.prune(_PRUNE)
+    return model.arpa_lines()
 
 
 def _more_text(path: Path | None, lang: Lang) -> Sentences:
