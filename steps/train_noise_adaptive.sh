@@ -7,7 +7,7 @@
 set -euo pipefail
 
 num_iters=6
-if_noisy=false   # do nothing unless a fifth of the utterances have speech within 20 dB of their pauses
+if_noisy=false   # do nothing unless the speech is noisy and, for phones, most speakers say ten seconds
 nj=1             # parallel jobs, at most one for each speaker
 cmd=run_local.sh # job launcher: run_local.sh, run_slurm.sh or one of Kaldi's
 

@@ -47,7 +47,8 @@ def test_in_a_recipe_the_calls_are_short_and_have_its_jobs(corpus, tmp_path):
         (tmp_path / folder).symlink_to(ROOT / folder)
     options = "--no-tune", "--num-iters", 2, "--nj", 2
     calls = calls_of(run("noisecomp", "train", *options, corpus / "train", "model", cwd=tmp_path))
-    assert "steps/make_mfcc.sh --nj 2 model/.scratch/data" in calls
+    config = "--mfcc-config model/.scratch/mfcc.conf"
+    assert f"steps/make_mfcc.sh {config} --nj 2 model/.scratch/data" in calls
     assert calls[-1].startswith("utils/export_model.sh ")
 
 

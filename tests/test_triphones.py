@@ -84,7 +84,12 @@ def test_a_speaker_adapted_model_is_trained_through_noise_too(corpus, exp, tmp_p
     run("steps/train_sat.sh", *QUICK, 40, 100, data, exp / "lang", exp / "tri2", model)
     run("utils/mkgraph.sh", exp / "lang", model, model / "graph")
     ignoring = wer(Recognizer(model), corpus / "test")
-    run("steps/train_noise_adaptive.sh", "--nj", 2, data, model)
+    brief = shutil.copytree(data, tmp_path / "brief")
+    for name in ("utt2spk", "spk2utt"):
+        (brief / name).write_text("".join(f"{key} {key}\n" for key in DataDir(data).keys))
+    run("steps/train_noise_adaptive.sh", "--if-noisy=true", brief, model)
+    assert not (model / "noise_mixture").exists()
+    run("steps/train_noise_adaptive.sh", "--if-noisy=true", "--nj", 2, data, model)
     assert wer(Recognizer(model), corpus / "test") <= min(ignoring, 10)
     before, after = (load_model(folder) for folder in (model, model / "noise_mixture"))
     pauses = [m.gaussians.logmel_means[m.silent_gaussians].mean() for m in (before, after)]

@@ -186,3 +186,15 @@ def _write_wav(path: Path, blocks: Iterable[Array], rate: int, count: int, gain:
         for samples in blocks:
             rounded = np.clip(np.rint(samples * gain), -FULL_SCALE, _LARGEST)
             sound.writeframesraw(rounded.astype(np.int16).tobytes())
+
+
+def first_samples(blocks: Iterable[Array], length: int) -> Array:
+    """No more blocks are read than that takes."""
+    pieces = []
+    count = 0
+    for block in blocks:
+        pieces.append(block)
+        count += len(block)
+        if count >= length:
+            break
+    return np.concatenate(pieces)[:length]

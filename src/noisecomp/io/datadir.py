@@ -15,7 +15,7 @@ import numpy as np
 
 from noisecomp.arrays import Array
 from noisecomp.audio.channels import SeveralSpeakers, parse_channel
-from noisecomp.audio.files import open_recording
+from noisecomp.audio.files import first_samples, open_recording
 from noisecomp.audio.recording import Recording
 from noisecomp.errors import Flaws, NoisecompError, counted_flaws, some_of
 from noisecomp.io.archive import Table
@@ -213,6 +213,10 @@ class DataDir:
 
     def audio(self, key: str, rate: int) -> Array:
         return np.concatenate(list(self.audio_blocks(key, rate)))
+
+    def opening(self, key: str, rate: int, seconds: float) -> Array:
+        """The start of an utterance, without reading the rest."""
+        return first_samples(self.audio_blocks(key, rate), round(seconds * rate))
 
     def drop_unreadable(self, speaker: str, rate: int) -> dict[str, NoisecompError]:
         """Forget those of the speaker's utterances whose audio is bad, and say why each is."""

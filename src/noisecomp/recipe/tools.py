@@ -41,6 +41,7 @@ _TOOLS = {
     "steps.lang": ["prepare_word_dict", "prepare_lang", "format_lm"],
     "steps.lang_test": ["prepare_lang_test"],
     "steps.letter_dict": ["prepare_letter_dict"],
+    "steps.mfcc_config": ["choose_mfcc_config"],
     "steps.mkgraph": ["make_graph"],
     "steps.nnet.get_egs": ["get_egs"],
     "steps.nnet.train": ["train_nnet"],

@@ -1,5 +1,6 @@
 """Splitting a data directory into speech to train on and speech to tune on."""
 
+import itertools
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,10 +8,13 @@ from noisecomp.arrays import seeded
 from noisecomp.errors import NoisecompError
 from noisecomp.io.datadir import DataDir
 from noisecomp.steps.tables import read_tables, refuse_same, select, update_tables, write_subset
+from noisecomp.steps.train_calibration import is_single_words
 
 _TUNING_WORDS = 1500
 _WORDS_PER_SPEAKER = 400
 _MOST_HELD_OUT = 0.2  # of the speakers
+_MANY_SPEAKERS = 100
+_RUNS = 30  # of neighbours, into which so many are joined
 
 
 class HeldOut(NamedTuple):
@@ -25,6 +29,11 @@ def choose_held_out(data: DataDir) -> HeldOut:
     groups = list(data.speakers.values())
     if len(groups) * _MOST_HELD_OUT < 1:
         groups = [[key] for key in data.keys]
+    elif len(groups) > _MANY_SPEAKERS and not is_single_words(data):
+        # Neighbours in the list may be in one conversation, or one person under two names.
+        size = len(groups) // _RUNS
+        runs = (groups[first : first + size] for first in range(0, len(groups), size))
+        groups = [list(itertools.chain(*run)) for run in runs]
     order = seeded("hold out").permutation(len(groups))
     held_out = set()
     tuning = []

@@ -19,6 +19,7 @@ from noisecomp.recipe.train.request import TrainRequest
 from noisecomp.simulate.snr import estimate_snr
 from noisecomp.steps.features import default_options
 from noisecomp.steps.hold_out import choose_held_out
+from noisecomp.steps.mfcc_config import in_its_band
 from noisecomp.steps.split_noise import read_noise
 
 _MEASURED_UTTERANCES = 100
@@ -105,7 +106,7 @@ class Corpus:
         narrowest = min(by_set, key=lambda path: by_set[path].rate)
         if by_set[narrowest].rate < by_set[self.train.data.path].rate:
             notice(f"all features are made at {by_set[narrowest].rate} Hz, the rate of {narrowest}")
-        return by_set[narrowest]
+        return in_its_band(self.train.data, by_set[narrowest])
 
 
 def _whole(name: str, path: Path) -> SpeechSet:

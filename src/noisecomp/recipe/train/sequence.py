@@ -56,6 +56,9 @@ def train_recogniser(request: TrainRequest) -> list[str]:
 def _run_steps(steps: Steps, request: TrainRequest, work: Path) -> list[str]:
     print("== Making the lang directory and the features", flush=True)
     data = work / "data"
+    if not request.mfcc_config:
+        steps.call("utils/choose_mfcc_config.sh", request.data, work / "mfcc.conf")
+        request = replace(request, mfcc_config=work / "mfcc.conf")
     words = prepare_words(steps, request, data, work)
     lang_test = words.lang_test(data, work / "lang_test")
     make_features(words, data)

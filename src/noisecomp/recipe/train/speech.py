@@ -15,11 +15,8 @@ from noisecomp.recipe.schedule import (
     MONO,
     flat_start_count,
 )
-from noisecomp.recipe.train.request import TrainRequest
 from noisecomp.recipe.train.words import Words
-from noisecomp.resources import CONF
 from noisecomp.steps.cuts import long_keys, utterance_seconds
-from noisecomp.steps.features import recipe_config
 
 
 class Speech(NamedTuple):
@@ -51,13 +48,8 @@ class Speech(NamedTuple):
         return self.subset(steps, target, exclude=listing)
 
 
-def mfcc_config(request: TrainRequest) -> Path | None:
-    """A recipe's conf/mfcc.conf, which the steps would take, is not meant for this."""
-    return request.mfcc_config or (CONF / "mfcc.conf" if recipe_config("mfcc") else None)
-
-
 def make_features(words: Words, data: Path) -> None:
-    words.steps.call("steps/make_mfcc.sh", data, mfcc_config=mfcc_config(words.request))
+    words.steps.call("steps/make_mfcc.sh", data, mfcc_config=words.request.mfcc_config)
 
 
 def shortest_part(steps: Steps, data: Path) -> Path:
@@ -128,6 +120,6 @@ def through_front_end(words: Words, data: Path, work: Path) -> Speech:
         method=front_end.standalone.text,
         method_config=request.method_config,
         model=speech_gmm,
-        mfcc_config=mfcc_config(request),
+        mfcc_config=request.mfcc_config,
     )
     return Speech(data, enhanced)

@@ -32,6 +32,7 @@ from noisecomp.steps.stamp import Stamp
 from noisecomp.steps.task import feature_inputs
 
 _NOISY_DB, _NOISY_SHARE = 20, 0.2  # data is noisy if this share has speech this near its pauses
+_BRIEF_SECONDS = 10  # of a typical speaker
 _LEAST_PAUSE = 10  # frames; with fewer, the quietest stand in
 _DOUBT_FRAMES = 30  # a prior count that holds a noise's covariance near that of a steady noise
 _DAMPING = 2.0  # a prior count of clean frames that holds a mean where it is
@@ -173,6 +174,13 @@ def _is_noisy(data: DataDir, model_dir: Path, work: Path, runner: Runner) -> boo
     return bool(noisy > _NOISY_SHARE * count)
 
 
+def _has_brief_speakers(data: DataDir, model: GmmModel) -> bool:
+    """Their noise is learnt roughly, and a model of phones that has kept its own forgives that."""
+    frames = [sum(data.lengths[key] for key in keys) for keys in data.speakers.values()]
+    seconds = float(np.median(frames)) * model.hmm.seconds_per_frame
+    return seconds < _BRIEF_SECONDS and not model.topology.whole_word
+
+
 def _clean_model(
     data: DataDir, model_dir: Path, work: Path, runner: Runner, iterations: int
 ) -> GmmModel:
@@ -209,7 +217,8 @@ def train_noise_adaptive(
             print(f"{target} is up to date")
             return
         shutil.rmtree(work, ignore_errors=True)
-        if not if_noisy or _is_noisy(source, model_dir, work, runner):
+        may_gain = not _has_brief_speakers(source, model)
+        if not if_noisy or (may_gain and _is_noisy(source, model_dir, work, runner)):
             print(f"{target}: learning the clean speech behind the noisy audio", flush=True)
             save_model(_clean_model(source, model_dir, work, runner, num_iters), work / "whole")
             add_peer(work / "whole", model_dir, "noise_mixture")

@@ -1,7 +1,7 @@
 """The jobs that train a network. PyTorch is loaded only here."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from noisecomp.arrays import Array, seeded
-from noisecomp.audio.files import audio_blocks
+from noisecomp.audio.files import audio_blocks, first_samples
 from noisecomp.audio.resample import resampled
 from noisecomp.errors import NoisecompError
 from noisecomp.features.frames import FeatureSpec
@@ -41,18 +41,8 @@ def _some(keys: list[str], most: int) -> list[str]:
     return [keys[index] for index in seeded("some").permutation(len(keys))[:most]]
 
 
-def _opening(blocks: Iterable[Array], length: int) -> Array:
-    pieces = []
-    count = 0
-    for block in blocks:
-        pieces.append(block)
-        if (count := count + len(block)) >= length:
-            break
-    return np.concatenate(pieces)[:length]
-
-
 def read_noise(path: Path, rate: int, seconds: float) -> Array:
-    samples = _opening(audio_blocks(str(path), rate), round(seconds * rate))
+    samples = first_samples(audio_blocks(str(path), rate), round(seconds * rate))
     if len(samples) < 2 or np.ptp(samples) == 0:
         raise NoisecompError(f"{path} is empty or silent; give --noise recordings of noise")
     return samples - samples.mean()
@@ -108,7 +98,7 @@ class ExportEncoder:
         yield power_spectra(np.zeros(RATE))
         data = DataDir(self.data)
         for key in _some(data.keys, _PROBES):
-            samples = _opening(data.audio_blocks(key, self.rate), _VOICE_SECONDS * self.rate)
+            samples = data.opening(key, self.rate, _VOICE_SECONDS)
             if len(samples):
                 yield power_spectra(resampled(samples, self.rate, RATE))
 
@@ -140,7 +130,7 @@ class Encode:
         return [
             (data.speaker_of[key], samples)
             for key in _some(data.keys, _VOICES)
-            if len(samples := _opening(data.audio_blocks(key, rate), _VOICE_SECONDS * rate))
+            if len(samples := data.opening(key, rate, _VOICE_SECONDS))
         ]
 
     def run_part(self, part: Part) -> None:
