@@ -6,7 +6,7 @@
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
-encoder=         # Whisper, Parakeet or wav2vec2, by name or from a folder; default: openai/whisper-tiny
+encoder=         # a name, a folder, or a model that has a network; default: openai/whisper-tiny
 noise=           # a recording, or a directory of them, to mix in beside the synthetic noises
 num_copies=      # default: as many as make 16 hours, from 1 to 8
 first_data=      # a part of <data>; the other utterances are used only by train_nnet.sh --init

@@ -148,6 +148,7 @@ def test_our_network_learns_on_its_encoder_after_aligning_again(tiny, corpus, tm
     printed = run("noisecomp", "train", *gaussians, *network, corpus / "train", model).stdout
     (examples,) = (line for line in printed.splitlines() if "get_egs.sh" in line)
     assert ".scratch/nnet_ali" in examples
+    assert printed.count("exporting the encoder") == 1
     printed = run("steps/decode.sh", model / "graph", corpus / "test", tmp_path / "decode").stdout
     assert json.loads((tmp_path / "decode/system.json").read_text())["model"] == "nnet"
     assert float(printed.split()[1]) < 25

@@ -12,12 +12,14 @@ from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
 from noisecomp.nnet.trainer.export import in_eight_bits, quietly, to_onnx
 
+# The middle layers tell phones apart best, and those above them are never run.
+_DEPTHS = (1 / 2, 2 / 3)
 _RANGE_DECADES = 8  # of mel energy, below the window's highest
 _WIDEST_RANGE = 150  # of an input, over its typical size; beyond that eight bits are too few
 
 
 class WhisperEncoder(nn.Module):
-    """Power spectra (2·T, bins) to its last two layers' frames, by the publisher's own code.
+    """Power spectra (2·T, bins) to the frames of two of its layers, by the publisher's own code.
 
     The published code pads all audio to 30 s. This takes only the positions that it needs.
     """
@@ -34,11 +36,13 @@ class WhisperEncoder(nn.Module):
         logmel = (torch.maximum(logmel, logmel.max() - _RANGE_DECADES) + 4) / 4
         hidden = functional.gelu(published.conv2(functional.gelu(published.conv1(logmel))))
         hidden = hidden.transpose(1, 2) + published.embed_positions.weight[: hidden.shape[2]]
-        for layer in published.layers:
-            before = hidden
+        chosen = sorted({max(round(depth * len(published.layers)), 1) for depth in _DEPTHS})
+        outputs = []
+        for number, layer in enumerate(published.layers[: chosen[-1]], 1):
             hidden = layer(hidden, None)
-        # The last norm's scale and shift would change nothing: the network normalises its input.
-        return torch.cat([functional.layer_norm(h[0], h.shape[2:]) for h in (before, hidden)], 1)
+            if number in chosen:
+                outputs.append(functional.layer_norm(hidden[0], hidden.shape[2:]))
+        return torch.cat(outputs, dim=1)
 
 
 def load_whisper(folder: Path) -> WhisperEncoder:

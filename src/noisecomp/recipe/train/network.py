@@ -43,10 +43,11 @@ def train_network(
     print("== Training the network", flush=True)
     request = words.request
     egs = work / "egs"
+    has_first = alignments != model  # the network that aligned, whose encoder is exported already
     words.steps.call(
         "steps/get_egs.sh",
         *(speech.audio, words.lang, alignments, egs),
-        encoder=request.encoder,
+        encoder=model if has_first else request.encoder,
         noise=request.noise,
         num_copies=request.num_copies,
         first_data=split.training.audio if split else None,

@@ -20,6 +20,8 @@ from noisecomp.nnet.model import NNET_FILES, about_network
 from noisecomp.nnet.pretrained import ENCODER, Pretrained, find_pretrained
 from noisecomp.nnet.runtime import check_can_train
 from noisecomp.nnet.schedule import choose_copies
+from noisecomp.recognition.manifest import MANIFEST_FILE
+from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.steps.alignments import aligner_of, alignment_inputs
 from noisecomp.steps.nnet.jobs import (
     EGS_FILE,
@@ -45,6 +47,16 @@ def check_count(name: str, value: float | None) -> None:
         raise NoisecompError(f"--num-{name} must be above 0 and at most 1000, not {value}")
 
 
+def _network_in(model_dir: Path) -> Path:
+    models = ModelDir(model_dir)
+    name = models.first("nnet")
+    if not name:
+        raise NoisecompError(
+            f"{model_dir} has no network to take an encoder from; {ENCODER.advice}"
+        )
+    return models.folder(name)
+
+
 @dataclass(frozen=True)
 class EgsOptions:
     encoder: Pretrained | Path  # or the folder of a network, whose encoder is exported already
@@ -59,6 +71,8 @@ class EgsOptions:
         noises = recordings_in(noise, "--noise") if noise else []
         if isinstance(encoder, Path):
             return cls(encoder, noises, copies)
+        if encoder and Path(encoder, MANIFEST_FILE).is_file():
+            return cls(_network_in(Path(encoder)), noises, copies)
         return cls(find_pretrained(encoder or DEFAULT_ENCODER, ENCODER), noises, copies)
 
     @property
