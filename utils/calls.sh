@@ -87,15 +87,17 @@ for_each() {
   finish_calls
 }
 
-# call_report: utils/report.sh, on the decodes that the options describe.
+# call_report [MORE-LINES [OPTION...]]: utils/report.sh, on the decodes that the options describe.
+# A recipe may add lines to its list, and options of its own to the command that it quotes.
 call_report() {
   local systems command
   mkdir -p "${here}exp"
   list_work results >"${here}exp/decodes.tsv"
+  if [[ -n ${1:-} ]]; then printf '%s\n' "$1" >>"${here}exp/decodes.tsv"; fi
   list_work dev_results >"${here}exp/dev_decodes.tsv"
   read -r -d '' -a systems <<<"$methods" || true
   command=$(quoted ./run.sh --grid "$grid" --split "$split" --methods "${systems[*]}" \
-    ${method_config:+--method-config "${method_config##*/}"})
+    ${method_config:+--method-config "${method_config##*/}"} "${@:2}")
   call utils/report.sh --split "$split" --command "$command" --methods "${systems[*]}" \
     --dev-list "${here}exp/dev_decodes.tsv" "${here}exp/decodes.tsv" "${here}exp" "${here}RESULTS.md"
 }

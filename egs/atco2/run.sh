@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Air-traffic radio, whose noise nobody added: the five papers on 39 minutes of training speech.
+# Air-traffic radio, whose noise nobody added: the five papers and our network, trained on 39
+# minutes, beside two published models. Allow two and a half hours of CPU.
 # Get ATCO2's one-hour test set from atco2.org/data, and give --corpora DIR with it in DIR/atco2.
 #
 # Usage: run.sh [options]
@@ -18,6 +19,9 @@ split="test"   # or dev
 method_config= # YAML with settings under each method's name, and your own front ends
 methods="cms+fmllr residual-em+fmllr kullback-proximal+fmllr particle-filter+fmllr tgsc+cms+fmllr
   kalman+cms+fmllr noise-mixture+fmllr"
+# These need the extra `nnet`. Give "" for none.
+encoders="openai/whisper-tiny openai/whisper-small" # `noisecomp train` makes a network on each
+peers="parakeet whisper"                            # published models, with no training
 
 # shellcheck source=utils/recipe.sh
 . "$(dirname "$0")/utils/recipe.sh"
@@ -25,19 +29,17 @@ data=${here}data
 exp=${here}exp
 lang=$data/lang
 lang_test=$data/lang_test
+dictionary=${lexicon:-$data/local/dict}
 
 # `for_each` runs a call for each set or model that --methods and --grid need, and adds the rest of
 # its arguments. Every call is printed in full.
 
 if want 0; then 00_download.sh --work-dir "$work_dir" --corpora "$corpora"; fi # only checks it
 
-if want 1; then # the sets, the lexicon, and a trigram of the training text
+if want 1; then # the sets, the lexicon, and a trigram of the training text and general English
   "$NOISECOMP_PYTHON" local/prepare.py "${corpora:-$work_dir/download}" "$data"
-  if [[ -z $lexicon ]]; then
-    lexicon=$data/local/dict
-    call utils/prepare_cmudict.sh "$data/train" "$lexicon"
-  fi
-  call utils/prepare_lang.sh --num-nonsil-states 3 "$lexicon" "" "" "$data/local/lang"
+  if [[ -z $lexicon ]]; then call utils/prepare_cmudict.sh "$data/train" "$dictionary"; fi
+  call utils/prepare_lang.sh --num-nonsil-states 3 "$dictionary" "" "" "$data/local/lang"
   call utils/apply_g2p.sh "$data/local/lang" "$data/train" "$lang"
   call utils/prepare_lang_test.sh "$lang" "$data/train" "$lang_test"
 fi
@@ -70,6 +72,10 @@ if want 4; then
   for_each training train_model
   for_each noisy_models call steps/train_noise_adaptive.sh "${jobs[@]}"
   for_each graphs call utils/mkgraph.sh "$lang_test"
+  for encoder in $encoders; do
+    call noisecomp train --method nnet --encoder "$encoder" --lexicon "$dictionary" "${jobs[@]}" \
+      "$data/train" "$exp/nnet_${encoder##*/}"
+  done
 fi
 
 if want 5; then
@@ -77,10 +83,37 @@ if want 5; then
 fi
 
 decode() { NOISECOMP_LABEL=$1 call_beside steps/decode.sh --method "$2" "${settings[@]}" "${@:3}"; }
+
+# They have no language model, and so no weights to tune.
+decode_peer() {
+  case $1 in
+    parakeet)
+      call steps/import_ctc.sh nvidia/parakeet-ctc-0.6b "$2"
+      call steps/decode.sh "${jobs[@]}" "$2/graph" "$data/$split" "$2/decode_$split"
+      ;;
+    whisper) "$NOISECOMP_PYTHON" "$NOISECOMP_ROOT/local/whisper_peer.py" english "$data/$split" "$2/decode_$split" ;;
+    *) die "unknown peer '$1'; give parakeet or whisper" ;;
+  esac
+}
+
 if want 6; then # every system gets search weights of its own, chosen on dev
   for_each tunings call steps/tune_weights.sh --weights 'lm_weight word_penalty' "${settings[@]}"
   for_each decodes decode
   ask note_decodes # so that stage 7 can tell whether they are up to date
+  for encoder in $encoders; do
+    model=$exp/nnet_${encoder##*/}
+    call steps/tune_weights.sh --weights 'lm_weight word_penalty' "${jobs[@]}" "$model/graph" "$model" "$data/dev"
+    call steps/decode.sh "${jobs[@]}" "$model/graph" "$data/$split" "$model/decode_$split"
+  done
+  for peer in $peers; do decode_peer "$peer" "$exp/$peer"; done
 fi
 
-if want 7; then call_report; fi # utils/report.sh
+# list SYSTEM FOLDER: its line for the report.
+list() { printf '%s\t%s\t%s\t%s\n' "$1" "$split" "$data/$split" "$exp/$2/decode_$split"; }
+if want 7; then
+  others=$(
+    for encoder in $encoders; do list "nnet on ${encoder##*/}" "nnet_${encoder##*/}"; done
+    for peer in $peers; do list "$peer" "$peer"; done
+  )
+  call_report "$others" ${lexicon:+--lexicon "${lexicon##*/}"} --encoders "$encoders" --peers "$peers"
+fi

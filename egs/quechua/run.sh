@@ -58,7 +58,9 @@ if want 6; then
     for system in "${systems[@]}"; do
       decode "$set" "$system"
     done
-    if $whisper; then "$NOISECOMP_PYTHON" local/whisper.py "$data/$set" "$exp/decode_whisper/$set"; fi
+    if $whisper; then # of its languages, Spanish is spelt most like Quechua, and lends it many words
+      "$NOISECOMP_PYTHON" "$NOISECOMP_ROOT/local/whisper_peer.py" spanish "$data/$set" "$exp/decode_whisper/$set"
+    fi
   done
   for_each swept_systems on_dev decode
 fi
