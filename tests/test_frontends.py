@@ -6,6 +6,7 @@ from helpers import OPTIONS
 from noisecomp.arrays import dense, rms
 from noisecomp.features.mel import analyser
 from noisecomp.features.stream import FeatureStream, compute_power, compute_statics
+from noisecomp.frontends.kalman import Constants, filter_frames
 from noisecomp.frontends.noise_power import fit_predictor
 from noisecomp.frontends.resynthesis import Resynthesiser
 from noisecomp.frontends.speech_gmm import load_speech_gmm, save_speech_gmm, train_speech_gmm
@@ -212,3 +213,12 @@ def test_enhanced_audio_is_closer_to_the_clean(speech, noisy):
     audio.hear(noisy)
     audio.apply(np.full((100, 129), 0.25))
     np.testing.assert_allclose(audio.take()[200:7000], noisy[200:7000] / 2, atol=0.05)
+
+
+def test_the_kalman_filter_passes_the_speech_when_loud_noise_stops_dead():
+    power = np.full((3, 1), 1e13, np.float32)
+    noise = np.array([[1e13], [1e-8], [1e-8]], np.float32)
+    carried = np.array([[1e13], [1e13], [0], [0]], np.float32)
+    constants = Constants(*np.float32([1, 1, 0.01, 0]))
+    filter_frames(power, noise, carried, constants, speech := np.empty_like(power))
+    np.testing.assert_allclose(speech[1:], 1e13, rtol=1e-5)

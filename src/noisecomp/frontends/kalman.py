@@ -63,6 +63,7 @@ def filter_frames(
             variance = (
                 (transition * transition * gain[b] * noise_spread + drive * drive) * fall * fall
             )
+            variance = min(variance, f32(1e30))  # it overflows where loud noise stops dead
             gain[b] = variance / (variance + noise_spread) if noise_spread else f32(1)  # (9)
             predicted = transition * speech[b]
             updated = predicted + gain[b] * (x - subtraction * n - predicted)  # (8)

@@ -223,4 +223,4 @@ def train_noise_adaptive(
             save_model(_clean_model(source, model_dir, work, runner, num_iters), work / "whole")
             add_peer(work / "whole", model_dir, "noise_mixture")
             stamp.seal(target / name for name in MODEL_FILES)
-        shutil.rmtree(work)
+        shutil.rmtree(work, ignore_errors=True)
