@@ -317,13 +317,12 @@ def test_the_real_encoder_gives_what_its_publishers_code_gives(corpus):
     features = transformers.WhisperFeatureExtractor()(
         audio * LEVEL / rms(audio), sampling_rate=RATE, return_tensors="pt"
     )
-    spectra = power_spectra(audio)[:3000]
+    norm, spectra = encoder.published.layer_norm, power_spectra(audio)[:3000]
     exported = runtime.OnnxModel(export_whisper(encoder, [spectra[:800]]))
     with torch.no_grad():
-        layers = encoder.published(features.input_features, output_hidden_states=True).hidden_states
-        theirs = [torch.nn.functional.layer_norm(layer[0], (384,)) for layer in layers[2:4]]
-        ours = encoder(torch.from_numpy(spectra))
-        np.testing.assert_allclose(ours, torch.cat(theirs, dim=1), atol=5e-3)
+        theirs = encoder.published(features.input_features).last_hidden_state[0]
+        ours = encoder(torch.from_numpy(spectra))[:, 384:] * norm.weight + norm.bias
+        np.testing.assert_allclose(ours, theirs, atol=5e-3)
         for rows in (2, 38, 500, 3000):
             exact = encoder(torch.from_numpy(spectra[:rows])).numpy()
             assert (

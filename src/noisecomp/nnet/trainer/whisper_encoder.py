@@ -12,8 +12,9 @@ from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
 from noisecomp.nnet.trainer.export import in_eight_bits, quietly, to_onnx
 
-# The middle layers tell phones apart best, and those above them are never run.
-_DEPTHS = (1 / 2, 2 / 3)
+# Phones are told apart best two thirds of the way up, and the layers above are never run.
+_DEPTH = 2 / 3
+_FEWEST_LAYERS = 4  # which is all of Whisper tiny's
 _RANGE_DECADES = 8  # of mel energy, below the window's highest
 _WIDEST_RANGE = 150  # of an input, over its typical size; beyond that eight bits are too few
 
@@ -36,9 +37,10 @@ class WhisperEncoder(nn.Module):
         logmel = (torch.maximum(logmel, logmel.max() - _RANGE_DECADES) + 4) / 4
         hidden = functional.gelu(published.conv2(functional.gelu(published.conv1(logmel))))
         hidden = hidden.transpose(1, 2) + published.embed_positions.weight[: hidden.shape[2]]
-        chosen = sorted({max(round(depth * len(published.layers)), 1) for depth in _DEPTHS})
+        layers = published.layers[: max(round(_DEPTH * len(published.layers)), _FEWEST_LAYERS)]
+        chosen = (round(3 / 4 * len(layers)), len(layers))
         outputs = []
-        for number, layer in enumerate(published.layers[: chosen[-1]], 1):
+        for number, layer in enumerate(layers, 1):
             hidden = layer(hidden, None)
             if number in chosen:
                 outputs.append(functional.layer_norm(hidden[0], hidden.shape[2:]))
