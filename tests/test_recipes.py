@@ -230,17 +230,15 @@ def test_aurora2_runs_on_a_generated_tree(spoken, tmp_path):
         "--work-dir",
         tmp_path / "work",
         "--methods",
-        "none multi/none",
+        "multi/none",
     ).stdout
     wer = results(tmp_path / "work")
-    assert len(wer) == 2 * 62
-    assert wer["none", "clean"] == wer["multi/none", "B-airport_10"] == 0
+    assert len(wer) == 62
+    assert wer["multi/none", "B-airport_10"] == 0
     usual = [
-        value
-        for (system, name), value in wer.items()
-        if system == "none" and name[0] == "C" and not name.endswith("-5")
+        value for (_, name), value in wer.items() if name[0] == "C" and not name.endswith("-5")
     ]
-    row = next(line for line in table.splitlines() if line.startswith("| none"))
+    row = next(line for line in table.splitlines() if line.startswith("| multi/none"))
     assert float(row.split("|")[-2]) == pytest.approx(np.mean(usual), abs=0.06)
 
 
@@ -300,11 +298,11 @@ def test_real_speech_meets_its_targets(tmp_path):
         "--work-dir",
         tmp_path,
         "--methods",
-        "none log-add noise-mixture",
+        "log-add noise-mixture",
     )
     wer = results(tmp_path)
-    assert wer["none", "clean"] <= 1
     for system, target in (("log-add", 15), ("noise-mixture", 4.5)):
+        assert wer[system, "clean"] <= 1
         noisy = [wer[system, name] for label, name in wer if label == system and name != "clean"]
         assert np.mean(noisy) <= target
 
