@@ -89,6 +89,7 @@ for_each() {
 
 # call_report [MORE-LINES [OPTION...]]: utils/report.sh, on the decodes that the options describe.
 # A recipe may add lines to its list, and options of its own to the command that it quotes.
+# shellcheck disable=SC2120  # most recipes give it no arguments
 call_report() {
   local systems command
   mkdir -p "${here}exp"
