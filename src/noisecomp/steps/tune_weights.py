@@ -35,6 +35,7 @@ TRIALS_FILE = "trials.txt"
 _BEST_FILE = "best.txt"
 _TUNING = FolderKind("tuning", ("[0-9]", "[0-9][0-9]", TRIALS_FILE, _BEST_FILE), (LOCK,))
 _STEPS = {"lm_weight": 3.0, "word_penalty": 15.0, "transition_weight": 1.5}
+_CTC_SCALE = 1 / 12  # of those and these, as a CTC model has one log posterior for each token
 _LEAST = {"lm_weight": 1.0, "word_penalty": -1000.0, "transition_weight": 0.0}
 _MOST_TRIALS = 30  # in one descent
 _MOST_DESCENTS = 3
@@ -48,7 +49,10 @@ def _bar(errors: float) -> float:
 
 
 def descend(
-    errors_of: Callable[[Point], int], start: Point, most_lm_weight: float = math.inf
+    errors_of: Callable[[Point], int],
+    start: Point,
+    most_lm_weight: float = math.inf,
+    scale: float = 1,
 ) -> Point:
     """Move one weight at a time, for as long as a step clearly removes errors."""
     known: dict[tuple[float, ...], int] = {}
@@ -63,7 +67,7 @@ def descend(
     def walk(point: Point, name: str, step: float) -> Point:
         while True:
             bar = _bar(errors(point))
-            trial = point | {name: max(point[name] + step, _LEAST[name])}
+            trial = point | {name: max(point[name] + scale * step, scale * _LEAST[name])}
             if bar <= 0 or errors(trial) >= bar:
                 return point
             point = trial
@@ -114,6 +118,7 @@ class _Trials:
         # By the weights that lattices cannot change: those of the decode, and its lattices.
         self._decodes: dict[str, tuple[Point, list[StoredLattices]]] = {}
         self.errors: dict[str, _Errors] = {}  # by the weights, written as options
+        self._exact: set[str] = set()  # those that were counted in a decode of their own
 
     def decode(self, point: Point) -> None:
         options = search_options(self._tasks[0].acoustics, {}, rich=True, tuned=point)
@@ -130,8 +135,16 @@ class _Trials:
         return decode is not None and decode[0] == point
 
     def count_errors(self, point: Point) -> int:
+        if _as_options(point) not in self._exact:
+            self._count(point)
+        errors = self.errors[_as_options(point)]
+        return errors.letter_errors if self._by_letters else errors.word_errors
+
+    def _count(self, point: Point) -> None:
         if _fixed_part(point) not in self._decodes:
             self.decode(point)
+        if self.was_decoded_with(point):
+            self._exact.add(_as_options(point))
         _, lattices = self._decodes[_fixed_part(point)]
         counts = []
         for task, of_task in zip(self._tasks, lattices, strict=True):
@@ -144,7 +157,6 @@ class _Trials:
         sets = ", ".join(task.data.name for task in self._tasks)
         label = f"{self._tasks[0].method} in {sets}"
         print(f"{errors.wer_text} {_as_options(point)}{letters}: {label}", flush=True)
-        return errors.letter_errors if self._by_letters else errors.word_errors
 
 
 def _as_options(point: Point) -> str:
@@ -155,7 +167,9 @@ def _fixed_part(point: Point) -> str:
     return _as_options({name: point[name] for name in point if name not in IN_LATTICES})
 
 
-def checked_descent(trials: _Trials, start: Point, most_lm_weight: float) -> Point:
+def checked_descent(
+    trials: _Trials, start: Point, most_lm_weight: float, scale: float = 1
+) -> Point:
     """A lattice holds only what was near the best path, so a move is checked by a new decode."""
     best = start
     for _ in range(_MOST_DESCENTS):
@@ -164,7 +178,7 @@ def checked_descent(trials: _Trials, start: Point, most_lm_weight: float) -> Poi
         trials.decode(best)
         if best != start and trials.count_errors(best) >= _bar(trials.count_errors(start)):
             return start
-        best = descend(trials.count_errors, best, most_lm_weight)
+        best = descend(trials.count_errors, best, most_lm_weight, scale)
     return best
 
 
@@ -230,9 +244,12 @@ def _tune(
     toolkit = search_options(tasks[0].acoustics, {}, tuned={})
     start = {name: getattr(toolkit, name) for name in names}
     # Where most words are new, word errors would be fewest with many of them left out.
-    by_letters = any(word.endswith(GOES_ON) for word in words_of_graph(tasks[0].graph))
+    is_ctc = tasks[0].acoustics.kind == "ctc"
+    has_pieces = any(word.endswith(GOES_ON) for word in words_of_graph(tasks[0].graph))
+    by_letters = has_pieces and not is_ctc
     trials = _Trials(tasks, runner, work / "log", by_letters)
-    best = checked_descent(trials, start, math.inf if trust_lm else toolkit.lm_weight)
+    most_lm_weight = math.inf if trust_lm else toolkit.lm_weight
+    best = checked_descent(trials, start, most_lm_weight, _CTC_SCALE if is_ctc else 1)
 
     lines = (f"{errors.wer_text} {options}" for options, errors in trials.errors.items())
     write_lines(work / TRIALS_FILE, lines)
