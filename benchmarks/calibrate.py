@@ -24,7 +24,7 @@ from noisecomp.confidence.fitting import fit_calibration
 from noisecomp.io.datadir import DataDir
 from noisecomp.recognition.directories import recognize_directory
 from noisecomp.recognition.engines import Engines, RecognitionOptions
-from noisecomp.scoring.wer import align_words
+from noisecomp.scoring.edits import align_words
 from noisecomp.steps.calibration_examples import Observer
 
 _OF_NETWORKS = {"oov_score", "clear_oov_score"}

@@ -24,8 +24,9 @@ from noisecomp.io.datadir import DataDir
 from noisecomp.io.files import write_bytes
 from noisecomp.scoring import plots
 from noisecomp.scoring.detection import area_under_roc, read_confidences, reliability
+from noisecomp.scoring.edits import align_words
 from noisecomp.scoring.tables import markdown_table
-from noisecomp.scoring.wer import align_words, score_transcripts
+from noisecomp.scoring.wer import score_transcripts
 
 ROWS = "noise cost trained-cost gaps confidences"
 WAYS = ("by speaker", "files", "stream")

@@ -24,8 +24,9 @@ from noisecomp import Recognizer
 from noisecomp.graph.lang import load_lang
 from noisecomp.io.datadir import DataDir, write_data_dir
 from noisecomp.io.files import write_lines
+from noisecomp.scoring.edits import align_words
 from noisecomp.scoring.tables import markdown_table
-from noisecomp.scoring.wer import align_words, score_transcripts
+from noisecomp.scoring.wer import score_transcripts
 
 ROWS = "align growth words profile train"
 NOISECOMP = sys.executable, "-m", "noisecomp"

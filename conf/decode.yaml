@@ -67,7 +67,7 @@ nnet_phones:
 nnet_triphones:
   default: {beam: 85, max_active: 2500, lm_weight: 7, word_penalty: 3, transition_weight: 1.5, lattice_beam: 45}
 ctc_phones:
-  default: {beam: 20, max_active: 200, lm_weight: 1, word_penalty: 0, transition_weight: 0, lattice_beam: 7}
+  default: {beam: 32, max_active: 300, lm_weight: 1, word_penalty: 0, transition_weight: 0, lattice_beam: 7}
 phrases:  # beside their garbage model; chosen on dev sets of digits, AN4 and commands
   words:
     default: {lm_weight: 8}
@@ -85,5 +85,5 @@ phrases:  # beside their garbage model; chosen on dev sets of digits, AN4 and co
     default: {lm_weight: 1.1, word_penalty: -1.5, beam: 30, max_active: 500}
 alignment:  # of its two passes. A CTC model can pass over speech in blanks, unless tokens get a bonus
   ctc_phones:
-    - {word_penalty: -5}
-    - {lm_weight: 1.5, word_penalty: -3.5}
+    - {beam: 20, max_active: 200, lm_weight: 1, word_penalty: -5}
+    - {beam: 20, max_active: 200, lm_weight: 1.5, word_penalty: -3.5}

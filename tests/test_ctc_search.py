@@ -9,9 +9,11 @@ from noisecomp import NoisecompError
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.search_graph import SearchOptions
 from noisecomp.graph.ctc_lang import ctc_hmm, ctc_lang, unit_loglikes, word_starts
-from noisecomp.graph.extra_words import read_words
 from noisecomp.graph.open_vocabulary import open_vocabulary_graph
 from noisecomp.graph.phrases import phrase_graph
+from noisecomp.graph.pronounce import with_words
+from noisecomp.graph.word_list import read_words
+from noisecomp.lang.site_text import site_model
 from noisecomp.lang.tokens import Vocabulary
 from noisecomp.nnet.ctc.seams import Seams, end_of_last_pause
 from noisecomp.recognition.results import Selection
@@ -200,3 +202,34 @@ def test_a_branch_of_the_search_leaves_it_as_it_was():
     assert [word.text for word in trial.partial_words()] == ["go", "leap", "up"]
     decoder.accept(unit_loglikes(spoken("ft__"), ALPHABET, SHIFT))
     assert [word.text for word in decoder.finish()] == ["go", "left"]
+
+
+def site_graph(sentences, unknown_share, listed=()):
+    site = site_model([sentence.split() for sentence in sentences], 3)
+    site[0]["<UNK>",] = np.log10(unknown_share), 0
+    lang = with_words(lang_of(ALPHABET), listed, "list")
+    return open_vocabulary_graph(lang, listed, site=site)
+
+
+def test_a_sites_text_settles_doubts_and_loses_no_other_speech():
+    graph = site_graph(["heli go left", "heli go right", "go left"] * 3, 0.1, listed=["Zed"])
+    plain = open_vocabulary_graph(lang_of(ALPHABET))
+    unsure = spoken("helI|go|lEft", doubt="a")
+    assert search(plain, ALPHABET, unsure).text == "hela go laft"
+    assert search(graph, ALPHABET, unsure).text == "heli go left"
+    assert search(graph, ALPHABET, spoken("go|up|lEft", doubt="a")).text == "go up left"
+    assert search(graph, ALPHABET, spoken("go|zEd", doubt="a")).text == "go Zed"
+    other = "the quick brown fox jumps over a lazy dog"
+    assert search(graph, ALPHABET, spoken(other.replace(" ", "|"))).text == other
+
+
+def test_a_list_of_terms_helps_inside_other_sentences():
+    graph = site_graph(["heli", "qantas"], 1)
+    assert search(graph, ALPHABET, spoken("we|saw|a|helI|land", "y")).text == "we saw a heli land"
+
+
+@pytest.mark.parametrize("vocabulary", [LETTERS, PIECES])
+def test_a_sentence_is_spelt_so_that_it_reads_back(vocabulary):
+    numbers = vocabulary.numbers_of(["ab", "ba", "a"])
+    path = [token for number in numbers for token in (number, vocabulary.blanks[0])]
+    assert text_of(path, vocabulary).lower() == "ab ba a"

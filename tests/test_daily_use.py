@@ -15,13 +15,13 @@ from scipy.signal import lfilter
 
 from noisecomp import NoisecompError, Recognizer
 from noisecomp.arrays import seeded
-from noisecomp.graph import extra_words
 from noisecomp.graph.lang import load_lang
-from noisecomp.graph.pronounce import as_in_lexicon
+from noisecomp.graph.pronounce import reader_for, with_words
+from noisecomp.graph.word_list import read_words
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.text import read_lines
-from noisecomp.lang.sentences import read_sentences
-from noisecomp.steps.score import read_words
+from noisecomp.lang.prose import read_prose
+from noisecomp.scoring.files import read_transcript_file
 
 
 def test_a_word_is_added_to_a_graph_of_triphones(language, tmp_path):
@@ -210,11 +210,9 @@ def test_mangled_text_gives_a_result_or_a_clear_error(language, tmp_path):
     random, lang = seeded("mangled"), load_lang(language / "model/lang")
     parts = [*"()<>[]#'-. \n\t;1maอเ\u0301\u200d‿", "<s>", "#0", "SIL", "mah", " (k) "]
     readers = (
-        read_words,
-        lambda path: extra_words.read_words(read_lines(path), "words", lang),
-        lambda path: as_in_lexicon(
-            lang, {w for words in read_sentences(path, None) for w in words}
-        ),
+        read_transcript_file,
+        lambda path: read_words(read_lines(path), "words", lang),
+        lambda path: with_words(lang, reader_for(lang).words(read_prose(path)), "text"),
     )
     outcomes = set()
     for _ in range(300):

@@ -4,6 +4,7 @@ import http.server
 import importlib.util
 import itertools
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -12,10 +13,11 @@ import threading
 import numpy as np
 import pytest
 import soundfile
-from helpers import ENVIRONMENT, LEXICON, ROOT, refused, run, write_files
+from helpers import ENVIRONMENT, LEXICON, ROOT, refused, run, wer, write_files
 
 from noisecomp import Recognizer
 from noisecomp.io.datadir import DataDir
+from noisecomp.lang.arpa import read_arpa
 from noisecomp.nnet.ctc.model import CtcModel
 from noisecomp.simulate.voices import Synthesiser
 
@@ -188,6 +190,68 @@ def test_another_kind_of_model_or_a_failed_download_leaves_nothing(tiny, tmp_pat
         server.shutdown()
     assert "cannot download the model some/model" in message
     assert not target.exists()
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_training_sees_the_exported_network_and_its_true_gradient(tiny, family):
+    import torch
+
+    from noisecomp.nnet.trainer.ctc_adapter import WithAdapter
+    from noisecomp.nnet.trainer.ctc_export import load_family
+    from noisecomp.nnet.trainer.ctc_frozen import load_frozen
+
+    folder = tiny / f"{family} model/ctc"
+    samples = np.load(tiny / f"{family}1.npz")["samples"]
+    model = CtcModel(folder)
+    neutral = model.log_posteriors(samples, samples)
+    up = np.random.default_rng(0).normal(0, 0.2, model.adapter.up.shape).astype(np.float32)
+    model.adapter = model.adapter._replace(up=up)
+    frozen = load_frozen(folder, torch.device("cpu"))
+    found = WithAdapter(frozen)(*map(torch.from_numpy, (samples, samples, *model.adapter)))
+    expected = model.log_posteriors(samples, samples)
+    assert np.std(found.numpy() - expected) < 0.1 * np.std(neutral - expected)
+
+    def slope(network):  # at the input of its layers, and so through their eight-bit products
+        frames = []
+        layer = network.layers[0]
+        layer.register_forward_pre_hook(lambda _, inputs: frames.append(inputs[0].requires_grad_()))
+        output = network(*[torch.from_numpy(samples)] * 2)
+        return torch.autograd.grad(output[:, 5].sum(), frames[0])[0].ravel()
+
+    in_floats = load_family(tiny / family)[0].requires_grad_(False)
+    assert torch.cosine_similarity(slope(frozen), slope(in_floats), dim=0) > 0.98
+
+
+def test_it_learns_a_site_from_speech_and_can_learn_again(tiny, corpus, model_dir, tmp_path):
+    source = tiny / "wav2vec2 model"
+    quick = "--num-epochs=6", "--learning-rate=0.02"
+    run("steps/adapt_ctc.sh", *quick, corpus / "test", source, tmp_path / "one")
+    losses = re.findall(r"loss of (\S+)", (tmp_path / "one/log/fit_adapter.1.log").read_text())
+    assert float(losses[-1]) < 0.3 * float(losses[0])
+
+    adapt = "noisecomp", "adapt", "--model", tmp_path / "one", "--output", tmp_path / "two"
+    before, after = re.findall(
+        r"(\S+)%(?: word errors|: kept)", run(*adapt, corpus / "test").stdout
+    )[:2]
+    assert float(after) <= float(before)
+    assert ("SIX",) in read_arpa(tmp_path / "two/graph/site.arpa.gz")[0]
+    assert not CtcModel(source / "ctc").adapter.up.any()
+
+    both = tmp_path / "both"
+    run(
+        "utils/export_model.sh",
+        "--with-ctc",
+        tmp_path / "two",
+        model_dir / "lang",
+        model_dir / "graph",
+        model_dir,
+        both,
+    )
+    alone, beside = (Recognizer(model, words=["TWO"]) for model in (tmp_path / "two", both))
+    assert list(alone.recognize_directory(corpus / "test")) == list(
+        beside.recognize_directory(corpus / "test")
+    )
+    assert wer(Recognizer(both, "none"), corpus / "test") < 10
 
 
 def test_a_full_disk_leaves_nothing(tiny):

@@ -28,9 +28,9 @@ exit $status
 
 def test_jobs_get_their_number_pipes_threads_and_a_log(tmp_path):
     words = ["echo", "JOB", "$(touch ran)", "it's", "<unk>", "|", "tr", "i", "I", ">", "out JOB"]
-    run("utils/run_local.sh", "--mem", "1G", "JOB=1:3", "JOBS/a.JOB.log", *words, cwd=tmp_path)
+    run("utils/run_local.sh", "--mem", "1G", "JOB=1:3", "logs/a.JOB.log", *words, cwd=tmp_path)
     assert (tmp_path / "out 3").read_text() == "3 $(touch ran) It's <unk>\n"
-    rerun = (tmp_path / "JOBS/a.2.log").read_text().splitlines()[0].removeprefix("# ")
+    rerun = (tmp_path / "logs/a.2.log").read_text().splitlines()[0].removeprefix("# ")
     (tmp_path / "out 2").unlink()
     subprocess.run(["bash", "-c", rerun], cwd=tmp_path, check=True)
     assert (tmp_path / "out 2").exists()

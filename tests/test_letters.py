@@ -21,7 +21,8 @@ from noisecomp.lang.g2p import Guesser, _expected_counts
 from noisecomp.lang.letters import RARE, choose_alphabet, graphemes_of, letters_of, spell
 from noisecomp.lang.lexicon import read_lexicon
 from noisecomp.lang.pieces import Pieces
-from noisecomp.lang.written import PlainWords, choose_case
+from noisecomp.lang.plain_words import PlainWords
+from noisecomp.lang.written import Folding, choose_case
 from noisecomp.recipe.schedule import is_open_vocabulary
 from noisecomp.scoring.wer import score_transcripts
 
@@ -76,7 +77,7 @@ def test_a_rare_mark_is_dropped_tone_first_and_rare_letters_are_pooled():
 
 
 def test_written_text_becomes_plain_words_and_each_change_is_named(caplog):
-    plain = PlainWords("lower")
+    plain = PlainWords(Folding("lower"))
     said = ["“Hello,", "wo\u200brld—it’s", "1,990", "[laugh]", "%", "mp3", "我有2个iPad。", "café."]
     assert " ".join(plain(said)) == "hello world it's <UNK> <UNK> mp3 我 有 <UNK> 个 ipad café"
     plain.report("text")
@@ -97,7 +98,7 @@ def test_written_text_becomes_plain_words_and_each_change_is_named(caplog):
 def test_pieces_join_up_to_their_word_and_cut_no_grapheme():
     random = seeded("pieces")
     words = Counter("".join(random.choice(SAMPLES, random.integers(1, 4))) for _ in range(400))
-    pieces = Pieces(words, 40)
+    pieces = Pieces([[word] for word in words.elements()], 40)
     for word in words:
         cut = pieces.cut(word)
         assert whole_text(cut) == word

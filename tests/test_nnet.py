@@ -12,7 +12,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile
-from helpers import ENVIRONMENT, command, refused, run, wait_for
+from helpers import ENVIRONMENT, command, refused, run, wait_for, write_files
 
 from noisecomp import NoisecompError, Recognizer
 from noisecomp.arrays import seeded
@@ -21,6 +21,7 @@ from noisecomp.io.archive import Table
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.stored import read_arrays
 from noisecomp.nnet import runtime
+from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.steps.score import score_directory
 
 try:
@@ -370,3 +371,36 @@ def test_a_network_of_format_3_takes_its_hmm_from_the_gaussians(
     )
     inputs = corpus / "train", model_dir / "lang", model_dir, tmp_path / "more"
     assert "checkpoint.npz" in refused("steps/train_nnet.sh", "--init", model, *inputs)
+    # Adapting needs none, as it reads the weights from the exported network.
+    quick = "--num-copies=1", "--num-epochs=0.1", "--learning-rate=1e-6"
+    run("steps/adapt_nnet.sh", *quick, corpus / "test", model, tmp_path / "adapted")
+    old, new = (ModelDir(folder).load("nnet") for folder in (model, tmp_path / "adapted"))
+    np.testing.assert_allclose(new.output, old.output, atol=1e-4)
+
+
+def test_it_adapts_to_a_site_only_with_transcripts(corpus, nnet_dir, tmp_path):
+    for name in ("train", "test"):
+        data = DataDir(corpus / name)
+        (folder := tmp_path / name).mkdir()
+        for key in data.keys:  # spoken into a microphone that turns the spectrum upside down
+            samples = data.audio(key, 8000) / 32768
+            soundfile.write(folder / f"{key}.wav", samples * (-1) ** np.arange(len(samples)), 8000)
+        write_files(folder, wav_scp="".join(f"{key} {folder / key}.wav\n" for key in data.keys))
+    adapt = (
+        "noisecomp",
+        "adapt",
+        "--model",
+        nnet_dir,
+        "--output",
+        tmp_path / "new",
+        tmp_path / "train",
+    )
+    assert "gains nothing from its own guesses" in refused(*adapt)
+    for name in ("train", "test"):
+        shutil.copy(corpus / name / "text", tmp_path / name)
+    assert "After learning from the other speech" in run(*adapt).stdout
+    old, new = (
+        wer(m, tmp_path / "test", tmp_path / f"{m.name}_decode")
+        for m in (nnet_dir, tmp_path / "new")
+    )
+    assert new < 0.5 * old

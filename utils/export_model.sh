@@ -6,7 +6,8 @@
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
-models= # some of those in manifest.json, as in "nnet"; default: all
+with_ctc= # a directory whose CTC model joins them, with its own graph, and recognises by default
+models=   # some of those in manifest.json, as in "nnet"; default: all
 
 # shellcheck source=utils/step.sh
 . "$(dirname "$(readlink -f "$0")")/../utils/step.sh"

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from noisecomp.decoder.words import Word
 from noisecomp.errors import flaw, some_of
-from noisecomp.lang.spelling import has_letters
+from noisecomp.lang.written import has_letters
 from noisecomp.recognition.pauses import Span
 
 
 class AlignedWord(NamedTuple):
     text: str  # as the transcript has it
-    timed: Word | None  # None if it was not spoken
+    token: int  # words with the same number have no space between them
+    timed: Word | None = None  # None if it was not spoken
     phones: tuple[Word, ...] = ()
     channel: int | None = None  # where the channels carry different speech
 
@@ -22,6 +23,12 @@ class Aligned:
     words: list[AlignedWord]
     untranscribed: list[Span]  # speech that the transcript lacks
     seconds: float
+
+    def tokens(self, places: range | None = None) -> list[str]:
+        """The transcript, or some of its words, as it was written."""
+        words = self.words if places is None else self.words[places.start : places.stop]
+        runs = itertools.groupby(words, lambda word: word.token)
+        return ["".join(word.text for word in run) for _, run in runs]
 
     def report(self, name: str) -> None:
         written = [word for word in self.words if has_letters(word.text)]

@@ -16,6 +16,7 @@ import numpy as np
 from noisecomp.align.aligned import Aligned, AlignedWord
 from noisecomp.align.stretches import Label, StretchGraph
 from noisecomp.align.transcript import Piece, Transcript
+from noisecomp.align.written_words import WrittenWord, written_words
 from noisecomp.arrays import Array
 from noisecomp.decoder.decoder import Decoder
 from noisecomp.decoder.words import Word
@@ -23,9 +24,8 @@ from noisecomp.errors import notice, some_of
 from noisecomp.graph.biased import BiasedGraphs
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.lang import Lang
-from noisecomp.graph.pronounce import as_in_lexicon
+from noisecomp.graph.pronounce import reader_for, with_words
 from noisecomp.io.datadir import DataDir
-from noisecomp.lang.spelling import has_letters
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.engine import new_decoder
 from noisecomp.recognition.noise_inputs import NoiseInputs
@@ -50,13 +50,15 @@ class Aligner:
         text: Mapping[str, list[str]],
         noise_sample: Path | None = None,
     ) -> None:
-        tokens = {token for words in text.values() for token in words}
-        self._lang, self._word_of_token = as_in_lexicon(lang, tokens)
-        if unknown := sorted(filter(has_letters, tokens - self._word_of_token.keys())):
+        reader = reader_for(lang)
+        self._text = {key: list(written_words(tokens, reader)) for key, tokens in text.items()}
+        words = {one.word for own in self._text.values() for one in own if one.word}
+        self._lang = with_words(lang, words, "the transcript")
+        if unknown := sorted(words - self._lang.lexicon.keys()):
             notice(f"no pronunciation is known, so any speech may stand for: {some_of(unknown)}")
         self._acoustics = acoustics
+        self.rate = acoustics.options.rate
         self._data = data
-        self._text = text
         self._noise_sample = noise_sample
         self._expand = Expander(acoustics.hmm.topology, acoustics.hmm.tree)
         self._biased_graphs = BiasedGraphs(self._lang)
@@ -73,15 +75,14 @@ class Aligner:
         self._seconds_done = 0.0
         self._seconds_to_do = 0.0
 
-    def text_of(self, key: str) -> list[str]:
+    def text_of(self, key: str) -> list[WrittenWord]:
         return self._text[key]
 
     def align(self, speaker: str) -> Iterator[tuple[str, Aligned]]:
-        rate = self._acoustics.options.rate
         transcripts = {}
         parts: list[Part] = []
         for key in self._data.speakers[speaker]:
-            spans = quiet_spans(self._data.audio_blocks(key, rate), rate)
+            spans = quiet_spans(self._data.audio_blocks(key, self.rate), self.rate)
             transcripts[key] = Transcript(self._words(key), seconds=spans[-1][1])
             parts += ((key, span) for span in spans)
         self._seconds_done = 0
@@ -103,12 +104,12 @@ class Aligner:
         for key, transcript in transcripts.items():
             yield key, self._aligned(key, transcript, phones.pop(key, []))
 
-    def align_alone(self, data: DataDir, tokens: list[str]) -> Aligned:
-        """Align the one utterance of `data` with some of the tokens that this was made for."""
+    def align_alone(self, data: DataDir, words: list[WrittenWord]) -> Aligned:
+        """Align the one utterance of `data` with some of the words that this was made for."""
         (key,) = data.keys
         other = copy.copy(self)
         other._data = data
-        other._text = {key: tokens}
+        other._text = {key: words}
         return dict(other.align(key))[key]
 
     def learning_pass(
@@ -121,17 +122,13 @@ class Aligner:
         )
 
     def _spoken_places(self, key: str) -> list[int]:
-        """The places of the tokens that may stand for some sound."""
-        return [
-            place
-            for place, token in enumerate(self._text[key])
-            if token in self._word_of_token or has_letters(token)
-        ]
+        """The places of the written words that may stand for some sound."""
+        return [place for place, one in enumerate(self._text[key]) if one.word]
 
     def _words(self, key: str) -> list[str]:
-        """The lexicon's word for each of those tokens, or an empty one."""
-        tokens = self._text[key]
-        return [self._word_of_token.get(tokens[place], "") for place in self._spoken_places(key)]
+        """The lexicon's word for each of those, or an empty one."""
+        spoken = (one.word for one in self._text[key] if one.word)
+        return [word if word in self._lang.lexicon else "" for word in spoken]
 
     def _decode(
         self,
@@ -213,7 +210,7 @@ class Aligner:
             yield key, [(labels[int(phone.text)], phone) for phone in hypothesis.words]
 
     def _aligned(self, key: str, transcript: Transcript, timed_phones: TimedPhones) -> Aligned:
-        words = [AlignedWord(token, None) for token in self._text[key]]
+        words = [AlignedWord(one.text, one.token) for one in self._text[key]]
         places = self._spoken_places(key)
         anchored = {position for position, _ in transcript.pairs}
         others: list[Span] = []
@@ -223,11 +220,11 @@ class Aligner:
             end = phones[-1].end
             if position > reached:
                 reached = position
-                token = words[places[position]].text
+                written = words[places[position]]
                 confidence = _mean_fit(phones) * (1 if position in anchored else _UNANCHORED)
-                timed = Word(token, start, end, round(confidence, 3))
+                timed = Word(written.text, start, end, round(confidence, 3))
                 shown = phones if self._has_phones and transcript.words[position] else ()
-                words[places[position]] = AlignedWord(token, timed, tuple(shown))
+                words[places[position]] = written._replace(timed=timed, phones=tuple(shown))
             elif others and start - others[-1][1] < _SAME_PASSAGE:
                 others[-1] = (others[-1][0], end)
             else:

@@ -23,9 +23,9 @@ def align_apart(aligner: Aligner, data: DataDir, key: str) -> Aligned:
     with data.recording(key) as recording:
         envelopes = recording.envelopes(segment.start, segment.end)
     channels = envelopes.speech_channels()
-    best = [AlignedWord(token, None) for token in tokens]
+    best = [AlignedWord(one.text, one.token) for one in tokens]
     for _ in range(_ROUNDS):
-        candidates = [[AlignedWord(token, None)] * len(channels) for token in tokens]
+        candidates = [[AlignedWord(one.text, one.token)] * len(channels) for one in tokens]
         confidences = np.zeros((len(tokens), len(channels)))
         untranscribed: list[Span] = []
         for column, channel in enumerate(channels):

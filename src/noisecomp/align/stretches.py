@@ -12,6 +12,8 @@ OTHER_SPEECH = -1  # in place of a word's position in the transcript
 _DEPARTURE_COST = 5.0
 _OTHER_WORD_COST = 2.0
 _OTHER_PHONE_COST = 1.0
+_UNSPOKEN_COST = 2.0  # of a word with no pronunciation, so that each of several gets some speech
+_LONGEST_UNKNOWN_RUN = 25  # of such words, which a path may pass between two frames
 _EDGE_WORDS = 30  # of a passage that is mostly not spoken, at each of its ends
 
 
@@ -72,22 +74,35 @@ class StretchGraph:
             cost = 0
 
     def _add_words(self, state: int, positions: range, others: list[Phones]) -> list[int]:
-        """Return the states around each word. One with no pronunciation is any of `others`."""
+        """Return the states around each word."""
         states = [state]
+        unknown_run = 0
         for position in positions:
+            pronunciations = self._lang.lexicon.get(self._words[position], {})
+            unknown_run = 0 if pronunciations else unknown_run + 1
+            if unknown_run > _LONGEST_UNKNOWN_RUN:
+                continue
             end = self._graph.new_state()
-            pronunciations = self._lang.lexicon.get(self._words[position])
-            if pronunciations is None:
-                self._graph.add_arc(states[-1], end)
-                for phones in others:
-                    cost = _OTHER_PHONE_COST * len(phones)
-                    self._add_phones(end, end, position, phones, cost, is_whole=False)
-            else:
-                for phones, probability in pronunciations.items():
-                    cost = cost_of(probability)
-                    self._add_phones(states[-1], end, position, phones, cost, is_whole=True)
+            if not pronunciations:
+                self._add_unknown(states[-1], end, position, others)
+            for phones, probability in pronunciations.items():
+                cost = cost_of(probability)
+                self._add_phones(states[-1], end, position, phones, cost, is_whole=True)
             states.append(self._after_pause(end, self._lang.pause))
         return states
+
+    def _add_unknown(self, source: int, end: int, position: int, others: list[Phones]) -> None:
+        """A word with no pronunciation, such as a numeral, is any run of `others`."""
+        graph = self._graph
+        before = graph.new_state()
+        after = graph.new_state()
+        graph.add_arc(source, end, cost=_UNSPOKEN_COST)
+        graph.add_arc(source, before)
+        for phones in others:
+            cost = _OTHER_PHONE_COST * len(phones)
+            self._add_phones(before, after, position, phones, cost, is_whole=False)
+        graph.add_arc(self._after_pause(after, self._lang.pause), before)
+        graph.add_arc(after, end)
 
     def _add_doubtful(self, state: int, stretch: Stretch) -> int:
         """Some of its first words, then any other speech, then some of its last words."""

@@ -18,6 +18,7 @@ _STEP = 64  # samples that keep one choice of signs
 _SURE_SAMPLES = 1000  # in the first few, that may be chance and is not worth a notice
 _CLIPPED_SHARE = 0.02
 _LEAST_CLIPPED = 100
+_CHANCE_PEAKS = 4
 _LOWEST_CEILING = 1000
 
 
@@ -111,14 +112,40 @@ def _report_resampling(name: str, source_rate: float, target_rate: int) -> None:
         flaw("low_rate", name, problem, f"its rate is {source_rate:g} Hz")
 
 
+class Peaks:
+    """Counts the samples that lie at the highest level so far."""
+
+    def __init__(self) -> None:
+        self._peak = 0.0
+        self._at_peak = 0
+        self._heard = 0
+
+    def hear(self, samples: Array) -> None:
+        """On the 16-bit scale."""
+        sizes = np.abs(samples)
+        if (peak := float(sizes.max(initial=0))) > self._peak + 1:
+            self._peak = peak
+            self._at_peak = 0
+        self._at_peak += int(np.count_nonzero(sizes >= self._peak - 1))
+        self._heard += samples.size
+
+    @property
+    def clipped_share(self) -> float:
+        """Any audio reaches its peak once or twice."""
+        has_ceiling = self._peak > _LOWEST_CEILING and self._at_peak > _CHANCE_PEAKS
+        return self._at_peak / self._heard if has_ceiling else 0
+
+    @property
+    def are_many(self) -> bool:
+        return self._at_peak >= _LEAST_CLIPPED and self.clipped_share >= _CLIPPED_SHARE
+
+
 class Converter:
     def __init__(self, source_rate: float, target_rate: int, name: str) -> None:
         check_rate(source_rate, name)
         self._name = name
-        self._heard = 0
         self._mixer: _Mixer | None = None
-        self._peak = 0.0
-        self._at_peak = 0
+        self._peaks = Peaks()
         self._resampler = None
         if source_rate != target_rate:
             _report_resampling(name, source_rate, target_rate)
@@ -142,19 +169,13 @@ class Converter:
         yield self.finish()
 
     def report_clipping(self) -> None:
-        many = max(_CLIPPED_SHARE * self._heard, _LEAST_CLIPPED)
-        if self._at_peak >= many and self._peak > _LOWEST_CEILING:
+        if self._peaks.are_many:
             problem = "is clipped, as its level was too high"
             flaw("clipped", self._name, problem, advice="expect errors, and record it more quietly")
 
     def _convert(self, audio: Array) -> Array:
         samples = on_16_bit_scale(audio, self._name)
-        sizes = np.abs(samples)
-        if (peak := float(sizes.max(initial=0))) > self._peak + 1:
-            self._peak = peak
-            self._at_peak = 0
-        self._at_peak += int(np.count_nonzero(sizes >= self._peak - 1))
-        self._heard += samples.size
+        self._peaks.hear(samples)
         if samples.ndim == 2:
             samples = self._mixed(samples) if samples.shape[1] > 1 else samples[:, 0]
         return self._resampler.feed(samples) if self._resampler else samples

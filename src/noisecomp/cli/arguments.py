@@ -26,7 +26,7 @@ def command_line() -> argparse.ArgumentParser:
     _import(command("import", "make a recogniser of a published CTC model, with no training"))
     _recognize(command("recognize", "print `key word word ...` for each recording"))
     _align(command("align", "print `key start end confidence word` for a transcript's words"))
-    _adapt(command("adapt", "learn one speaker's voice, for `recognize --profile`"))
+    _adapt(command("adapt", "teach a model its site, or make a profile of one speaker"))
     _score(command("score", "print word and letter errors, by speaker, and the commonest"))
     _init(command("init", "write a runnable recipe: one of ours, or one for your own corpus"))
     return parser
@@ -85,6 +85,7 @@ def _times(parser: argparse.ArgumentParser) -> None:
     option("--recording-times", action="store_true", help="in the CTM, and not those of `segments`")
     option("--format", choices=("srt", "vtt", "textgrid"), help="print subtitles or a TextGrid")
     option("--output-dir", type=Path, metavar="DIR", help="write one of those for each recording")
+    option("--nj", type=int, help="recordings or speakers to work on at once (default: 1)")
 
 
 def _words(parser: argparse.ArgumentParser) -> None:
@@ -103,6 +104,17 @@ def _words(parser: argparse.ArgumentParser) -> None:
         help="default: a lexicon's phones; without one, words if they are few, or else letters",
     )
     option("--mfcc-config", type=_absolute, metavar="FILE", help="Kaldi-style feature options")
+
+
+def _training_jobs(parser: argparse.ArgumentParser) -> None:
+    option = parser.add_argument
+    option(
+        "--device",
+        choices=("auto", "cpu", "cuda"),
+        help="for a network (default: auto, which takes a GPU if it works)",
+    )
+    option("--nj", type=int, help="parallel jobs (default: 1)")
+    option("--cmd", help="job launcher (default: run_local.sh)")
 
 
 def _train(parser: argparse.ArgumentParser) -> None:
@@ -145,13 +157,7 @@ def _train(parser: argparse.ArgumentParser) -> None:
     option("--noise", type=_absolute, metavar="FILE|DIR", help="for nnet: noise to train in too")
     option("--num-copies", type=int, help="for nnet: corrupted copies (default: by the data)")
     option("--num-epochs", type=float, help="for nnet (default: by the data)")
-    option(
-        "--device",
-        choices=("auto", "cpu", "cuda"),
-        help="for nnet (default: auto, which takes a GPU if it works)",
-    )
-    option("--nj", type=int, help="parallel jobs (default: 1)")
-    option("--cmd", help="job launcher (default: run_local.sh)")
+    _training_jobs(parser)
     _commands(parser)
 
 
@@ -165,7 +171,13 @@ def _recognize(parser: argparse.ArgumentParser) -> None:
     _model(parser)
     _times(parser)
     option = parser.add_argument
-    option("inputs", nargs="+", metavar="INPUT", help="a data directory, audio files, or -")
+    option(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="audio files, a folder of them, a data directory, or -",
+    )
+    option("--explain", type=Path, metavar="FILE.html", help="show why the audio went badly")
     option("--noise-sample", type=Path, metavar="WAV", help="a few seconds of the noise alone")
     option("--graph", type=Path, metavar="DIR", help="default: graph in the model directory")
     option("--rate", type=int, metavar="HZ", help="of raw 16-bit mono PCM, in files or on -")
@@ -202,9 +214,17 @@ def _align(parser: argparse.ArgumentParser) -> None:
     _model(parser)
     _times(parser)
     option = parser.add_argument
-    option("source", type=Path, help="a data directory, or an audio file")
     option(
-        "transcript", type=Path, nargs="?", default=None, help="that file's words, as plain text"
+        "source",
+        type=Path,
+        help="an audio file, a data directory, or a folder with a.txt beside a.wav",
+    )
+    option(
+        "transcript",
+        type=Path,
+        nargs="?",
+        default=None,
+        help="that file's words, as plain text or subtitles",
     )
     option("--noise-sample", type=Path, metavar="WAV", help="a few seconds of the noise alone")
 
@@ -212,9 +232,21 @@ def _align(parser: argparse.ArgumentParser) -> None:
 def _adapt(parser: argparse.ArgumentParser) -> None:
     _model(parser)
     option = parser.add_argument
-    option("inputs", type=Path, nargs="+", metavar="INPUT", help="a data directory, or audio files")
-    option("profile", type=Path, help="the file to write")
-    option("--graph", type=Path, metavar="DIR", help="default: graph in the model directory")
+    option(
+        "inputs",
+        type=Path,
+        nargs="*",
+        default=[],
+        metavar="INPUT",
+        help="with --output, a data directory; else one or audio files, and the profile to write",
+    )
+    option("--output", type=_absolute, metavar="DIR", help="for the new model")
+    option("--text", type=_absolute, metavar="FILE", help="the site's sentences, or its terms")
+    option(
+        "--lexicon", type=_absolute, metavar="FILE", help="for new words, and to correct guesses"
+    )
+    option("--graph", type=Path, metavar="DIR", help="for a profile (default: the model's)")
+    _training_jobs(parser)
 
 
 def _score(parser: argparse.ArgumentParser) -> None:

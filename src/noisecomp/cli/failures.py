@@ -6,6 +6,8 @@ from typing import Any
 
 from noisecomp.errors import Flaw, NoisecompError, describe, some_of
 
+BAD_INPUT = (NoisecompError, OSError, MemoryError)
+
 
 class Failures:
     def __init__(self, is_batch: bool) -> None:

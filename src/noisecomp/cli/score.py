@@ -1,14 +1,14 @@
 """`noisecomp score`: word and letter errors, and where they are."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from unicodedata import combining, east_asian_width
 
 from noisecomp.io.text import read_table
+from noisecomp.scoring.edits import GAP
+from noisecomp.scoring.files import score_files
 from noisecomp.scoring.tables import markdown_table
-from noisecomp.scoring.wer import GAP, Score, align_words, score_transcripts
-from noisecomp.steps.score import score_files
+from noisecomp.scoring.wer import Score
 
 _SHOWN_ERRORS = 10
 
@@ -19,15 +19,12 @@ def score(reference: Path, hypotheses: Path, details: bool = False) -> None:
     print(result.wer_line(), result.ser_line(), result.cer_line(), sep="\n")
     if len(speakers := _speakers(result, reference.with_name("utt2spk"))) > 1:
         print("", *markdown_table(list(_by_speaker(result, speakers))), sep="\n")
-    pairs = {
-        key: align_words(said, result.hypotheses[key]) for key, said in result.reference.items()
-    }
-    errors = Counter(pair for own in pairs.values() for pair in own if pair[0] != pair[1])
+    errors = result.confusions
     if errors:
-        print("\nThe commonest errors, as times, said and heard; * is no word:")
+        print("\nThe commonest errors, as count, reference and hypothesis; * is no word:")
         for (said, heard), count in errors.most_common(None if details else _SHOWN_ERRORS):
             print(f"{count:6} {said or '*'} -> {heard or '*'}")
-    for key, own in pairs.items() if details else ():
+    for key, own in result.alignments.items() if details else ():
         wrong, words = result.by_utterance[key]
         print(f"\n{key}: {wrong} errors in {words} words", *_side_by_side(own), sep="\n")
 
@@ -45,7 +42,7 @@ def _speakers(result: Score, utt2spk: Path) -> dict[str, list[str]]:
 def _by_speaker(result: Score, speakers: dict[str, list[str]]) -> Iterator[list[str]]:
     yield ["speaker", "utterances", "words", "ins", "del", "sub", "%WER", "%CER"]
     for speaker, keys in sorted(speakers.items()):
-        own = score_transcripts({key: result.reference[key] for key in keys}, result.hypotheses)
+        own = result.of(keys)
         counts = len(keys), own.words, own.insertions, own.deletions, own.substitutions
         yield [speaker, *map(str, counts), f"{own.wer:.2f}", f"{own.cer:.2f}"]
 

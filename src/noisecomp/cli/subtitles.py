@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from noisecomp.io.outputs import FileKind, content_like
-from noisecomp.lang.spelling import UNSPACED_LETTER
+from noisecomp.lang.written import UNSPACED_LETTER
 
 Format = Literal["srt", "vtt", "textgrid"]
 Interval = tuple[float, float, str]
@@ -29,11 +29,11 @@ KINDS = {
 }
 
 
-def as_written(words: Iterable[str]) -> str:
-    """With spaces between them, except in a script that has none."""
+def as_written(words: Iterable[tuple[str, bool]]) -> str:
+    """With spaces before those that are not joined, except in a script that has none."""
     text = ""
-    for word in words:
-        is_joined = not text or (_is_unspaced(text[-1]) and _is_unspaced(word[0]))
+    for word, is_joined in words:
+        is_joined = is_joined or not text or (_is_unspaced(text[-1]) and _is_unspaced(word[0]))
         text += word if is_joined else f" {word}"
     return text
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from noisecomp.audio.channels import channel_name
 from noisecomp.cli.subtitles import KINDS, SUFFIXES, Format
-from noisecomp.cli.timeline import Timeline
+from noisecomp.cli.timeline import Caption, Timeline
 from noisecomp.decoder.words import Word, ctm_lines
 from noisecomp.errors import NoisecompError
 from noisecomp.io.datadir import DataDir
@@ -43,6 +43,7 @@ class Place(NamedTuple):
 class Spoken(NamedTuple):
     words: Sequence[Word]
     phones: Sequence[Word] = ()
+    captions: Sequence[Caption] = ()  # one for each word, if subtitles show it otherwise
 
 
 def place_of_file(name: str, key: str) -> Place:
@@ -126,7 +127,7 @@ class TimedOutput:
             if self.format:
                 phones = [phone.later_by(place.start) for phone in spoken.phones]
                 timeline = self._documents[place.title]
-                timeline.add(_speaker(place, channel), words, phones)
+                timeline.add(_speaker(place, channel), words, phones, spoken.captions)
                 timeline.seconds = max(timeline.seconds, place.start + seconds)
 
     def end(self, place: Place) -> None:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from noisecomp.cli.subtitles import Format, Interval, as_written, subtitles, textgrid
 from noisecomp.decoder.words import Word
@@ -12,12 +13,21 @@ _CUE_PAUSE, _LONGEST_CUE = 0.5, 6.0  # seconds
 _LEAST_OVERLAP = 0.1  # seconds; less is only the doubt in where a word ends
 
 
+class Caption(NamedTuple):
+    """A word as a subtitle shows it."""
+
+    text: str
+    is_joined: bool = False  # to the word before it
+    cue: int | None = None  # that it was in, where the transcript was subtitles
+
+
 @dataclass
 class _Track:
     """Words that do not overlap."""
 
     speaker: str
     words: list[Word] = field(default_factory=list)
+    captions: list[Caption] = field(default_factory=list)  # one for each word
     phones: list[Word] = field(default_factory=list)
 
     def overlaps(self, words: Sequence[Word]) -> bool:
@@ -26,11 +36,18 @@ class _Track:
         return any(start < word.end and word.start < end for word in self.words)
 
     def cues(self) -> list[Word]:
-        words = sorted(self.words, key=lambda word: word.start)
+        pairs = sorted(zip(self.words, self.captions, strict=True), key=lambda pair: pair[0].start)
         cues = []
-        for run in cut_at_pauses(words, _CUE_PAUSE, _LONGEST_CUE):
-            text = as_written(words[index].text for index in run)
-            cues.append(Word(text, words[run[0]].start, words[run[-1]].end))
+        for cue, group in itertools.groupby(pairs, lambda pair: pair[1].cue):
+            words, captions = zip(*group, strict=True)
+            runs = (
+                cut_at_pauses(words, _CUE_PAUSE, _LONGEST_CUE)
+                if cue is None
+                else [range(len(words))]
+            )
+            for run in runs:
+                text = as_written(captions[index][:2] for index in run)
+                cues.append(Word(text, words[run[0]].start, words[run[-1]].end))
         return cues
 
 
@@ -39,7 +56,13 @@ class Timeline:
         self._tracks: list[_Track] = []
         self.seconds = 0.0
 
-    def add(self, speaker: str, words: Sequence[Word], phones: Sequence[Word]) -> None:
+    def add(
+        self,
+        speaker: str,
+        words: Sequence[Word],
+        phones: Sequence[Word],
+        captions: Sequence[Caption],
+    ) -> None:
         """One utterance. If it overlaps others of that name, it is somebody else's."""
         if not words:
             return
@@ -47,6 +70,7 @@ class Timeline:
         if not (track := next(free, None)):
             self._tracks.append(track := _Track(speaker))
         track.words += words
+        track.captions += captions or [Caption(word.text) for word in words]
         track.phones += phones
 
     def document(self, kind: Format) -> str:

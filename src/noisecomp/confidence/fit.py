@@ -40,11 +40,18 @@ class Fit:
 
     frames: float = 0
     deficit: float = 0
+    usual: float = 0  # the log-likelihood that their states gave in training
 
     def add(self, features: Array) -> None:
         frames = _frames(features)
         self.frames += float(frames.sum())
         self.deficit += float(frames @ _deficits(features))
+        self.usual += float(frames @ features[:, _USUAL])
+
+    def __add__(self, other: "Fit") -> "Fit":
+        return Fit(
+            self.frames + other.frames, self.deficit + other.deficit, self.usual + other.usual
+        )
 
 
 def fit_scores(features: Array, limits: DeficitLimits) -> Array:

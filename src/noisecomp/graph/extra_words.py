@@ -2,11 +2,8 @@
 
 import dataclasses
 import math
-import re
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable
 
-from noisecomp.errors import NoisecompError, some_of
 from noisecomp.graph.builder import ArcBuilder, pause_label, spoken_labels
 from noisecomp.graph.expand import Expander
 from noisecomp.graph.graph import (
@@ -14,71 +11,15 @@ from noisecomp.graph.graph import (
     UnitGraph,
 )
 from noisecomp.graph.lang import Lang
-from noisecomp.graph.pronounce import check_can_spell, with_words
 from noisecomp.graph.splice import spliced
+from noisecomp.graph.word_list import WordList
 from noisecomp.hmm.model import Hmm
-from noisecomp.lang.lexicon import RESERVED_WORDS, Lexicon
 
 # Costs are in nats, and were chosen on dev sets of radio and read speech. A short word fits many
 # sounds, so it pays more. So does any word where the model often errs, as it may then fit best.
 _COST_OF_NO_PHONES, _LEAST_COST = 11, 3  # each phone takes off 1
 _POOR_WER = 30  # percent, from which the whole of that is paid
 _SHORT_LIST = 55  # words; a longer list shares the chance of so many
-_ARPABET_PHONE = re.compile(
-    r"(A[AEHOWY]|E[HRY]|I[HY]|O[WY]|U[HW])[012]?|[CDHJSTZ]H|NG|[BDFGKLMNPRSTVWYZ]"
-)
-
-
-class WordList(NamedTuple):
-    lang: Lang  # with them
-    words: list[str]
-
-
-def read_words(lines: Iterable[tuple[int, str]], name: str, lang: Lang) -> WordList:
-    """Each line is a word and its phones, or one or more words without."""
-    given = Lexicon()
-    wanted = dict[str, int]()
-    units = lang.unit_ids.keys()
-    for number, line in lines:
-        word, *rest = line.split() or ["#"]
-        if word.startswith("#"):
-            continue
-        if reserved := set(RESERVED_WORDS) & {word, *rest}:
-            raise NoisecompError(f"{name}:{number}: '{min(reserved)}' is reserved; remove it")
-        if lang.vocabulary:  # it spells every word, and so has no use for phones
-            has_phones = all(map(_ARPABET_PHONE.fullmatch, rest))
-            wanted |= dict.fromkeys([word] if has_phones else [word, *rest], number)
-        elif rest and (phones := _as_units(rest, lang)):
-            given.setdefault(word, {})[phones] = 1.0
-        elif 2 * sum(bool(_as_units([field], lang)) for field in rest) >= len(rest) > 1:
-            unknown = [field for field in rest if not _as_units([field], lang)]
-            raise NoisecompError(
-                f"{name}:{number}: the model has no phone {some_of(unknown)}; choose from "
-                + some_of(sorted(units), 100)
-            )
-        else:
-            wanted |= dict.fromkeys([word, *rest], number)
-    if not (given or wanted):
-        raise NoisecompError(f"{name} has no words; write one on each line")
-    lang = with_words(lang, wanted.keys() - given.keys(), name)
-    lang = dataclasses.replace(lang, lexicon=lang.lexicon | given)
-    if lacking := [word for word in wanted if word not in lang.lexicon]:
-        check_can_spell(lang, f"{name}:{wanted[lacking[0]]}", lacking)
-        raise NoisecompError(
-            f"{name}:{wanted[lacking[0]]}: no pronunciation can be guessed for {some_of(lacking)}; "
-            "write each one's phones after it, on a line of its own"
-        )
-    return WordList(lang, sorted({*given, *wanted}))
-
-
-def _as_units(phones: list[str], lang: Lang) -> tuple[str, ...]:
-    """Empty unless the model has them all, as they are or for some place in a word."""
-    places = "S" if len(phones) == 1 else f"B{'I' * (len(phones) - 2)}E"
-    units = []
-    for phone, place in zip(phones, places, strict=True):
-        forms = (phone, *(f"{phone}_{other}" for other in f"{place}IBES"))
-        units.append(next((form for form in forms if form in lang.unit_ids), ""))
-    return tuple(units) if all(units) else ()
 
 
 def with_extra_words(

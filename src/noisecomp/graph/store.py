@@ -14,10 +14,12 @@ from noisecomp.io.disk_arrays import open_arrays
 from noisecomp.io.header import read_header, write_stored
 from noisecomp.io.outputs import FolderKind
 from noisecomp.io.swap import current
+from noisecomp.lang.arpa import Ngrams, read_arpa
 from noisecomp.migration import graph_array_names
 
 GRAPH_FILES = ("graph.json", "graph.npz")
-GRAPH = FolderKind("graph", (*GRAPH_FILES, "words.txt"), ("graph.json",))
+SITE_MODEL_FILE = "site.arpa.gz"  # that a CTC model's graph was made from, if any
+GRAPH = FolderKind("graph", (*GRAPH_FILES, "words.txt", SITE_MODEL_FILE), ("graph.json",))
 _TYPES = GraphArrays(*map(np.dtype, ("u4", "u1", "u1", "f4", "u4", "u4", "f4", "i4")))  # type: ignore[arg-type]
 
 
@@ -47,6 +49,12 @@ def _header(folder: Path) -> dict:
 def model_of_graph(folder: Path) -> Path:
     """The model directory that the graph was made for."""
     return (folder.resolve() / str(_header(folder).get("model"))).resolve()
+
+
+def site_model_in(folder: Path) -> Ngrams | None:
+    _header(folder)
+    path = current(folder) / SITE_MODEL_FILE
+    return read_arpa(path) if path.exists() else None
 
 
 def words_of_graph(folder: Path) -> list[str]:

@@ -194,10 +194,11 @@ class DataDir:
     def _blocks(self, key: str, rate: int) -> Iterator[Array]:
         segment = self.segments[key]
         with self.recording(key) as recording:
-            channel = self._channel(segment, recording)
+            channel = self.channel(segment, recording)
             yield from recording.blocks(rate, segment.start, segment.end, channel)
 
-    def _channel(self, segment: Segment, recording: Recording) -> int | None:
+    def channel(self, segment: Segment, recording: Recording) -> int | None:
+        """The one that is read, or None for their mean."""
         if segment.channel is not None or recording.channels == 1:
             return segment.channel
         if segment not in self._channels:

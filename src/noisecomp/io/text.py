@@ -14,6 +14,7 @@ from noisecomp.io.files import write_lines
 
 MAX_TEXT_BYTES = 2 << 30
 _LINE_END = re.compile(r"\r{0,8}\n|\r")
+_DOCUMENTS = (b"PK\3\4", b"{\\rtf", b"%PDF-", b"\xd0\xcf\x11\xe0")
 _FORMS = "UTF-8, UTF-16 or UTF-32 text, plain or compressed by gzip, bzip2, xz or zstd"
 
 
@@ -62,6 +63,10 @@ def _up_to_limit(stream: IO[bytes]) -> bytearray:
 
 
 def _decoded(content: bytearray, path: Path) -> str:
+    if content.startswith(_DOCUMENTS):
+        raise NotText(
+            f"{path} is a word processor's document, a PDF or a zip file; save it as plain text"
+        )
     binary = f"holds a NUL byte; unpack or convert it to {_FORMS}"
     try:
         text = content.decode(json.detect_encoding(content))  # which tells the UTFs apart

@@ -19,6 +19,7 @@ THREAD_VARIABLES = (
 MAX_JOBS = 100_000
 _OPERATOR = re.compile(r"\|\|?|&&|;|\(|\)|\d?>&\d")
 _REDIRECTION = re.compile(r"(\d?>>?|&>|<)([^<>\s]*)")
+_VALUES = {"-V": 0, "-pe": 2}  # that these options take; the others take one
 _TAIL_LINES = 12
 _LOG = FileKind("log", content_like(rb"(# .*\n)+# Started at "))
 
@@ -41,10 +42,6 @@ class Request:
         return text.replace(self.variable, str(index)) if self.variable else text
 
     def log_of(self, index: int) -> Path:
-        """Numbered in its file name where that has the variable, so a folder may be called JOBS."""
-        log = Path(self.log)
-        if self.variable in log.name:
-            return log.with_name(self._numbered(log.name, index))
         return Path(self._numbered(self.log, index))
 
     def command_of(self, index: int) -> str:
@@ -54,7 +51,7 @@ class Request:
     def script_of(self, index: int) -> str:
         threads = self.number("num-threads", 1)
         limits = " ".join(f"{name}={threads}" for name in THREAD_VARIABLES)
-        return f"set -o pipefail\nexport {limits}\n{self.command_of(index)}\n"
+        return f"export {limits}\n{self.command_of(index)}\n"
 
 
 def _for_shell(word: str) -> str:
@@ -66,17 +63,13 @@ def _for_shell(word: str) -> str:
 
 
 def parse_request(arguments: list[str]) -> Request:
-    options = {}
+    options: dict[str, str] = {}
     variable = ""
     indices = range(1, 2)
     rest = list(arguments)
     while rest:
-        if rest[0].startswith("--") and "=" in rest[0]:
-            name, _, value = rest.pop(0)[2:].partition("=")
-            options[name.replace("_", "-")] = value
-        elif rest[0].startswith("--") and len(rest) > 1:
-            name, value, *rest = rest
-            options[name[2:].replace("_", "-")] = value
+        if rest[0].startswith("-") and len(rest) > 1:
+            _take_option(rest, options)
         elif not variable and (match := re.fullmatch(r"([A-Za-z_]\w*)=(\d+)(?::(\d+))?", rest[0])):
             variable = match[1]
             indices = range(int(match[2]), int(match[3] or match[2]) + 1)
@@ -94,6 +87,22 @@ def parse_request(arguments: list[str]) -> Request:
     return Request(rest[0], rest[1:], variable, indices, options)
 
 
+def _take_option(words: list[str], options: dict[str, str]) -> None:
+    """Grid Engine's have one dash. Of those, only -tc means anything here."""
+    switch = words.pop(0)
+    if switch.startswith("--") and "=" in switch:
+        switch, _, value = switch.partition("=")
+    else:
+        count = _VALUES.get(switch, 1)
+        value = " ".join(words[:count])
+        del words[:count]
+    name = "max-jobs-run" if switch == "-tc" else switch.removeprefix("--").replace("_", "-")
+    if name == "max-jobs-run" and (value + options.get(name, "x")).isdecimal():
+        value = min(value, options[name], key=int)
+    if not name.startswith("-"):
+        options[name] = value
+
+
 def check_logs(request: Request) -> None:
     for index in request.indices:
         if (log := request.log_of(index)).suffix != ".log":
@@ -101,11 +110,16 @@ def check_logs(request: Request) -> None:
 
 
 def log_header(command: str) -> str:
-    return "# " + command.replace("\n", "\n# ") + f"\n# Started at {time.ctime()}\n"
+    return "# " + command.replace("\n", "\n# ") + f"\n# Started at {time.ctime()}\n#\n"
 
 
-def log_footer(status: int) -> str:
-    return f"# Ended (code {status}) at {time.ctime()}\n"
+def log_footer(status: int, began: float) -> str:
+    """In the form that Kaldi's scripts look for."""
+    seconds = round(time.time() - began)
+    return (
+        f"# Accounting: time={seconds} threads=1\n"
+        f"# Ended (code {status}) at {time.ctime()}, elapsed time {seconds} seconds\n"
+    )
 
 
 def failure(failed: dict[int, str], logs: dict[int, Path]) -> NoisecompError:

@@ -10,9 +10,10 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, wait
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from typing import Any
 
 from noisecomp.errors import NoisecompError, describe, forget_notices, notice_handler
 from noisecomp.jobs.plan import Plan, run_job
@@ -22,19 +23,25 @@ _INTERRUPTS = {signal.SIGINT, signal.SIGTERM, signal.SIGIO}  # cli/server.py sto
 
 
 class Workers:
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, begin: Callable[..., object] = tuple, *arguments: Any) -> None:
+        """Each worker first calls `begin` with the arguments."""
         # macOS's system libraries do not survive a fork.
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        self._pool = ProcessPoolExecutor(count, context, _follow_parent)
+        self._pool = ProcessPoolExecutor(count, context, _follow_parent, (begin, arguments))
+
+    def submit(self, calls: Iterable[tuple[Any, ...]]) -> list[Future[Any]]:
+        """Each is a function, and then its arguments."""
+        # The first call forks the workers, and Python's fork hooks would swallow an interrupt.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _INTERRUPTS)
+        try:
+            return [self._pool.submit(*call) for call in calls]
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     def run(self, plan: Plan, refresh: Callable[[], None]) -> None:
         """`refresh` is called now and then while the jobs run."""
-        # The first job forks the workers, and Python's fork hooks would swallow an interrupt.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _INTERRUPTS)
-        try:
-            futures = {job: self._pool.submit(_logged_job, plan, job) for job in plan.logs}
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        submitted = self.submit((_logged_job, plan, job) for job in plan.logs)
+        futures = dict(zip(plan.logs, submitted, strict=True))
         while wait(futures.values(), timeout=0.2).not_done:
             refresh()
 
@@ -57,7 +64,7 @@ class Workers:
         self._pool.shutdown(cancel_futures=True)
 
 
-def _follow_parent() -> None:
+def _follow_parent(begin: Callable[..., object], arguments: tuple[Any, ...]) -> None:
     """A worker must not outlive a killed run, and go on writing beside the next one."""
 
     def watch() -> None:
@@ -70,6 +77,7 @@ def _follow_parent() -> None:
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _INTERRUPTS)
     logging.getLogger("noisecomp").handlers = [notice_handler()]
     threading.Thread(target=watch, daemon=True).start()
+    begin(*arguments)
 
 
 def _logged_job(plan: Plan, job: int) -> int:
@@ -81,6 +89,7 @@ def _logged_job(plan: Plan, job: int) -> int:
         contextlib.redirect_stderr(stream),
     ):
         stream.write(log_header(shlex.join(plan.command(job))))
+        began = time.time()
         status = 1
         try:
             run_job(plan.path, job)
@@ -89,5 +98,5 @@ def _logged_job(plan: Plan, job: int) -> int:
             print(f"error: {describe(error)}")
         except Exception:
             traceback.print_exc()
-        stream.write(log_footer(status))
+        stream.write(log_footer(status, began))
     return status

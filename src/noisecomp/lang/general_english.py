@@ -12,12 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from noisecomp.lang.arpa import Gram, Ngrams
-from noisecomp.lang.mixing import add_order, best_share, chance, mixed
+from noisecomp.lang.mixing import FOLDS, add_order, best_share, chance, folds, grams_in, mixed
 from noisecomp.lang.ngrams import BEGIN, END, NgramModel
 
 _ORDER = 3
 _LOG_BASE = 1.0001  # of Sphinx's probabilities
-_FOLDS = 4
 _MOST_PERPLEXITY = 0.95  # over that without it; a smaller gain is not worth a larger graph
 _LEAST_GAIN = 3e-7  # in nats for each word of text, for an n-gram to be kept
 _MOST_SURPRISE = 10  # an n-gram is not looked up unless it would be kept at this times its guess
@@ -40,7 +39,7 @@ def with_general_english(
     sentences: list[list[str]], vocabulary: set[str]
 ) -> tuple[Ngrams, float] | None:
     """A trigram of the sentences mixed with it, and its share. None if it does not help them."""
-    if len(sentences) < _FOLDS:
+    if len(sentences) < FOLDS:
         return None
     sphinx = _Sphinx()
     share, perplexity = best_share(*np.array(list(_held_out(sentences, vocabulary, sphinx))).T)
@@ -59,16 +58,11 @@ def _trigram(sentences: list[list[str]], vocabulary: set[str]) -> Ngrams:
 def _held_out(
     sentences: list[list[str]], vocabulary: set[str], sphinx: _Sphinx
 ) -> Iterator[tuple[float, float]]:
-    """Each word's chance by the other sentences, and by general English.
-
-    Neighbouring sentences share a speaker and a topic, so they are held out together.
-    """
-    for begin, end in itertools.pairwise(len(sentences) * np.arange(_FOLDS + 1) // _FOLDS):
-        own = _trigram(sentences[:begin] + sentences[end:], vocabulary)
-        for sentence in sentences[begin:end]:
-            words = (BEGIN, *sentence, END)
-            for stop in range(2, len(words) + 1):
-                gram = words[max(stop - _ORDER, 0) : stop]
+    """Each word's chance by the other sentences, and by general English."""
+    for rest, held_out in folds(sentences):
+        own = _trigram(rest, vocabulary)
+        for sentence in held_out:
+            for gram in grams_in(sentence, _ORDER):
                 yield chance(own, gram), sphinx.chance(gram)
 
 

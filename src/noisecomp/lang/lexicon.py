@@ -23,11 +23,16 @@ _VARIANT = re.compile(r"(.+)\([0-9]+\)")
 
 def read_lexicon(path: Path, with_probabilities: bool = False) -> Lexicon:
     """A user's lexicon. Probabilities are read if they are there, and needed if so stated."""
-    lines = list(read_lines(path))
+    return lexicon_in(list(read_lines(path)), path, with_probabilities)
+
+
+def lexicon_in(
+    lines: list[tuple[int, str]], path: object, with_probabilities: bool = False
+) -> Lexicon:
+    """From numbered lines. Messages call them `path`."""
     if lines and all(_WHOLE_WORD.fullmatch(line) for _, line in lines):  # however they are spelt
         return whole_word_lexicon({line.split()[0] for _, line in lines}, path)
     entries = _entries(lines, path)
-    words = {word for _, word, _ in entries}
     # Some phone sets have a phone 1. There, it is a probability only if every line has one.
     has_digits = any(field.isdecimal() for _, _, f in entries for field in _from_first_phone(f))
     numbered = with_probabilities or all(
@@ -37,7 +42,7 @@ def read_lexicon(path: Path, with_probabilities: bool = False) -> Lexicon:
     lexicon: Lexicon = {}
     for number, word, fields in entries:
         variant = _VARIANT.fullmatch(word)  # WORD(2) is another way to say WORD
-        word = variant[1] if variant and variant[1] in words else word
+        word = variant[1] if variant else word
         if len(fields) > 1 and fields[0][0] + fields[0][-1] == "[]":  # HTK's output symbol
             fields = fields[1:]
         numbers = int(numbered)
@@ -69,7 +74,7 @@ def _from_first_phone(fields: list[str]) -> list[str]:
     return [*itertools.dropwhile(_NUMBER.fullmatch, fields)] or fields[-1:]
 
 
-def _entries(lines: list[tuple[int, str]], path: Path) -> list[Entry]:
+def _entries(lines: list[tuple[int, str]], path: object) -> list[Entry]:
     """Without comments. `#` alone is a word only if phones that others use follow it."""
     entries = []
     comments = []
@@ -96,7 +101,7 @@ def _entries(lines: list[tuple[int, str]], path: Path) -> list[Entry]:
     return entries
 
 
-def _check_single_words(path: Path, entries: list[Entry], spaced: set[int]) -> None:
+def _check_single_words(path: object, entries: list[Entry], spaced: set[int]) -> None:
     """As in `one more W AH N M AO R`. The lines that are `spaced` have a space before a tab."""
     rests = [field for _, _, fields in entries for field in _from_first_phone(fields)[1:]]
     inner = {*rests, *(fields[-1] for _, _, fields in entries if fields)}
@@ -115,7 +120,7 @@ def _check_single_words(path: Path, entries: list[Entry], spaced: set[int]) -> N
 def write_stored_lexicon(path: Path, lexicon: Lexicon) -> None:
     lines = (
         f"{word} {probability} {' '.join(phones)}"
-        for word in sorted(lexicon, reverse=True)  # so that no word reads as a variant
+        for word in sorted(lexicon, reverse=True)
         for phones, probability in sorted(lexicon[word].items())
     )
     write_lines(path, lines)
@@ -130,7 +135,9 @@ def read_stored_lexicon(path: Path) -> Lexicon:
     return lexicon
 
 
-def _add(lexicon: Lexicon, word: str, odds: str, phones: list[str], path: Path, line: int) -> None:
+def _add(
+    lexicon: Lexicon, word: str, odds: str, phones: list[str], path: object, line: int
+) -> None:
     if not phones:
         raise NoisecompError(f"{path}:{line}: '{word}' has no phones; add them after a space")
     probability = 1.0 if odds == "1" else convert(odds, float, f"{path}:{line}: the probability")

@@ -1,12 +1,14 @@
 """Text for language models: transcripts, or a sentence on each line."""
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError, notice
 from noisecomp.io.text import read_lines, table_of
 from noisecomp.lang.lexicon import RESERVED_WORDS
+from noisecomp.lang.written import skeleton
 
 
 def read_sentences(text: Path, has_keys: bool | None, advice: str = "") -> Iterator[list[str]]:
@@ -37,3 +39,16 @@ def _has_keys(text: Path, lines: list[tuple[int, str]]) -> bool:
 def sentences_of(text: Path | None) -> list[list[str]]:
     """All of a file that may not have been given."""
     return list(read_sentences(text, None)) if text else []
+
+
+def without_copies(sentences: list[list[str]], transcripts: Iterable[list[str]]) -> list[list[str]]:
+    """Less one copy for each transcript, as a common sentence may be there in its own right."""
+    unwanted = Counter(tuple(map(skeleton, words)) for words in transcripts)
+    kept = []
+    for words in sentences:
+        plain = tuple(map(skeleton, words))
+        if unwanted[plain]:
+            unwanted[plain] -= 1
+        else:
+            kept.append(words)
+    return kept

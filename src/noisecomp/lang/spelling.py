@@ -6,28 +6,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 
 from noisecomp.errors import notice, some_of
+from noisecomp.lang.written import KANA_AND_HAN, THAI_AND_ITS_LIKE, skeleton
 
 DIFFERENCES = "only in case, punctuation, Unicode form or invisible characters"
-_THAI_AND_ITS_LIKE = "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]"  # Lao, Myanmar and Khmer
-_KANA_AND_HAN = "[\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]"
-UNSPACED_LETTER = re.compile(f"{_THAI_AND_ITS_LIKE}|{_KANA_AND_HAN}")
-_UNSPACED = re.compile(f"{_THAI_AND_ITS_LIKE}{{12}}|{_KANA_AND_HAN}{{4}}")  # more than a word has
-_PLAIN = str.maketrans(dict.fromkeys("‘’ʼ`´", "'") | dict.fromkeys("‐‑‒–—", "-"))
-
-
-def has_letters(text: str) -> bool:
-    """Or digits: whether it can be spoken, as punctuation cannot."""
-    return any(map(str.isalnum, text))
-
-
-def skeleton(word: str) -> str:
-    """What is left without those differences. An apostrophe tells words apart, so it stays."""
-    if word.isascii() and word.isalnum():
-        return word.lower()
-    letters = unicodedata.normalize("NFKC", word.translate(_PLAIN)).casefold()
-    kinds = zip(letters, map(unicodedata.category, letters), strict=True)
-    kept = (c for c, kind in kinds if c == "'" or not (kind[0] in "PZ" or kind in ("Cc", "Cf")))
-    return "".join(kept) or word
+_UNSPACED = re.compile(f"{THAI_AND_ITS_LIKE}{{12}}|{KANA_AND_HAN}{{4}}")  # more than a word has
 
 
 def _shown(words: Iterable[str]) -> str:
@@ -48,10 +30,14 @@ def report_variants(words: Iterable[str], where: object) -> None:
         )
 
 
+def is_unspaced(words: Collection[str]) -> bool:
+    """In Chinese, Japanese, Thai and their like, a whole sentence may look like one word."""
+    return sum(bool(_UNSPACED.search(word)) for word in words) > len(words) / 2
+
+
 def report_unspaced(words: Collection[str], where: object) -> None:
-    """In Chinese, Japanese, Thai and their like, a whole sentence would count as one word."""
-    runs = sorted(word for word in words if _UNSPACED.search(word))
-    if len(runs) > len(words) / 2:
+    if is_unspaced(words):
+        runs = sorted(filter(_UNSPACED.search, words))
         notice(
             f"{where} seems to be in a script without spaces, so each of these counts as one word: "
             f"{some_of(runs, 3)}. Put spaces between its words or characters"

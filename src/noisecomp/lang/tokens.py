@@ -63,6 +63,16 @@ class Vocabulary:
         choices = itertools.islice(itertools.product(*parts), _MOST_SPELLINGS) if parts else ()
         return [self._joined(choice) for choice in choices]
 
+    def numbers_of(self, words: list[str]) -> list[int]:
+        """A sentence as the model learnt to spell it. Every word must have a spelling."""
+        numbers: list[int] = []
+        for word in words:
+            spelling = self.spellings(word)[0]
+            if not spelling[0].startswith(WORD_START) and (numbers or self._has_word_starts):
+                numbers += self.separators[:1]
+            numbers += map(self.tokens.index, spelling)
+        return numbers if self._has_word_starts or not numbers else numbers + self.separators[:1]
+
     def _joined(self, parts: tuple[Spelling, ...]) -> Spelling:
         tokens = list(parts[0])
         for part in parts[1:]:

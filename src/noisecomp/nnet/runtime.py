@@ -44,7 +44,7 @@ class OnnxModel:
         return self._sessions[os.getpid()].run(None, {"input": dense(matrix)})[0]
 
 
-def open_session(model: bytes | str) -> Any:
+def open_session(model: bytes | str, is_one_of_many: bool = False) -> Any:
     """From its content or its path, on one thread."""
     runtime = onnxruntime()
     options = runtime.SessionOptions()
@@ -52,5 +52,6 @@ def open_session(model: bytes | str) -> Any:
     options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.enable_mem_pattern = False  # it would keep a plan for every length
+    options.enable_cpu_mem_arena = not is_one_of_many
     options.log_severity_level = 3
     return runtime.InferenceSession(model, options, ["CPUExecutionProvider"])

@@ -31,6 +31,7 @@ class Schedule:
     chunks: int  # in each batch
     peak_rate: float
     mmi_share: float = 0.45  # of the steps, at the end
+    kl_weight: float = 0  # in adapting, the old network's share of the targets
 
     @classmethod
     def of(cls, chunks: float, epochs: float | None) -> "Schedule":

@@ -18,6 +18,11 @@ from noisecomp.jobs.launchers import LOCAL
 from noisecomp.jobs.runner import Runner
 
 _TOOLS = {
+    "steps.adapt.ctc": ["adapt_ctc"],
+    "steps.adapt.gmm": ["adapt_gmm"],
+    "steps.adapt.lm": ["adapt_lm"],
+    "steps.adapt.nnet": ["adapt_nnet"],
+    "steps.adapt.output": ["copy_model"],
     "steps.add_noise": ["AddNoise"],
     "steps.add_reverb": ["AddReverb"],
     "steps.align": ["align_si", "align_fmllr"],
@@ -45,6 +50,7 @@ _TOOLS = {
     "steps.mkgraph": ["make_graph"],
     "steps.nnet.get_egs": ["get_egs"],
     "steps.nnet.train": ["train_nnet"],
+    "steps.normalize_text": ["normalize_text"],
     "steps.plot_noise": ["plot_noise"],
     "steps.rescore": ["lmrescore", "sweep_weights"],
     "steps.score": ["score", "compare"],

@@ -16,6 +16,7 @@ from noisecomp.graph.graph import Graph
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.pass_cache import PassCache
 from noisecomp.recognition.passes import decode_pass, learn_transform
+from noisecomp.recognition.quality import Evidence
 from noisecomp.recognition.results import Result, Selection
 from noisecomp.recognition.session import Decoded, Hypothesis, Utterances
 
@@ -55,6 +56,8 @@ def new_decoder(
 
 
 class Engine:
+    keeps_tracks = False  # of the noise, in its results
+
     def __init__(
         self,
         acoustics: Acoustics,
@@ -126,4 +129,6 @@ class Engine:
             kept=len(result.words),
             advice=advice,
         )
-        return result
+        track = hypothesis.noise if self.keeps_tracks else None
+        tracks = [] if track is None else [(0.0, track)]
+        return replace(result, evidence=Evidence(hypothesis.fit, tracks))

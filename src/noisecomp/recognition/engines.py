@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError, log
 from noisecomp.frontends.command import NO_COMMAND
 from noisecomp.graph.graph import Graph
-from noisecomp.graph.open_vocabulary import open_vocabulary_graph
-from noisecomp.graph.store import load_graph
+from noisecomp.graph.open_vocabulary import Bonus, open_vocabulary_graph
+from noisecomp.graph.store import load_graph, site_model_in
 from noisecomp.hmm.model import Hmm
 from noisecomp.io.datadir import DataDir
 from noisecomp.io.swap import reading
@@ -29,7 +29,7 @@ from noisecomp.recognition.results import Selection
 from noisecomp.recognition.weights import search_options
 
 if TYPE_CHECKING:
-    from noisecomp.graph.extra_words import WordList
+    from noisecomp.graph.word_list import WordList
 
 StrPath = str | os.PathLike[str]
 Lines = StrPath | Iterable[str]  # a file, or its lines
@@ -55,6 +55,7 @@ class RecognitionOptions:
     min_confidence: float | None = None
     nbest: int = 0
     channel: int | None = None
+    measure: Literal["figures", "pictures"] | None = None  # of each recording's quality
 
     def __post_init__(self) -> None:
         if self.phrases is not None and self.graph:
@@ -126,9 +127,10 @@ class Engines:
         threshold = options.min_confidence
         if threshold is None:
             threshold = acoustics.confidence.threshold
-        return Engine(
-            acoustics, graph, search, Selection(threshold, options.nbest), self._on_settled
-        )
+        selection = Selection(threshold, options.nbest)
+        engine = Engine(acoustics, graph, search, selection, self._on_settled)
+        engine.keeps_tracks = options.measure == "pictures"
+        return engine
 
     def _default_system(self) -> str:
         if not self._profile:
@@ -158,7 +160,7 @@ class Engines:
     def _read_word_list(self) -> "WordList | None":
         if self.options.words is None:
             return None
-        from noisecomp.graph.extra_words import read_words  # slow to load
+        from noisecomp.graph.word_list import read_words  # slow to load
 
         return read_words(*_numbered(self.options.words, "words"), self._model_lang.lang)
 
@@ -167,9 +169,10 @@ class Engines:
         if options.phrases is not None:
             return self._phrase_graph(options.phrases, acoustics.hmm)
         if self._word_list and self._word_list.lang.vocabulary:
-            if options.graph:
-                raise NoisecompError("a CTC model takes --words only without --graph; drop one")
-            return open_vocabulary_graph(*self._word_list, options.word_boost)
+            site = site_model_in(options.graph or acoustics.graph_dir)
+            weight = search_options(acoustics, {"lm_weight": options.lm_weight}).lm_weight
+            bonus = Bonus(options.word_boost, weight)
+            return open_vocabulary_graph(*self._word_list, bonus, site)
         graph = load_graph(options.graph or acoustics.graph_dir, acoustics.hmm)
         if not self._word_list:
             return graph

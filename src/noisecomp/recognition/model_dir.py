@@ -44,8 +44,11 @@ class ModelDir:
 
     @property
     def network(self) -> str | None:
-        """The name of a model that is no Gaussians. Its kind is also the method that runs it."""
-        return self.first("nnet") or self.first("ctc")
+        """The name of a model that is no Gaussians. Its kind is also the method that runs it.
+
+        A CTC model is kept beside our network only where it makes fewer errors.
+        """
+        return self.first("ctc") or self.first("nnet")
 
     def folder(self, name: str) -> Path:
         return current(self.path / self.peers[name].folder)

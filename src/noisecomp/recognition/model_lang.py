@@ -5,8 +5,10 @@ from functools import cached_property
 from pathlib import Path
 
 from noisecomp.errors import NoisecompError
+from noisecomp.graph.ctc_lang import ctc_lang
 from noisecomp.graph.lang import LANG_FILES, Lang, lang_for
 from noisecomp.io.swap import current
+from noisecomp.nnet.ctc.model import CtcModel
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.model_dir import ModelDir
 
@@ -44,3 +46,20 @@ class ModelLang:
             for name, content in self._contents.items():
                 Path(copy, name).write_bytes(content)
             return lang_for(Path(copy), self._topology, self._model_dir)
+
+
+def lang_folder_of(models: ModelDir) -> Path:
+    folder = current(models.path / "lang")
+    if not folder.is_dir():
+        raise NoisecompError(
+            f"{models.path} has no lang directory; give it its own with utils/export_model.sh"
+        )
+    return folder
+
+
+def lang_of_model(models: ModelDir, name: str = "") -> Lang:
+    """For one of its models, or else for the one that recognises by default."""
+    model = models.load(name or models.network or next(iter(models.peers)))
+    if isinstance(model, CtcModel):
+        return ctc_lang(model.vocabulary, model.hmm.topology)
+    return lang_for(lang_folder_of(models), model.hmm.topology, models.path)

@@ -13,6 +13,7 @@ from noisecomp.recognition.caller_audio import LevelMeter
 from noisecomp.recognition.endpointer import Endpointer, Endpoints
 from noisecomp.recognition.engine import Engine, report_unfinished
 from noisecomp.recognition.front_ends import LIVE_SECONDS
+from noisecomp.recognition.quality import Evidence
 from noisecomp.recognition.results import Result
 
 _FILE_SECONDS = 5  # in which blocks the audio goes on if it is not live
@@ -52,6 +53,7 @@ class MonoStream:
         frames = self._options.frames(LIVE_SECONDS if is_live else _FILE_SECONDS)
         self._block = frames * self._options.shift_samples
         self._noise: Array | None = None
+        self._track: list[Array] = []  # if the engine keeps it
         self.advice = ""  # for audio that gives no words
 
     def feed(self, audio: Array) -> Result:
@@ -70,6 +72,8 @@ class MonoStream:
             result = self._utterances.finish()
             report_unfinished(self._decoder, self._name)
             self._check(len(result.words))
+            tracks = [(0.0, np.concatenate(self._track))] if self._track else []
+            result = dataclasses.replace(result, evidence=Evidence(self._session.fit, tracks))
             return self._completed(result, self._utterances.take_finished())
         utterances = [(self._name, [frames])]
         ((_, found),) = self._engine.decode_speaker("", lambda: utterances, self._sample)
@@ -115,6 +119,8 @@ class MonoStream:
     def _note(self, track: list[Array]) -> None:
         if track:
             self._noise = track[-1][-1]
+        if self._engine.keeps_tracks:
+            self._track += (piece.copy() for piece in track)
 
     def _completed(self, result: Result, utterances: tuple[Result, ...]) -> Result:
         noise = self._noise

@@ -11,10 +11,18 @@ import numpy as np
 
 from noisecomp.arrays import Array, dense
 from noisecomp.errors import NoisecompError
+from noisecomp.graph.store import load_graph
+from noisecomp.io.datadir import DataDir
 from noisecomp.io.outputs import FileKind
 from noisecomp.io.stored import read_arrays, reading_arrays, write_arrays
 from noisecomp.recognition.acoustics import Acoustics
+from noisecomp.recognition.engine import Engine
+from noisecomp.recognition.noise_inputs import NoiseInputs
 from noisecomp.recognition.passes import LearningPass, learn_transform
+from noisecomp.recognition.pauses import Part, quiet_spans
+from noisecomp.recognition.results import Selection
+from noisecomp.recognition.session import Decoded
+from noisecomp.recognition.weights import search_options
 from noisecomp.systems.names import requests_in
 
 _FIELDS = ("system", "model", "transform")
@@ -80,3 +88,24 @@ class Profile:
                 f"{path} is for another model; run `noisecomp adapt` with this one"
             )
         check_transform(acoustics, self.transform, path)
+
+
+def short_parts(data: DataDir, rate: int) -> list[Part]:
+    """All of its audio, cut where it is quiet."""
+    spans = {key: quiet_spans(data.audio_blocks(key, rate), rate) for key in data.keys}
+    return [(key, span) for key in data.keys for span in spans[key]]
+
+
+def learn_without_text(
+    acoustics: Acoustics, graph_dir: Path, data: DataDir, speaker: str
+) -> Profile:
+    """From the words that the model finds. All of the audio counts as one speaker's."""
+    data = data.in_parts(speaker, short_parts(data, acoustics.options.rate))
+    graph = load_graph(graph_dir, acoustics.hmm)
+    engine = Engine(acoustics, graph, search_options(acoustics, {}), Selection())
+    corpus = acoustics.corpus(data, NoiseInputs(data, acoustics.options))
+
+    def learning_pass(number: int, transform: Array | None) -> Decoded:
+        return engine.decode(speaker, corpus(speaker), None, transform, learning=True)
+
+    return Profile.learnt(acoustics, learning_pass, speaker)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from noisecomp.arrays import Array
 from noisecomp.audio.channels import Envelopes
 from noisecomp.audio.recording import ArrayRecording, Recording
+from noisecomp.confidence.fit import Fit
 from noisecomp.errors import Flaws, collected_flaws, counted_flaws, report_flaws
 from noisecomp.io.datadir import DataDir, OneRecording
 from noisecomp.recognition.caller_audio import Chunks, raw_advice
@@ -20,6 +21,7 @@ from noisecomp.recognition.engines import Engines
 from noisecomp.recognition.mono_stream import MonoStream
 from noisecomp.recognition.noise_inputs import NoiseInputs
 from noisecomp.recognition.pauses import Span, in_groups, quiet_spans
+from noisecomp.recognition.quality import Evidence, Heard, Quality, measure, worst_strips
 from noisecomp.recognition.results import Result, later_by, with_flaws
 from noisecomp.recognition.threads import one_blas_thread
 
@@ -45,12 +47,29 @@ def recognize_recording(
 ) -> Result:
     """`advice` is for audio that gives no words."""
     with counted_flaws() as flaws, opening as recording:
-        recognize = functools.partial(_recognize_channel, engines, recording, span, show, advice)
+
+        def recognize(channel: int | None) -> Result:
+            result = _recognize_channel(engines, recording, span, show, advice, channel)
+            return with_quality(result, Heard(recording, *span, channel), engines)
+
         if engines.options.channel is not None or recording.channels == 1:
             result = recognize(engines.options.channel)
         else:
             result = _recognize_channels(recognize, recording.envelopes(*span), flaws)
     return with_flaws(result, flaws)
+
+
+def with_quality(result: Result, heard: Heard, engines: Engines) -> Result:
+    """If the options ask for that."""
+    if not (engines.options.measure and result.evidence):
+        return result
+    acoustics = engines.for_files.acoustics
+    words = [replace(word, end=word.end + acoustics.spike_seconds / 2) for word in result.words]
+    figures = measure(heard, words, result.evidence.fit, acoustics.deficit_limits.of_words)
+    strips = []
+    if engines.options.measure == "pictures":
+        strips = worst_strips(heard, result.words, result.evidence, acoustics.options)
+    return replace(result, evidence=None, quality=Quality(figures, strips))
 
 
 def _recognize_channels(
@@ -109,6 +128,8 @@ def _recognize_in_parts(
     spans = quiet_spans(data.audio_blocks(key, rate), rate)
     parts = [(key, span) for span in spans]
     results = []
+    fit = Fit()
+    tracks = []
     for group in in_groups(parts):
         pieces = data.in_parts(key, [parts[index] for index in group])
         noise = NoiseInputs(pieces, acoustics.options, noise_sample)
@@ -116,7 +137,11 @@ def _recognize_in_parts(
         for name, hypothesis in engine.decode_speaker(key, utterances, noise.sample(key)):
             segment = pieces.segments[name]
             results.append(later_by(engine.result(f"'{name}'", hypothesis), segment.start - offset))
+            fit += hypothesis.fit
+            if engine.keeps_tracks and hypothesis.noise is not None:
+                tracks.append((segment.start - offset, hypothesis.noise))
             show((segment.end - offset) / spans[-1][1])
     whole = engine.selection.joined(results)
     last_noise = None if hypothesis.noise is None else hypothesis.noise[-1].copy()
-    return replace(whole, noise=last_noise, utterances=(whole,) if whole.words else ())
+    utterance = (whole,) if whole.words else ()
+    return replace(whole, noise=last_noise, utterances=utterance, evidence=Evidence(fit, tracks))

@@ -13,6 +13,7 @@ from noisecomp.decoder.lattice import Lattice
 from noisecomp.decoder.words import Word, whole_text
 from noisecomp.errors import Flaw, NoisecompError
 from noisecomp.graph.graph import GARBAGE, Graph
+from noisecomp.recognition.quality import Evidence, Quality
 
 Sentences = tuple[tuple[str, float], ...]  # each text, and how much more it costs than the first
 _MOST_SENTENCES = 10000
@@ -36,6 +37,9 @@ class Result:
     flaws: tuple[Flaw, ...] = field(default=(), compare=False)
     channels: tuple["Result", ...] = field(default=(), compare=False)
     channel: int | None = field(default=None, compare=False)  # from 0
+    # For `recognize --json` and `--explain`: what the search saw, and then what is made of that.
+    evidence: Evidence | None = field(default=None, compare=False, repr=False)
+    quality: Quality | None = field(default=None, compare=False, repr=False)
 
     @property
     def text(self) -> str:

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
@@ -73,6 +73,17 @@ class Document:
         """`html` is a richer form of it, for the page."""
         self._tables[name] = rows
         self.add_html(html or html_table(rows))
+
+    def add_words(self, rows: Mapping[str, Sequence[tuple[str, bool]]]) -> None:
+        """Labelled rows of cells, of which some are marked as wrong."""
+        self.add_html('<div class="wide"><table class="words">')
+        for label, row in rows.items():
+            cells = (
+                f'<td class="{"wrong" if is_wrong else ""}">{escape(text) or "—"}</td>'
+                for text, is_wrong in row
+            )
+            self.add_html(f"<tr><th>{escape(label)}</th>{''.join(cells)}")
+        self.add_html("</table></div>")
 
     @property
     def html(self) -> bytes:

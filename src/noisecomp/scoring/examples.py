@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Sequence
-from html import escape
 
 import numpy as np
 import soundfile
@@ -22,7 +21,6 @@ from noisecomp.scoring import plots
 from noisecomp.scoring.document import Document, embedded
 from noisecomp.scoring.results import Cell, Results
 from noisecomp.scoring.tracking import TRACK
-from noisecomp.scoring.wer import align_words
 
 _WORST_UTTERANCES = 8
 _PICTURED_CONDITIONS = 4
@@ -162,17 +160,14 @@ def add_worst_utterances(document: Document, cells: Sequence[Cell], rate: int) -
     if not wrong:
         document.add_paragraph("It made no errors.")
     for errors, key, cell in sorted(wrong, key=lambda entry: -entry[0])[:_WORST_UTTERANCES]:
-        pairs = align_words(cell.score.reference[key], cell.score.hypotheses[key])
+        pairs = cell.score.alignments[key]
         document.add_heading(f"{key} in {cell.condition}: {errors} wrong", level=3)
-        document.add_html('<div class="wide"><table class="words">')
-        for side, label in enumerate(("reference", "hypothesis")):
-            words = (
-                f'<td class="{"wrong" if pair[0] != pair[1] else ""}">'
-                f"{escape(pair[side]) or '—'}</td>"
-                for pair in pairs
-            )
-            document.add_html(f"<tr><th>{label}</th>{''.join(words)}")
-        document.add_html("</table></div>")
+        document.add_words(
+            {
+                label: [(pair[side], pair[0] != pair[1]) for pair in pairs]
+                for side, label in enumerate(("reference", "hypothesis"))
+            }
+        )
         data = DataDir(cell.data)
         if data.has_audio:
             document.add_html(_player(data.audio(key, rate)[: _PLAYED_SECONDS * rate], rate))

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from noisecomp.arrays import Array
+from noisecomp.decoder.words import Word
 from noisecomp.io.outputs import FileKind, content_like
 from noisecomp.scoring.results import Results, Series
 from noisecomp.scoring.tracking import DECIBELS
@@ -143,11 +144,13 @@ def against_setting(
     return figure
 
 
-def _paint(panels: Sequence[Any], pictures: Mapping[str, Array], seconds_per_frame: float) -> None:
+def _paint(
+    panels: Sequence[Any], pictures: Mapping[str, Array], seconds_per_frame: float, start: float = 0
+) -> None:
     """All on the scale of the first."""
     first = next(iter(pictures.values()))
     low, high = np.percentile(first, [1, 99.9])
-    extent = (0, len(first) * seconds_per_frame, 0, first.shape[1])
+    extent = (start, start + len(first) * seconds_per_frame, 0, first.shape[1])
     for axes, (name, logmel) in zip(panels, pictures.items(), strict=True):
         colours: dict[str, Any] = {"cmap": "magma", "vmin": low, "vmax": high}
         axes.imshow(logmel.T, origin="lower", aspect="auto", extent=extent, **colours)
@@ -188,6 +191,30 @@ def spectrograms(
     levels.set(xlabel="seconds", ylabel="mean level (dB)")
     if noises:
         levels.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
+    return figure
+
+
+def explained(
+    start: float,
+    logmel: Array,
+    noises: Mapping[str, Array],
+    words: Sequence[Word],
+    seconds_per_frame: float,
+) -> Figure:
+    """The words' confidences as bars, over pictures (T, bands) of the audio and its noise."""
+    figure = Figure((11, 4.2), layout="constrained")
+    sure, *panels = figure.subplots(2 + len(noises), sharex=True)
+    _paint(panels, {"audio": logmel, **noises}, seconds_per_frame, start)
+    for word in words:
+        confidence = word.confidence or 0
+        colour = matplotlib.colormaps["RdYlBu"](0.15 + 0.6 * confidence)
+        sure.bar(word.start, confidence, word.end - word.start, align="edge", color=colour, ec="w")
+        middle = (word.start + word.end) / 2
+        sure.text(middle, 0.03, word.text, rotation=90, ha="center", va="bottom", clip_on=True)
+    sure.set(
+        ylabel="confidence", ylim=(0, 1), xlim=(start, start + len(logmel) * seconds_per_frame)
+    )
+    panels[-1].set(xlabel="seconds")
     return figure
 
 

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisecomp.arrays import Array, seeded
-from noisecomp.scoring.wer import GAP, Score, Transcripts, align_words
+from noisecomp.scoring.edits import GAP
+from noisecomp.scoring.sclite import align_as_sclite
+from noisecomp.scoring.wer import Score, Transcripts
 
 _BOUNDARY_WORDS = 2
 _RESAMPLES = 1000
@@ -31,7 +33,7 @@ class MatchedPairs:
 def _errors_by_slot(reference: Sequence[str], hypothesis: Sequence[str]) -> list[int]:
     """Odd slots are the reference words, and even slots the gaps around them."""
     slots = [0]
-    for spoken, heard in align_words(reference, hypothesis, sclite=True):
+    for spoken, heard in align_as_sclite(reference, hypothesis):
         if spoken == GAP:
             slots[-1] += 1
         else:

@@ -1,32 +1,62 @@
 """Word and sentence error rates."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from unicodedata import normalize
 
-import kaldialign
+from noisecomp.scoring.edits import GAP, Pairs, align_words, letter_edits
 
 Transcripts = Mapping[str, Sequence[str]]
-GAP = ""  # in an alignment; no word can be empty
 
 
 @dataclass(frozen=True)
 class Score:
-    insertions: int
-    deletions: int
-    substitutions: int
-    by_utterance: dict[str, tuple[int, int]]  # errors and reference words
-    reference: Transcripts
-    hypotheses: Transcripts
+    alignments: dict[str, Pairs]  # by utterance
+
+    @cached_property
+    def reference(self) -> Transcripts:
+        return {key: [word for word, _ in own if word] for key, own in self.alignments.items()}
+
+    @cached_property
+    def hypotheses(self) -> Transcripts:
+        return {key: [word for _, word in own if word] for key, own in self.alignments.items()}
+
+    @cached_property
+    def by_utterance(self) -> dict[str, tuple[int, int]]:
+        """Errors and reference words."""
+        return {
+            key: (sum(spoken != found for spoken, found in pairs), len(self.reference[key]))
+            for key, pairs in self.alignments.items()
+        }
+
+    @cached_property
+    def confusions(self) -> Counter[tuple[str, str]]:
+        return Counter(p for pairs in self.alignments.values() for p in pairs if p[0] != p[1])
+
+    @property
+    def insertions(self) -> int:
+        return sum(count for (spoken, _), count in self.confusions.items() if spoken == GAP)
+
+    @property
+    def deletions(self) -> int:
+        return sum(count for (_, found), count in self.confusions.items() if found == GAP)
+
+    @property
+    def substitutions(self) -> int:
+        return self.errors - self.insertions - self.deletions
 
     @property
     def errors(self) -> int:
-        return self.insertions + self.deletions + self.substitutions
+        return self.confusions.total()
 
     @property
     def words(self) -> int:
         return sum(words for _, words in self.by_utterance.values())
+
+    def of(self, keys: Iterable[str]) -> "Score":
+        return Score({key: self.alignments[key] for key in keys})
 
     @property
     def wer(self) -> float:
@@ -44,12 +74,11 @@ class Score:
         """With the reference's letters. Spaces do not count, and a marked letter is composed."""
         errors = letters = 0
         for key, words in self.reference.items():
-            said, heard = (normalize("NFC", "".join(own)) for own in (words, self.hypotheses[key]))
-            letters += len(said)
-            if said and heard and said != heard:
-                errors += kaldialign.edit_distance(said, heard)["total"]
-            else:
-                errors += abs(len(said) - len(heard))
+            spoken, found = (
+                normalize("NFC", "".join(own)) for own in (words, self.hypotheses[key])
+            )
+            letters += len(spoken)
+            errors += letter_edits(spoken, found)
         return errors, letters
 
     @property
@@ -65,43 +94,5 @@ class Score:
         return f"%SER {100 * wrong / max(total, 1):.2f} [ {wrong} / {total} ]"
 
 
-def align_words(
-    reference: Sequence[str], hypothesis: Sequence[str], sclite: bool = False
-) -> list[tuple[str, str]]:
-    """Pairs of words, with GAP where one side has none. `sclite` uses that tool's edit costs."""
-    return kaldialign.align(reference, hypothesis, GAP, sclite_mode=sclite)
-
-
 def score_transcripts(reference: Transcripts, hypotheses: Transcripts) -> Score:
-    insertions = deletions = substitutions = 0
-    by_utterance = {}
-    for key, words in reference.items():
-        wrong = (
-            []
-            if words == hypotheses[key]
-            else [p for p in align_words(words, hypotheses[key]) if p[0] != p[1]]
-        )
-        insertions += sum(spoken == GAP for spoken, _ in wrong)
-        deletions += sum(heard == GAP for _, heard in wrong)
-        substitutions += sum(GAP not in pair for pair in wrong)
-        by_utterance[key] = len(wrong), len(words)
-    return Score(insertions, deletions, substitutions, by_utterance, reference, hypotheses)
-
-
-def in_case_of(
-    reference: Transcripts, hypotheses: Mapping[str, Sequence[str]]
-) -> dict[str, list[str]]:
-    """A published model writes one case, and a corpus may have the other. Mixed text stays."""
-
-    def letters(transcripts: Transcripts) -> str:
-        words = {word for words in transcripts.values() for word in words}
-        return "".join(word for word in words if not word.startswith(("<", "[")))
-
-    expected = letters(reference)
-    found = letters(hypotheses)
-    change: Callable[[str], str] = str
-    if expected.isupper() and found.islower():
-        change = str.upper
-    elif expected.islower() and found.isupper():
-        change = str.lower
-    return {key: [change(word) for word in words] for key, words in hypotheses.items()}
+    return Score({key: align_words(words, hypotheses[key]) for key, words in reference.items()})

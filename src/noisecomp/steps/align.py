@@ -72,7 +72,7 @@ def _check_fit(key: str, deficits: Array, hmm: Hmm, limits: DeficitLimits) -> No
         )
 
 
-class _Transcripts:
+class Transcripts:
     """The graph of each utterance's words."""
 
     def __init__(self, data: DataDir, lang_dir: Path, hmm: Hmm, model_dir: Path) -> None:
@@ -92,7 +92,7 @@ class _Transcripts:
 
 
 class _ByNetwork:
-    def __init__(self, data: DataDir, transcripts: _Transcripts, acoustics: Acoustics) -> None:
+    def __init__(self, data: DataDir, transcripts: Transcripts, acoustics: Acoustics) -> None:
         self._acoustics = acoustics
         self._transcripts = transcripts
         self._corpus = acoustics.corpus(data, NoiseInputs(data, acoustics.options))
@@ -112,12 +112,11 @@ class _ByNetwork:
         self._acoustics.session(decoder, "", None).feed(frames, last=True)
 
 
-class _ByGaussians:
-    def __init__(self, data: DataDir, transcripts: _Transcripts, model: GmmModel) -> None:
+class ByGaussians:
+    def __init__(self, transcripts: Transcripts, model: GmmModel, observed: Observations) -> None:
         self.model = model
         self._transcripts = transcripts
-        statics = StoredStatics(data, model.features.options)
-        self._observations = Observations(data, model.features, statics, model.background)
+        self._observations = observed
 
     def align(
         self, speaker: str, adapted: Adapted | None = None, check_fit: bool = False
@@ -204,13 +203,16 @@ class Align(Task):
     def _aligned(
         self, speakers: Iterator[str], add_transform: Callable[[str, Array], None]
     ) -> Aligned:
-        transcripts = _Transcripts(self.source, self.lang, self._model.hmm, self.model)
+        transcripts = Transcripts(self.source, self.lang, self._model.hmm, self.model)
         if not isinstance(self._model, GmmModel):
             network = _ByNetwork(self.source, transcripts, self._acoustics)
             for speaker in speakers:
                 yield from network.align(speaker, self.check_fit)
             return
-        gaussians = _ByGaussians(self.source, transcripts, self._model)
+        spec = self._model.features
+        statics = StoredStatics(self.source, spec.options)
+        observed = Observations(self.source, spec, statics, self._model.background)
+        gaussians = ByGaussians(transcripts, self._model, observed)
         fmllr = Fmllr(self._model, self.fmllr) if self.fmllr else None
         for speaker in speakers:
             adapted = None

@@ -21,6 +21,7 @@ from noisecomp.io.files import remove
 from noisecomp.io.header import read_header, write_header
 from noisecomp.io.outputs import JOB_NUMBERS, FolderKind, archive_patterns
 from noisecomp.io.text import write_table
+from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.steps.stamp import signature
 from noisecomp.steps.task import Files, merge_archives, table_inputs
 
@@ -106,7 +107,13 @@ def alignment_inputs(folder: Path) -> Files:
 
 
 def aligner_of(folder: Path, data: DataDir, topology: Topology) -> tuple[GmmModel, Path]:
-    """The model behind the alignments, and its directory, if they suit this data and lang."""
+    """The Gaussians behind the alignments, and their directory."""
+    model_dir = aligner_dir(folder, data, topology)
+    return load_model(model_dir), model_dir
+
+
+def aligner_dir(folder: Path, data: DataDir, topology: Topology) -> Path:
+    """The model directory behind the alignments, if they suit this data and lang."""
     if not (folder / _HEADER).is_file():
         whose = "Kaldi's alignments are not read; " if any(folder.glob("ali.*.gz")) else ""
         raise NoisecompError(f"{folder} has no {_HEADER}; {whose}{_AGAIN}")
@@ -116,8 +123,7 @@ def aligner_of(folder: Path, data: DataDir, topology: Topology) -> tuple[GmmMode
         raise NoisecompError(
             f"{folder} was aligned with another tree or model than {model_dir} holds now; {_AGAIN}"
         )
-    model = load_model(model_dir)
-    if model.topology != topology:
+    if ModelDir(model_dir).load_first().hmm.topology != topology:
         raise NoisecompError(
             f"{folder} was aligned with another lang, whose phones or states differ; give the "
             f"lang that {model_dir} was trained with, or train again from steps/train_mono.sh"
@@ -125,7 +131,7 @@ def aligner_of(folder: Path, data: DataDir, topology: Topology) -> tuple[GmmMode
     table = Table(folder / "ali.scp")
     if missing := [key for key in data.keys if key not in table]:
         raise NoisecompError(f"{table.scp} lacks {some_of(missing)} of {data.path}; {_AGAIN}")
-    return model, model_dir
+    return model_dir
 
 
 class StoredAlignments:

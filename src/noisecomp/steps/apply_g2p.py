@@ -13,6 +13,7 @@ from noisecomp.io.outputs import check_folder, claimed
 from noisecomp.lang.arpa import words_of_arpa
 from noisecomp.lang.sentences import sentences_of
 from noisecomp.steps.lang import GUESSES, GUESSES_FILE, write_lang
+from noisecomp.steps.normalize_text import TranscriptReader
 from noisecomp.steps.stamp import Stamp
 from noisecomp.steps.tables import refuse_same
 from noisecomp.steps.transcripts import check_enough_known
@@ -31,7 +32,8 @@ def apply_g2p(
         print(f"{target} is up to date")
         return
 
-    words = set(itertools.chain(*source.text.values(), *sentences_of(lm_text), words_of_arpa(lm)))
+    more_text = map(TranscriptReader(lang, source), sentences_of(lm_text)) if lm_text else ()
+    words = set(itertools.chain(*source.text.values(), *more_text, words_of_arpa(lm)))
     guesses = guess_pronunciations(lang.lexicon, words, set(lang.topology.silences))
     if guesses:
         check_enough_known(source, lang)

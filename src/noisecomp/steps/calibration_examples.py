@@ -24,7 +24,7 @@ from noisecomp.recognition.directories import recognize_directory
 from noisecomp.recognition.engines import Engines, RecognitionOptions
 from noisecomp.recognition.mono_stream import MonoStream
 from noisecomp.recognition.results import Result
-from noisecomp.scoring.wer import align_words
+from noisecomp.scoring.edits import align_words
 from noisecomp.simulate import synthetic
 from noisecomp.simulate.corruption import Corrupter
 

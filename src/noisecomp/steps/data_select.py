@@ -1,5 +1,6 @@
 """Copying, splitting, subsetting and combining data directories."""
 
+import itertools
 from pathlib import Path
 
 from noisecomp.arrays import seeded
@@ -7,7 +8,8 @@ from noisecomp.audio.sources import with_root
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.io.datadir import FEATURE_SETTINGS, DataDir
 from noisecomp.io.text import read_lines
-from noisecomp.lang.written import Case, PlainWords
+from noisecomp.lang.plain_words import PlainWords
+from noisecomp.lang.written import Case, Folding, is_turkish
 from noisecomp.steps.stamp import Stamp
 from noisecomp.steps.tables import (
     AUDIO_TABLES,
@@ -109,7 +111,7 @@ def copy_data_dir(
         recordings = directory.recordings.items()
         tables["wav.scp"] = {key: with_root(line, audio_root) for key, line in recordings}
     if case:
-        plain = PlainWords(case)
+        plain = PlainWords(Folding(case, is_turkish(itertools.chain(*directory.text.values()))))
         tables["text"] = {key: " ".join(plain(words)) for key, words in directory.text.items()}
         plain.report(source / "text")
     if features:

@@ -26,7 +26,7 @@ from noisecomp.recognition.model_dir import AcousticModel, ModelDir
 from noisecomp.steps.alignments import name_aligner
 from noisecomp.steps.lang import GUESSES_FILE
 from noisecomp.steps.lang_test import LM_FILE
-from noisecomp.steps.model_output import RECOGNISER, WEIGHTS, model_output, replace_model
+from noisecomp.steps.model_output import CTC_GRAPH, RECOGNISER, WEIGHTS, model_output, replace_model
 from noisecomp.steps.segment_long import LEFT_OUT
 from noisecomp.steps.tables import refuse_same
 from noisecomp.steps.train_calibration import store_calibration
@@ -74,6 +74,7 @@ def export_model(
     target: Path,
     *left_out: Path,
     models: list[str] | None = None,
+    with_ctc: Path | None = None,
 ) -> None:
     refuse_same(source, target)
     model_dir = ModelDir(source)
@@ -93,7 +94,8 @@ def export_model(
     with model_output(target, RECOGNISER, [*lang_files, *graph_files, *left_out]):
         staged = target / ".work" / "whole"
         shutil.rmtree(staged, ignore_errors=True)
-        peers = copy_models(model_dir, names, staged)
+        copied = copy_models(model_dir, names, staged)
+        peers = {name: replace(peer, graph="graph") for name, peer in copied.items()}
         for folder, files in (
             ("lang", lang_files),
             ("graph", graph_files),
@@ -101,11 +103,26 @@ def export_model(
         ):
             for path in filter(Path.exists, files):
                 copy_file(path, staged / folder / path.name)
-        graph_header = read_header(staged / "graph" / GRAPH_FILES[0])
-        write_json(staged / "graph" / GRAPH_FILES[0], graph_header | {"model": ".."})
+        if with_ctc:
+            peers |= _copy_ctc(ModelDir(with_ctc), staged)
+        point_graphs_at_model(staged)
         if left_out:
             write_lines(staged / LEFT_OUT, [line for p in left_out for _, line in read_lines(p)])
-        replace_model(staged, target, {n: replace(p, graph="graph") for n, p in peers.items()})
+        replace_model(staged, target, peers)
+
+
+def _copy_ctc(models: ModelDir, staged: Path) -> dict[str, Peer]:
+    name = models.first("ctc")
+    if not name:
+        raise NoisecompError(f"{models.path} has no CTC model; give one from `noisecomp import`")
+    for path in filter(Path.exists, (models.graph_dir(name) / file for file in GRAPH.patterns)):
+        copy_file(path, staged / CTC_GRAPH / path.name)
+    return {name: replace(copy_models(models, [name], staged)[name], graph=CTC_GRAPH)}
+
+
+def point_graphs_at_model(staged: Path) -> None:
+    for header in staged.glob(f"*/{GRAPH_FILES[0]}"):
+        write_json(header, read_header(header) | {"model": ".."})
 
 
 def copy_tuning(source: Path, target: Path, *, method: str = "") -> None:

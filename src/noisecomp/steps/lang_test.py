@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,10 +16,11 @@ from noisecomp.lang.letters import graphemes_of, spell
 from noisecomp.lang.lexicon import GOES_ON
 from noisecomp.lang.ngrams import NgramModel
 from noisecomp.lang.pieces import Pieces
-from noisecomp.lang.sentences import sentences_of
-from noisecomp.lang.spelling import near_misses, skeleton
-from noisecomp.lang.written import PlainWords
+from noisecomp.lang.sentences import sentences_of, without_copies
+from noisecomp.lang.spelling import near_misses
+from noisecomp.lang.written import is_tag
 from noisecomp.steps.lang import copy_guesses, write_lang
+from noisecomp.steps.normalize_text import TranscriptReader
 from noisecomp.steps.tables import refuse_same
 
 LM_FILE = "lm.arpa.gz"
@@ -44,9 +45,9 @@ def prepare_lang_test(
 ) -> None:
     refuse_same(lang_dir, target)
     lang = load_lang(lang_dir)
-    more_text = _more_text(lm_text, lang)
+    more_text = _more_text(lm_text, lang, DataDir(data))
     if held_out:
-        more_text = _without(more_text, DataDir(held_out).text.values())
+        more_text = without_copies(more_text, DataDir(held_out).text.values())
     sentences = [*DataDir(data).text.values(), *more_text]
     vocabulary = lang.lexicon.keys() - {lang.oov}
     sentences = [[word for word in words if word in vocabulary] for words in sentences]
@@ -77,30 +78,17 @@ def _language_model(lang: Lang, sentences: Sentences, general_english: bool) -> 
     return model.arpa_lines()
 
 
-def _more_text(path: Path | None, lang: Lang) -> Sentences:
-    sentences = sentences_of(path)
-    if lang.case:
-        sentences = list(map(PlainWords(lang.case), sentences))
-    counts = Counter(word for words in sentences for word in words if word != lang.oov)
+def _more_text(path: Path | None, lang: Lang, data: DataDir) -> Sentences:
+    if not path:
+        return []
+    sentences = list(map(TranscriptReader(lang, data), sentences_of(path)))
+    counts = Counter(word for words in sentences for word in words if not is_tag(word))
     if lacking := [word for word, _ in counts.most_common() if word not in lang.lexicon]:
         notice(
             f"{path}: left out, as they have no pronunciation: {some_of(lacking)}"
             + near_misses(lacking, lang.lexicon)
         )
     return sentences
-
-
-def _without(sentences: Sentences, transcripts: Iterable[list[str]]) -> Sentences:
-    """Less one copy for each transcript, as a common sentence may be there in its own right."""
-    unwanted = Counter(tuple(map(skeleton, words)) for words in transcripts)
-    kept = []
-    for words in sentences:
-        plain = tuple(map(skeleton, words))
-        if unwanted[plain]:
-            unwanted[plain] -= 1
-        else:
-            kept.append(words)
-    return kept
 
 
 def _in_pieces(lang: Lang, sentences: Sentences) -> tuple[Lang, Sentences]:
@@ -110,7 +98,7 @@ def _in_pieces(lang: Lang, sentences: Sentences) -> tuple[Lang, Sentences]:
     names = set(words)
     if any(len(graphemes_of(word)) > 1 for word in words):
         count = min(max(words.total() // _WORDS_PER_PIECE, _FEWEST_PIECES), _MOST_PIECES)
-        pieces = Pieces(words, count)
+        pieces = Pieces(sentences, count)
         cuts = {word: pieces.cut(word) for word in words}
         names = {*pieces.smallest, *itertools.chain.from_iterable(cuts.values())}
     lexicon = {name: {spell(name.removesuffix(GOES_ON), lang.unit_ids): 1.0} for name in names}

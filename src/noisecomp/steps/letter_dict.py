@@ -13,8 +13,9 @@ from noisecomp.io.outputs import FolderKind, check_folder, claimed
 from noisecomp.lang.arpa import words_of_arpa
 from noisecomp.lang.letters import RARE, choose_alphabet, letters_of, spell
 from noisecomp.lang.lexicon import write_stored_lexicon
+from noisecomp.lang.plain_words import PlainWords, report_mixed_scripts
 from noisecomp.lang.sentences import sentences_of
-from noisecomp.lang.written import UNKNOWN, PlainWords, choose_case, report_mixed_scripts
+from noisecomp.lang.written import UNKNOWN, Folding, choose_case, is_turkish
 from noisecomp.steps.tables import AUDIO_TABLES, read_tables, refuse_same, update_tables
 
 _UNKNOWN_SPEECH = "SPN"
@@ -31,8 +32,9 @@ def prepare_letter_dict(
     check_folder(dict_dir, [_DICT], [lm, lm_text])
     source = DataDir(data)
     where = data / "text"
-    case = choose_case(itertools.chain.from_iterable(source.text.values()))
-    plain = PlainWords(case)
+    tokens = list(itertools.chain.from_iterable(source.text.values()))
+    case = choose_case(tokens)
+    plain = PlainWords(Folding(case, is_turkish(tokens)))
     transcripts = {key: plain(words) for key, words in source.text.items()}
     plain.report(where)
     if empty := [key for key, words in transcripts.items() if not words]:

@@ -25,7 +25,7 @@ from noisecomp.io.outputs import (
     withdraw,
 )
 from noisecomp.io.swap import copy_file, finish_swap, swap_in
-from noisecomp.nnet.ctc.model import CTC_FILES
+from noisecomp.nnet.ctc.model import CTC_FILES, PUBLISHED_FILES
 from noisecomp.nnet.model import CHECKPOINT_FILE, NNET_FILES
 from noisecomp.noise.prior import PRIOR_FILES
 from noisecomp.recognition.manifest import (
@@ -48,7 +48,7 @@ _GAUSSIANS = FolderKind(
     MODEL_FILES[:1],
 )
 _NETWORK = FolderKind("network", (*NNET_FILES, CHECKPOINT_FILE, CALIBRATION_FILE), NNET_FILES[:1])
-_CTC = FolderKind("CTC model", (*CTC_FILES, CALIBRATION_FILE), CTC_FILES[:1])
+_CTC = FolderKind("CTC model", (*CTC_FILES, *PUBLISHED_FILES, CALIBRATION_FILE), CTC_FILES[:1])
 _MANIFEST = FolderKind("manifest", (MANIFEST_FILE,), (MANIFEST_FILE,))
 _LDA = FolderKind("LDA", ("final.mat", "splice_opts"), _GAUSSIANS.marks)  # for Kaldi's programs
 _LEFT_OUT = FolderKind("list of unused text", (LEFT_OUT,), _GAUSSIANS.marks)
@@ -57,6 +57,7 @@ SPEECH_GMM = FolderKind("speech GMM", SPEECH_GMM_FILES, SPEECH_GMM_FILES[:1])
 WEIGHTS = FolderKind("search weights", (WEIGHTS_FILE,), (WEIGHTS_FILE,))
 KIND_OF_MODEL = {"gmm": _GAUSSIANS, "nnet": _NETWORK, "ctc": _CTC}
 
+CTC_GRAPH = "ctc_graph"  # where a CTC model lies beside others
 Layout = dict[str, list[FolderKind]]  # by folder
 # What a training step replaces: all that depends on the tree.
 MODELS: Layout = {
@@ -71,6 +72,7 @@ RECOGNISER: Layout = MODELS | {
     ".": [*MODELS["."], SPEECH_GMM],
     "lang": [LANG, GUESSES, LANGUAGE_MODEL],
     "graph": [GRAPH],
+    CTC_GRAPH: [GRAPH],
 }
 _OUTLIVE_TRAINING = ("lang/", "graph/", "speech_gmm.")  # how the other files' names begin
 

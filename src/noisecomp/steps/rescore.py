@@ -17,7 +17,7 @@ from noisecomp.io.files import together, write_lines
 from noisecomp.io.outputs import claimed
 from noisecomp.io.text import read_transcripts, write_table
 from noisecomp.lang.arpa import read_arpa
-from noisecomp.scoring.wer import in_case_of, score_transcripts
+from noisecomp.scoring.comparison import score_alike
 from noisecomp.steps.decode_task import DECODE, clear_decode
 from noisecomp.steps.lattice_files import (
     LatticeSet,
@@ -83,10 +83,7 @@ def sweep_weights(
             for trial, heard in trials.items():
                 heard[key] = [word.text for word in best_words(lattice, trial, names)]
     no_words = {key: list[str]() for key in reference}
-    scores = [
-        (score_transcripts(reference, in_case_of(reference, no_words | heard)), trial)
-        for trial, heard in trials.items()
-    ]
+    scores = [(score_alike(reference, no_words | heard), trial) for trial, heard in trials.items()]
     lines = [
         f"{score.wer_line()} --lm-weight {trial.lm_weight:g} --word-penalty {trial.word_penalty:g}"
         for score, trial in sorted(scores, key=lambda pair: pair[0].errors)

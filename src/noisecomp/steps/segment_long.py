@@ -17,7 +17,7 @@ from noisecomp.graph.lang import LANG_FILES, Lang
 from noisecomp.io.files import write_lines
 from noisecomp.io.stored import read_json, write_json
 from noisecomp.jobs.plan import Part, report_progress
-from noisecomp.lang.spelling import has_letters
+from noisecomp.lang.written import has_letters
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.default_systems import default_system
 from noisecomp.recognition.loading import load_acoustics
@@ -54,6 +54,16 @@ def trusted_utterances(aligned: Aligned, longest: float) -> Iterator[tuple[Span,
             if np.mean([words[index].confidence for index in run]) >= _LEAST_CONFIDENCE:
                 span = _with_margins(words[run[0]], words[run[-1]], starts, ends, aligned.seconds)
                 yield span, range(own[run[0]], own[run[-1]] + 1)
+
+
+def _stretches(aligned: Aligned, longest: float) -> Iterator[tuple[Span | None, list[str]]]:
+    """All of the transcript in order. What is in no utterance has no span."""
+    reached = 0
+    for span, places in trusted_utterances(aligned, longest):
+        yield None, aligned.tokens(range(reached, places.start))
+        yield span, aligned.tokens(places)
+        reached = places.stop
+    yield None, aligned.tokens(range(reached, len(aligned.words)))
 
 
 def _with_margins(first: Word, last: Word, starts: Array, ends: Array, seconds: float) -> Span:
@@ -119,14 +129,13 @@ class SegmentLong(DerivedData):
         for speaker in speakers:
             for key, aligned in aligner.align(speaker) if data.speakers[speaker] else ():
                 aligned.report(f"'{key}'")
-                trusted = trusted_utterances(aligned, self.max_duration)
-                cuts[key] = [(*span, places.start, places.stop) for span, places in trusted]
+                cuts[key] = list(_stretches(aligned, self.max_duration))
             report_progress(f"speaker {speaker} of {self.target}")
         write_json(self.target / f"utterances.{part.number}.json", cuts)
 
     def merge(self, parts: int) -> Files:
         data = self.source
-        cuts: dict[str, list[tuple[float, float, int, int]]] = {}
+        cuts: dict[str, list[tuple[Span | None, list[str]]]] = {}
         for number in range(1, parts + 1):
             path = self.target / f"utterances.{number}.json"
             cuts |= read_json(path)
@@ -139,14 +148,15 @@ class SegmentLong(DerivedData):
             if key not in cuts:
                 utterances.add_whole(key)
                 continue
-            words = data.text[key]
+            numbers = itertools.count()
             reached = 0
-            for number, (start, end, first, last) in enumerate(cuts[key]):
-                utterances.add_part(f"{key}-{number:05}", key, (start, end), words[first:last])
-                left_out += _left_out(key, words, reached, first)
-                reached = last
-                kept += last - first
-            left_out += _left_out(key, words, reached, len(words))
+            for span, words in cuts[key]:
+                if span:
+                    utterances.add_part(f"{key}-{next(numbers):05}", key, span, words)
+                    kept += len(words)
+                elif has_letters(text := " ".join(words)):
+                    left_out.append(f"{key} from word {reached + 1}: {text}")
+                reached += len(words)
         if cuts and not kept:
             raise NoisecompError(
                 f"no part of {data.path} fits its text; check that each transcript is its "
@@ -155,15 +165,10 @@ class SegmentLong(DerivedData):
 
         write_lines(self.target / LEFT_OUT, left_out)
         if left_out:
-            total = sum(len(data.text[key]) for key in cuts)
+            total = sum(len(words) for own in cuts.values() for _, words in own)
             problem = f"fit their audio badly; {LEFT_OUT} lists them"
             flaw("poor_fit", f"{total - kept} of {total} words", problem)
         written = replace_tables(
             utterances.tables, self.target, None, lambda: clear_tables(self.target)
         )
         return [self.target / LEFT_OUT, *written]
-
-
-def _left_out(key: str, words: list[str], first: int, last: int) -> list[str]:
-    text = " ".join(words[first:last])
-    return [f"{key} from word {first + 1}: {text}"] if has_letters(text) else []

@@ -3,7 +3,8 @@
 from noisecomp.errors import NoisecompError, notice, some_of
 from noisecomp.graph.lang import Lang
 from noisecomp.io.datadir import DataDir
-from noisecomp.lang.spelling import near_misses, skeleton
+from noisecomp.lang.spelling import near_misses
+from noisecomp.lang.written import skeleton
 
 _LEAST_KNOWN = 0.2  # of the words spoken
 

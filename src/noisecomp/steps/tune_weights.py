@@ -23,7 +23,7 @@ from noisecomp.recognition.model_dir import ModelDir
 from noisecomp.recognition.noise_inputs import NOISE_SAMPLES
 from noisecomp.recognition.tuned_weights import ANY_SYSTEM, TunedWeights
 from noisecomp.recognition.weights import search_options
-from noisecomp.scoring.wer import in_case_of, score_transcripts
+from noisecomp.scoring.comparison import score_alike
 from noisecomp.steps.decode import run_decodes
 from noisecomp.steps.decode_task import Decode
 from noisecomp.steps.model_output import WEIGHTS
@@ -149,7 +149,7 @@ class _Trials:
         counts = []
         for task, of_task in zip(self._tasks, lattices, strict=True):
             reference = task.source.text
-            score = score_transcripts(reference, in_case_of(reference, of_task.best_text(point)))
+            score = score_alike(reference, of_task.best_text(point))
             counts.append((score.errors, score.words, *score.letter_errors))
         errors = _Errors(*np.sum(counts, axis=0).tolist())
         self.errors[_as_options(point)] = errors

@@ -16,9 +16,12 @@ from noisecomp.hmm.model import Hmm
 from noisecomp.io.config import fill, within
 from noisecomp.io.header import read_header, write_header
 from noisecomp.lang.tokens import Vocabulary
+from noisecomp.nnet.ctc.adapter import Adapter
 from noisecomp.nnet.runtime import open_session
 
-CTC_FILES = ("ctc.json", "ctc.onnx", "ctc.weights")
+ADAPTER_FILE = "adapter.npz"
+CTC_FILES = ("ctc.json", "ctc.onnx", "ctc.weights", ADAPTER_FILE)
+PUBLISHED_FILES = ("published.json", "published.npz")  # which only adapting reads
 LONGEST_SECONDS = 30  # that the network takes at once
 
 
@@ -51,6 +54,7 @@ class CtcModel:
         weights = folder / CTC_FILES[2]
         if not (weights.is_file() and weights.stat().st_size == header.weight_bytes):
             raise NoisecompError(f"{weights} is missing or cut short; copy it again")
+        self.adapter = Adapter.read(folder / ADAPTER_FILE)
 
     @cached_property
     def hmm(self) -> Hmm:
@@ -71,8 +75,12 @@ class CtcModel:
                 raise NoisecompError(f"cannot load {path} ({reason}); copy it again") from None
         if self._session.get_outputs()[0].shape[1:] != [len(self.vocabulary.tokens)]:
             raise NoisecompError(f"{path} has other tokens than {CTC_FILES[0]}; copy both again")
+        shapes = {one.name: tuple(one.shape) for one in self._session.get_inputs()}
+        if any(shapes.get(name) != part.shape for name, part in self.adapter._asdict().items()):
+            raise NoisecompError(f"{path} does not fit its {ADAPTER_FILE}; copy both again")
         return self._session
 
     def log_posteriors(self, samples: Array, context: Array) -> Array:
         """(T, tokens) for audio in ±1. Its features are normalised by those of `context`."""
-        return self.open().run(None, {"samples": dense(samples), "context": dense(context)})[0]
+        audio = {"samples": dense(samples), "context": dense(context)}
+        return self.open().run(None, audio | self.adapter._asdict())[0]

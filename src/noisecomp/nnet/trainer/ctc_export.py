@@ -10,10 +10,14 @@ import torch
 
 from noisecomp.errors import NoisecompError
 from noisecomp.features.options import read_feature_options
+from noisecomp.io.stored import write_arrays
 from noisecomp.lang.tokens import WORD_START, Vocabulary
-from noisecomp.nnet.ctc.model import CTC_FILES, CtcHeader
+from noisecomp.nnet.ctc.adapter import Adapter
+from noisecomp.nnet.ctc.model import ADAPTER_FILE, CTC_FILES, CtcHeader
 from noisecomp.nnet.pretrained import Pretrained
+from noisecomp.nnet.trainer.ctc_adapter import WithAdapter
 from noisecomp.nnet.trainer.ctc_families import FAMILIES, Family
+from noisecomp.nnet.trainer.ctc_frozen import save_published
 from noisecomp.nnet.trainer.export import quietly
 from noisecomp.resources import CONF
 
@@ -27,7 +31,14 @@ def export_ctc(source: Pretrained, folder: Path, report: Callable[[str], object]
     network.quantise()
     report("Exporting it to ONNX, which may take some minutes")
     folder.mkdir(parents=True)
-    graph = traced(network, {"samples": torch.zeros(2 * rate), "context": torch.zeros(3 * rate)})
+    adapter = Adapter.neutral(len(network.layers), network.width)
+    write_arrays(folder / ADAPTER_FILE, adapter._asdict())
+    save_published(network, folder)
+    graph = traced(
+        WithAdapter(network).eval(),
+        {"samples": torch.zeros(2 * rate), "context": torch.zeros(3 * rate)},
+        **{name: torch.from_numpy(part) for name, part in adapter._asdict().items()},
+    )
     # Apart, the weights are never held twice when they are loaded.
     onnx_ir.save(graph, folder / CTC_FILES[1], external_data=CTC_FILES[2])
     options = read_feature_options(CONF / "mfcc.conf")
@@ -83,14 +94,17 @@ def _vocabulary(tokenizer: Any, config: Any) -> Vocabulary:
     return Vocabulary(tokens, blanks, separators)
 
 
-def traced(network: torch.nn.Module, examples: dict[str, torch.Tensor]) -> onnx_ir.Model:
-    """`examples` are its inputs, by name. Each may then have any length."""
+def traced(
+    network: torch.nn.Module, examples: dict[str, torch.Tensor], **fixed: torch.Tensor
+) -> onnx_ir.Model:
+    """`examples` are its inputs, by name. Each may then have any length, but the `fixed`."""
+    any_length = {0: torch.export.Dim.DYNAMIC}
     with quietly(), torch.no_grad():
         program = torch.onnx.export(
             network,
-            tuple(examples.values()),
-            input_names=list(examples),
-            dynamic_shapes=tuple({0: torch.export.Dim.DYNAMIC} for _ in examples),
+            (*examples.values(), *fixed.values()),
+            input_names=[*examples, *fixed],
+            dynamic_shapes=(*(any_length for _ in examples), *(None for _ in fixed)),
         )
     assert program
     model = program.model

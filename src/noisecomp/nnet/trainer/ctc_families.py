@@ -18,6 +18,7 @@ from noisecomp.nnet.trainer.eight_bits import quantise_layers
 
 class Family(nn.Module):
     frame_samples: int
+    extractor_class: str  # in transformers
 
     def __init__(self, published: Any, extractor: Any) -> None:
         super().__init__()
@@ -32,6 +33,12 @@ class Family(nn.Module):
         """The repeated ones, which take nearly all the time."""
         raise NotImplementedError
 
+    @property
+    def width(self) -> int:
+        """Of those layers' frames."""
+        config = self.published.config
+        return getattr(config, "encoder_config", config).hidden_size
+
     def quantise(self) -> None:
         quantise_layers(self.layers)
         release_free_memory()
@@ -41,6 +48,7 @@ class Family(nn.Module):
 
 
 class Wav2Vec2(Family):
+    extractor_class = "Wav2Vec2FeatureExtractor"
     _VARIANCE_FLOOR = 1e-7
 
     def __init__(self, published: Any, extractor: Any) -> None:
@@ -62,6 +70,7 @@ class Wav2Vec2(Family):
 
 
 class Parakeet(Family):
+    extractor_class = "ParakeetFeatureExtractor"
     _POWER_FLOOR = 2**-24
     _DEVIATION_FLOOR = 1e-5
 
@@ -116,7 +125,9 @@ class _PositionKeys(nn.Module):
 
     def forward(self, positions: Tensor) -> Tensor:
         count = positions.shape[1]
-        return self.keys[torch.arange(count) + (len(self.keys) - count) // 2].float()[None]
+        return self.keys[
+            torch.arange(count, device=self.keys.device) + (len(self.keys) - count) // 2
+        ].float()[None]
 
 
 FAMILIES: dict[str, type[Family]] = {"parakeet_ctc": Parakeet, "wav2vec2": Wav2Vec2}

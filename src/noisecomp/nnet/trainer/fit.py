@@ -1,14 +1,17 @@
 """Training the network, in rounds that each end with a checkpoint."""
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import onnx
 import torch
 from torch import Tensor
 
 from noisecomp.arrays import Array, dense
+from noisecomp.errors import NoisecompError
 from noisecomp.features.frames import FeatureSpec
 from noisecomp.hmm.model import Hmm
 from noisecomp.io.stored import read_arrays, write_arrays
@@ -41,6 +44,8 @@ class Fitter:
             self.network.parameters(), betas=(0.9, 0.98), weight_decay=0.05, fused=True
         )
         self._counts = np.zeros(pdfs)  # of the labels so far
+        self._anchor: NnetModel | None = None
+        self._teacher: Network | None = None
 
     def initialise(self) -> None:
         """Normalise the input, and start from each pdf's prior."""
@@ -55,22 +60,36 @@ class Fitter:
         self.network.scale.copy_((square - mean**2).clamp(min=1e-6).rsqrt())
         self.network.output.bias.data.copy_(torch.from_numpy(np.log(counts / counts.sum())))
 
+    def stay_close_to(self, model: NnetModel) -> None:
+        """Start from it, and take its posteriors as part of the targets (Yu et al., 2013)."""
+        stored = onnx.load_from_string(model.network.content).graph.initializer
+        arrays = {
+            one.name.removeprefix("network."): onnx.numpy_helper.to_array(one) for one in stored
+        }
+        names = self.network.state_dict().keys()
+        if not names <= arrays.keys():
+            raise NoisecompError("the network's file lacks some of its weights; train it again")
+        self.network.load_state_dict({name: torch.tensor(arrays[name]) for name in names})
+        self._anchor = model
+        self._teacher = copy.deepcopy(self.network).eval()
+
     def train(self, schedule: Schedule, begin: int, end: int) -> float:
         """Take these steps, and return their mean cross-entropy."""
         self.network.train()
         torch.manual_seed(begin)
         total = torch.zeros((), device=self.device)
-        device = self.device.type
         for step in range(begin, end):
             starts = schedule.chunk_starts(step, len(self._examples), self._examples.chunk_frames)
             frames, pdfs = self._batch(starts)
-            self._counts += np.bincount(pdfs.cpu().ravel(), minlength=self._pdfs)
-            with torch.autocast(device, torch.bfloat16, enabled=_has_bfloat16(device)):
-                logits = self.network(frames)
+            counts = np.bincount(pdfs.cpu().ravel(), minlength=self._pdfs)
+            self._counts += (1 - schedule.kl_weight) * counts
+            logits = _logits(self.network, frames)
             with torch.no_grad():
                 log_posteriors = logits.float().log_softmax(dim=-1)
                 total -= log_posteriors.gather(-1, pdfs).mean()
                 gradient = self._gradient(log_posteriors, pdfs, step >= schedule.first_mmi_step)
+                if self._teacher:
+                    self._add_penalty(gradient, log_posteriors, frames, schedule.kl_weight)
             self._optimiser.zero_grad()
             logits.backward(gradient.to(logits.dtype))
             self._optimiser.param_groups[0]["lr"] = schedule.rate(step)
@@ -84,6 +103,15 @@ class Fitter:
             expected.lerp_(self._bigram.occupancy(log_posteriors), _MMI_WEIGHT)
         expected.scatter_add_(-1, pdfs, torch.full_like(pdfs, -0.5, dtype=expected.dtype))
         return expected.div_(pdfs[..., 0].numel())
+
+    def _add_penalty(
+        self, gradient: Tensor, log_posteriors: Tensor, frames: Tensor, weight: float
+    ) -> None:
+        """Its gradient is the posteriors, less the old network's."""
+        assert self._teacher
+        old = _logits(self._teacher, frames).float().softmax(dim=-1)
+        gradient.lerp_((log_posteriors.exp() - old) / old[..., 0].numel(), weight)
+        self._counts += 2 * weight * old.sum(dim=(0, 1)).cpu().numpy()  # a frame has two labels
 
     @cached_property
     def _bigram(self) -> PdfBigram:
@@ -126,6 +154,9 @@ class Fitter:
         )
 
     def _other_speech(self, hmm: Hmm) -> OtherSpeech:
+        if self._anchor and self._anchor.other_speech:  # which has heard all of its words
+            return self._anchor.other_speech
+
         def blocks() -> Iterator[tuple[Array, Array]]:
             for starts in np.array_split(self._surveyed(_OTHER_SPEECH_CHUNKS), 100):
                 if len(starts):
@@ -163,6 +194,12 @@ class Fitter:
     def _batch(self, starts: list[int]) -> tuple[Tensor, Tensor]:
         frames, pdfs = map(torch.from_numpy, self._chunks(starts))
         return frames.to(self.device).float(), pdfs.to(self.device).long()
+
+
+def _logits(network: Network, frames: Tensor) -> Tensor:
+    device = frames.device.type
+    with torch.autocast(device, torch.bfloat16, enabled=_has_bfloat16(device)):
+        return network(frames)
 
 
 def _has_bfloat16(device: str) -> bool:

@@ -1,19 +1,15 @@
 """The steps from audio and text to a recogniser. They work in the model's .scratch directory."""
 
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
-from noisecomp.audio.commands import permissions
 from noisecomp.errors import notice
-from noisecomp.io.locks import LOCK
-from noisecomp.io.outputs import FolderKind, claimed
 from noisecomp.io.text import read_table
 from noisecomp.jobs.launchers import LOCAL
-from noisecomp.jobs.runner import Runner
 from noisecomp.recipe.calls import Steps
 from noisecomp.recipe.train.gaussians import Gaussians
 from noisecomp.recipe.train.network import realign, train_network
+from noisecomp.recipe.train.published import adapted_if_better
 from noisecomp.recipe.train.request import TrainRequest
 from noisecomp.recipe.train.speech import (
     cut_long_recordings,
@@ -22,35 +18,17 @@ from noisecomp.recipe.train.speech import (
 )
 from noisecomp.recipe.train.tuning import Split, hold_out, introduced, reject_unmeasured, tune
 from noisecomp.recipe.train.words import prepare_words
+from noisecomp.recipe.workspace import workspace
 from noisecomp.steps.find_bad_utts import BAD_UTTERANCES
-from noisecomp.steps.model_output import RECOGNISER, check_model_output
-from noisecomp.steps.nnet.train import try_device
 from noisecomp.steps.segment_long import LEFT_OUT
-from noisecomp.steps.stamp import Stamp
-
-_SCRATCH = ".scratch"
-_MARK = f"{_SCRATCH}/lang/lang.json"  # of one that was made by pasting the calls
-_WORK = FolderKind("work directory of train", (_SCRATCH, _MARK), (LOCK, _MARK))
 
 
 def train_recogniser(request: TrainRequest) -> list[str]:
     """Return sentences on its errors, if any were measured. A run that is killed goes on."""
     inputs = request.checked_inputs()
-    check_model_output(request.model, RECOGNISER, inputs)
-    work = request.model / _SCRATCH
-    with claimed(request.model, [_WORK], inputs), Runner(request.nj, request.cmd) as runner:
-        settings = replace(request, nj=1, cmd=LOCAL, device="auto")
-        begun = Stamp(work, "begun", settings, request.text_files)
-        if not begun.holds():
-            shutil.rmtree(work, ignore_errors=True)  # of a run that was given up
-            begun.seal([])
-        try_device(request.device, runner, request.model / "log")
-        for variable, is_set in permissions().items():
-            if is_set:
-                print(f"export {variable}=1")
-        findings = _run_steps(Steps(runner), request, work)
-        shutil.rmtree(work)
-    return findings
+    settings = replace(request, nj=1, cmd=LOCAL, device="auto")
+    with workspace(request.model, inputs, settings, request.text_files, request) as (steps, work):
+        return _run_steps(steps, request, work)
 
 
 def _run_steps(steps: Steps, request: TrainRequest, work: Path) -> list[str]:
@@ -101,13 +79,25 @@ def _run_steps(steps: Steps, request: TrainRequest, work: Path) -> list[str]:
     if request.has_network:
         alignments = realign(words, speech, model, work) if gaussians.align_poorly else model
         findings = train_network(words, speech, split, alignments, model, tuning_graph, work)
+    published = None
     if split:
         findings = introduced(findings, split)
+        if request.has_network and not words.has_whole_words:
+            published, comparison = adapted_if_better(words, speech, split, model, work)
+            findings += comparison
     else:
         reject_unmeasured(words, model, graph)
 
     left_out = [utterances / LEFT_OUT, bad] if utterances != data else [bad]
-    steps.call("utils/export_model.sh", lang_test, graph, model, request.model, *left_out)
+    steps.call(
+        "utils/export_model.sh",
+        lang_test,
+        graph,
+        model,
+        request.model,
+        *left_out,
+        with_ctc=published,
+    )
     if count := len(read_table(bad, empty_ok=True)):
         notice(f"{count} utterances are left out of training; the model's {LEFT_OUT} lists them")
     return findings

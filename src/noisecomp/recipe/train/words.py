@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from noisecomp.graph.lang import load_lang
+from noisecomp.io.datadir import DataDir
 from noisecomp.lang.written import UNKNOWN
 from noisecomp.recipe.calls import Steps
 from noisecomp.recipe.schedule import (
@@ -54,8 +55,8 @@ def prepare_words(steps: Steps, request: TrainRequest, data: Path, work: Path) -
         prepare_lang(dictionary, UNKNOWN, lang, request.num_states)
         return Words(steps, request, lang, has_whole_words=False, word_size=word_size)
 
-    steps.call("utils/copy_data_dir.sh", request.data, data, features=False)
     if request.in_whole_words:
+        steps.call("utils/copy_data_dir.sh", request.data, data, features=False)
         word_size = choose_word_size(request.source)
         states = word_size.states if request.num_states is None else request.num_states
         steps.call("utils/prepare_word_dict.sh", request.data / "text", dictionary)
@@ -65,11 +66,12 @@ def prepare_words(steps: Steps, request: TrainRequest, data: Path, work: Path) -
         if lexicon == "cmudict":
             steps.call("utils/prepare_cmudict.sh", request.data, dictionary)
             lexicon = dictionary
-        if request.oov:  # which asks for unknown words to be trained as that one
-            prepare_lang(lexicon, request.oov, lang, request.num_states)
-        else:
-            prepare_lang(lexicon, "", work / "lang_given", request.num_states)
-            steps.call("utils/apply_g2p.sh", work / "lang_given", request.data, lang, **more_words)
+        # An OOV word asks for unknown words to be trained as that one, and not guessed.
+        given = lang if request.oov else work / "lang_given"
+        prepare_lang(lexicon, request.oov, given, request.num_states)
+        steps.call("utils/normalize_text.sh", given, request.data, data, keep_case=True)
+        if not request.oov:
+            steps.call("utils/apply_g2p.sh", given, data, lang, **more_words)
     loaded = load_lang(lang)
-    known_transcripts(request.source, loaded)  # to fail before the features are made
+    known_transcripts(DataDir(data), loaded)  # to fail before the features are made
     return Words(steps, request, lang, loaded.topology.whole_word, word_size)

@@ -22,7 +22,7 @@ from noisecomp.nnet.runtime import check_can_train
 from noisecomp.nnet.schedule import choose_copies
 from noisecomp.recognition.manifest import MANIFEST_FILE
 from noisecomp.recognition.model_dir import ModelDir
-from noisecomp.steps.alignments import aligner_of, alignment_inputs
+from noisecomp.steps.alignments import aligner_dir, alignment_inputs
 from noisecomp.steps.nnet.jobs import (
     EGS_FILE,
     ENCODER_HEADER,
@@ -99,7 +99,8 @@ class Egs:
         self._alignments = alignments
         self._options = options
         self._held_out = list(held_out)
-        self._model, self._aligner = aligner_of(alignments, data, load_lang(lang).topology)
+        self._aligner = aligner_dir(alignments, data, load_lang(lang).topology)
+        self._model = ModelDir(self._aligner).load_first()
 
         table = Table(alignments / "ali.scp")
         frames = {key: len(table[key]) for key in data.keys}

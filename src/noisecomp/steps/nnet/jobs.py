@@ -22,10 +22,11 @@ from noisecomp.io.header import read_header, write_header
 from noisecomp.jobs.plan import Part, report_progress
 from noisecomp.nnet.encoder import ENCODER_FILE, Encoder, EncoderSpec, spec_in
 from noisecomp.nnet.examples import ExampleMaker, Examples
-from noisecomp.nnet.model import about_network, save_nnet
+from noisecomp.nnet.model import about_network, load_nnet, save_nnet
 from noisecomp.nnet.runtime import Device, OnnxModel
 from noisecomp.nnet.schedule import Schedule
 from noisecomp.nnet.spectra import RATE, power_spectra
+from noisecomp.recognition.model_dir import AcousticModel, ModelDir
 from noisecomp.simulate.corruption import Corrupter
 from noisecomp.steps.alignments import StoredAlignments
 
@@ -39,6 +40,12 @@ _MOST_NOISE_SECONDS = 7200  # that a job holds, shared evenly by the recordings
 
 def _some(keys: list[str], most: int) -> list[str]:
     return [keys[index] for index in seeded("some").permutation(len(keys))[:most]]
+
+
+def _commonest_silence(model: AcousticModel) -> int:
+    # A network divides by a pdf's prior, so the commonest has the lowest log-likelihoods.
+    common = model.occupancy if isinstance(model, GmmModel) else -model.typical_loglikes
+    return int(np.argmax(np.where(model.hmm.is_silence, common, -np.inf)))
 
 
 def read_noise(path: Path, rate: int, seconds: float) -> Array:
@@ -120,8 +127,8 @@ class Encode:
         return DataDir(self.data)
 
     @cached_property
-    def _model(self) -> GmmModel:
-        return load_model(self.aligner)
+    def _model(self) -> AcousticModel:
+        return ModelDir(self.aligner).load_first()
 
     @cached_property
     def _voices(self) -> list[tuple[str, Array]]:
@@ -140,8 +147,8 @@ class Encode:
         encoder = load_encoder(self.egs / ENCODER_HEADER)
         seconds = _MOST_NOISE_SECONDS / max(len(self.noises), 1)
         noises = [read_noise(path, options.rate, seconds) for path in self.noises]
-        pause = int(np.argmax(model.occupancy * model.hmm.is_silence))
-        alignments = StoredAlignments(self.alignments, model.topology)
+        pause = _commonest_silence(model)
+        alignments = StoredAlignments(self.alignments, model.hmm.topology)
         for speaker in self._source.split(part.count)[part.number - 1]:
             voices = [samples for whose, samples in self._voices if whose != speaker]
             make = ExampleMaker(encoder, options, Corrupter(options.rate, voices, noises), pause)
@@ -154,7 +161,7 @@ class Encode:
     def _write(
         self, path: Path, keys: list[str], alignments: StoredAlignments, make: ExampleMaker
     ) -> None:
-        tree = self._model.tree
+        tree = self._model.hmm.tree
         options = make.options
         with atomic_write(path) as stream:
             for key in keys:
@@ -184,6 +191,7 @@ class Fit:
     begin: int
     end: int
     start: Path | None  # a checkpoint
+    anchor: Path | None  # the folder of a network to start from, and to stay close to
     checkpoint: Path
     target: Path
     device: Device
@@ -196,20 +204,23 @@ class Fit:
     def _fit(self, device: Any) -> None:
         from noisecomp.nnet.trainer.fit import Fitter
 
-        gaussians = load_model(self.aligner)
-        hmm = gaussians.hmm
+        anchor = load_nnet(self.anchor) if self.anchor else None
+        aligner = anchor or load_model(self.aligner)
+        hmm = aligner.hmm
         examples = stored_examples(self.egs, self.with_held_out)
         fitter = Fitter(examples, hmm.tree.num_pdfs, device)
         print(f"training on {device}", flush=True)
+        if anchor:
+            fitter.stay_close_to(anchor)
         if self.start:
             fitter.load(self.start)
-        else:
+        elif not anchor:
             fitter.initialise()
         loss = fitter.train(self.schedule, self.begin, self.end)
         if not np.isfinite(loss):
             raise NoisecompError("training diverged; check the audio and the encoder")
         if self.end == self.schedule.steps:
-            spec = gaussians.features
+            spec = aligner.features
             features = FeatureSpec(
                 spec.options, front_end=spec.front_end, front_end_settings=spec.front_end_settings
             )

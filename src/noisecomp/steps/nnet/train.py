@@ -42,21 +42,19 @@ def try_device(device: Device, runner: Runner, log_dir: Path) -> None:
 
 
 @dataclass(frozen=True)
-class _Rounds:
+class Rounds:
     """Training in rounds, which each leave a checkpoint in `target`. The last adds the model."""
 
     egs: Path
     aligner: Path
-    init: Path | None  # the folder of a network to go on from
-    epochs: float | None
+    schedule: Schedule
     device: Device
     target: Path
+    init: Path | None = None  # the folder of a network to go on from, with the held-out examples
+    anchor: Path | None = None  # or that of one to adapt
 
     def run(self, runner: Runner, log_dir: Path) -> None:
-        chunks = stored_examples(self.egs, with_held_out=False).num_chunks
-        schedule = Schedule.of(chunks, self.epochs)
-        if self.init:
-            schedule = schedule.shortened(_FURTHER_SHARE)
+        schedule = self.schedule
         checkpoint = self.target / CHECKPOINT_FILE
         start = self.init / CHECKPOINT_FILE if self.init else None
         done = 0
@@ -73,6 +71,7 @@ class _Rounds:
                 begin=done,
                 end=end,
                 start=checkpoint if done else start,
+                anchor=self.anchor,
                 checkpoint=checkpoint,
                 target=self.target,
                 device=self.device,
@@ -165,8 +164,11 @@ def train_nnet(
         if egs:
             egs.write(work / "egs", model / "log", runner)
         trained = work / "nnet"
-        rounds = _Rounds(egs_dir or work / "egs", aligner, start, num_epochs, device, trained)
-        rounds.run(runner, model / "log")
+        egs_dir = egs_dir or work / "egs"
+        schedule = Schedule.of(stored_examples(egs_dir, with_held_out=False).num_chunks, num_epochs)
+        if start:
+            schedule = schedule.shortened(_FURTHER_SHARE)
+        Rounds(egs_dir, aligner, schedule, device, trained, init=start).run(runner, model / "log")
 
         staged = work / "whole"
         shutil.rmtree(staged, ignore_errors=True)
