@@ -8,9 +8,9 @@ set -euo pipefail
 lang=            # default: lang in <src-model-dir>
 noise=           # a recording, or a directory of them, to mix in beside the synthetic noises
 num_copies=      # default: as many as make 16 hours, from 1 to 8
-num_epochs=3     # over all the copies
+num_epochs=1     # over all the copies; more soon learn a little speech by heart
 learning_rate=0.001 # at its peak
-kl_weight=0.1    # the old network's share of the targets
+kl_weight=0.2    # the old network's share of the targets
 device=          # cpu or cuda; default: auto, which takes a GPU if it works
 allow_commands=false # run any command in wav.scp, and not only known converters
 no_pipes=false   # refuse all commands in wav.scp

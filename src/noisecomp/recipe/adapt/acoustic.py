@@ -10,8 +10,9 @@ from noisecomp.recipe.calls import Steps
 from noisecomp.recognition.manifest import Kind
 from noisecomp.steps.cuts import long_keys
 
-_QUICK = {"gmm": {}, "nnet": {"num_copies": 2}, "ctc": {"num_epochs": 1}}
-_GENTLE = {"learning_rate": 0.0003, "num_epochs": 2}
+_QUICK = {"gmm": {}, "nnet": {"num_copies": 2, "num_epochs": 2}, "ctc": {"num_epochs": 1}}
+_GENTLE_RATE = 0.0003
+_LAST_COPIES = 3
 _ENOUGH_KEPT = 0.85  # of a long recording's words
 
 
@@ -45,10 +46,12 @@ class AcousticSteps:
             self.steps.call("utils/copy_tuning.sh", trial, target, method=self.system)
             return target
         if self.kind == "nnet":
-            return self._adapt(data, trial, target, **_GENTLE | {"num_epochs": 1})
+            return self._adapt(
+                data, trial, target, learning_rate=_GENTLE_RATE, num_copies=_LAST_COPIES
+            )
         rest = target.with_name("rest")  # as an epoch over all of it would take long
         self.steps.call("utils/subset_data_dir.sh", data, rest, exclude=training / "utt2spk")
-        return self._adapt(rest, trial, target, **_GENTLE)
+        return self._adapt(rest, trial, target, learning_rate=_GENTLE_RATE, num_epochs=2)
 
     def cut_long_recordings(self, data: Path, model: Path, work: Path) -> Path:
         """Where the model can place too few of the words, it learns from those and tries again."""

@@ -35,8 +35,8 @@ from noisecomp.steps.mkgraph import make_graph
 _LEAST_ORDER = 3
 _CTC_ORDER = 4
 # A CTC model knows ordinary sentences well, so a text that is hard to predict gets less weight.
-_PERPLEXITIES = (60, 300)
-_CTC_WEIGHTS = (1.0, 0.5)
+_PERPLEXITIES = (80, 200)
+_CTC_WEIGHTS = (1.0, 0.35)
 
 
 def adapt_lm(
