@@ -2,13 +2,15 @@
 # Run a benchmark in an environment of its own, installing its peers first.
 #
 # Usage: benchmarks/run.sh NAME [--corpora DIR] [--work-dir DIR] [--json FILE]
-# NAME is speed, imported, neural, long_audio, one_hour, commands, ctc, adapt, batches, growth,
-# waiting, peers, borrowing, listening, noise_alone, calibrate, speech_detector or endurance.
+# NAME is one of these:
 set -euo pipefail
 
 here=$(dirname "$(readlink -f "$0")")
 if [[ ! -f $here/${1:-}.py ]]; then
   sed -n '1d; /^#/!q; s/^# \{0,1\}//p' "$0"
+  grep -l 'common.use_own_environment()' "$here"/*.py | while read -r file; do
+    printf '  %-16s %s\n' "$(basename "$file" .py)" "$(head -n 1 "$file" | tr -d '"')"
+  done
   exit 2
 fi
 venv=$here/.venv extras=demo

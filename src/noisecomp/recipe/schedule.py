@@ -19,6 +19,7 @@ CUTTING_ROUNDS = 2
 ALIGNING_GAUSSIANS = 1000  # of monophones that only serve to align
 LEAST_TUNING_WORDS = 200
 _SECONDS_FOR_TRIPHONES = 900
+_SECONDS_FOR_NETWORK_TRIPHONES = 480
 _FRAMES_PER_LEAF = 800
 _FRAMES_PER_GAUSSIAN = 125
 _MOST_LEAVES = 7000
@@ -91,8 +92,8 @@ def training_stages(system: System, triphones: bool) -> list[Stage]:
     return stages
 
 
-def wants_context(seconds: float) -> bool:
-    return seconds >= _SECONDS_FOR_TRIPHONES
+def wants_context(seconds: float, for_network: bool = False) -> bool:
+    return seconds >= (_SECONDS_FOR_NETWORK_TRIPHONES if for_network else _SECONDS_FOR_TRIPHONES)
 
 
 def wants_realigning(seconds: float) -> bool:

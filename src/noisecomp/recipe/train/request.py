@@ -133,7 +133,7 @@ class TrainRequest:
             return "triphones"
         if has_whole_words and self.units is None:
             return "words"
-        return "triphones" if wants_context(seconds) else "monophones"
+        return "triphones" if wants_context(seconds, self.has_network) else "monophones"
 
     def tuned_weights(self, has_whole_words: bool) -> str:
         """Among a few words that follow freely, the grammar's weight is only a word penalty."""

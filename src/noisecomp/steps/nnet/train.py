@@ -88,8 +88,7 @@ def _network_to_go_on_from(model_dir: Path, hmm: Hmm) -> Path:
     name = models.first("nnet")
     if not (name and (models.folder(name) / CHECKPOINT_FILE).exists()):
         raise NoisecompError(
-            f"{model_dir} has no network with a {CHECKPOINT_FILE}, which earlier releases did not "
-            "keep; train one without --init"
+            f"{model_dir} has no network with a {CHECKPOINT_FILE}; train one without --init"
         )
     if tree_identity(models.load(name).hmm) != tree_identity(hmm):
         raise NoisecompError(
