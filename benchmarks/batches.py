@@ -45,7 +45,9 @@ def score_rows(text: list[str], folder: Path) -> Iterator[list[str]]:
         found = []
         for word, other in zip(spoken, random.choice(text, len(spoken)), strict=True):
             is_wrong = random.random() < ERROR_SHARE
-            found += [[other], [other], [], [word, other]][random.integers(4)] if is_wrong else [word]
+            found += (
+                [[other], [other], [], [word, other]][random.integers(4)] if is_wrong else [word]
+            )
         for form, line in (("Kaldi", "talk_1 {}\n"), ("trn", "{} (talk_1)\n")):
             for name, words in (("ref", spoken), ("hyp", found)):
                 (folder / name).write_text(line.format(" ".join(words)))

@@ -41,7 +41,7 @@ def test_a_word_is_added_to_a_graph_of_triphones(language, tmp_path):
     )
     unused = Recognizer(model, "cms", words=["Teetoo"], word_boost=-20).recognize(audio)
     assert unused.words == plain.words
-    with pytest.raises(NoisecompError, match="words:2: the model has no phone ZZ"):
+    with pytest.raises(NoisecompError, match="words: 'name': the model has no phone ZZ"):
         Recognizer(model, words=["", "name m a ZZ"])
     with pytest.raises(NoisecompError, match="no pronunciation can be guessed for 42"):
         Recognizer(model, words=["42"])

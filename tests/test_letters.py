@@ -230,9 +230,9 @@ def test_new_words_are_recognised_whole_with_their_times(language, tmp_path):
     run("steps/make_mfcc.sh", aligned)
     run("steps/align_si.sh", aligned, model / "lang", model, tmp_path / "ali")
     lines = map(str.split, (tmp_path / "ali/ctm").read_text().splitlines())
-    times = {(key, word): [float(start), float(length)] for key, _, start, length, word in lines}
+    times = [(key, word, float(start), float(length)) for key, _, start, length, word in lines]
     for key, _, start, length, word, _ in new:
-        assert [float(start), float(length)] == pytest.approx(times[key, word], abs=0.05)
+        assert pytest.approx((key, word, float(start), float(length)), abs=0.05) in times
 
 
 def test_streams_and_phrases_give_whole_words(language):

@@ -96,7 +96,7 @@ def test_forward_backward_sums_over_every_path():
 def test_documents_keep_a_users_text_as_text(tmp_path):
     words = [Word("<b>R&D", 0.5, 1), Word('{\\i1}"x"\\N', 1, 2), Word("-->", 3661.5, 3662)]
     timeline = Timeline()
-    timeline.add("", words, [])
+    timeline.add("", words, [], [])
     timeline.seconds = 4000
     assert '00:00:00,500 --> 00:00:02,000\n‹b›R&D ｛＼i1｝"x"＼N\n' in timeline.document("srt")
     assert "01:01:01.500 --> 01:01:02.000\n--&gt;\n" in timeline.document("vtt")

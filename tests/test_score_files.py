@@ -55,7 +55,7 @@ def test_tags_are_counted_and_their_letters_are_not(tmp_path, caplog):
         ("the cat sat\nthe dog ran\n",) * 2 + ("seem to have no keys",),
         ("go { on / up (a-1)\n", "go on (a-1)\n", "braces of 'a-1' do not match"),
         ("go on (a-1)\n", "go { on / up } (a-1)\n", "has alternatives"),
-        ("{\\rtf1 a1 go on}", "a1 go on\n", "save it as plain text"),
+        ("{\\rtf1 a1 go on}", "a1 go on\n", "as plain text"),
     ],
 )
 def test_what_is_ambiguous_is_an_error(tmp_path, reference, hypotheses, cause):

@@ -1,5 +1,6 @@
 """The names and the text of subtitle files, and their times in a video."""
 
+import itertools
 import shutil
 import subprocess
 
@@ -49,12 +50,14 @@ def test_a_batch_that_is_killed_keeps_the_subtitles_that_were_done(model_dir, ex
 @needs_ffmpeg
 def test_what_looks_like_markup_stays_text(model_dir, example, tmp_path):
     marks = ["{\\an8}", "\\N", "<i>"]
-    (tmp_path / "text").write_text(" ".join(map("".join, zip(marks, example[1], strict=False))))
+    marked = itertools.zip_longest(marks, example[1], fillvalue="")
+    (tmp_path / "text").write_text(" ".join(map("".join, marked)))
     words = "noisecomp", "align", "--model", model_dir, example[0], tmp_path / "text"
     (tmp_path / "a.srt").write_text(run(*words, "--format=srt").stdout)
     convert = ["ffmpeg", "-v", "error", "-i", tmp_path / "a.srt", "-c:s", "text", "-f", "srt", "-"]
     shown = subprocess.check_output(convert, text=True)
-    assert all(mark in shown for mark in ("｛＼an8｝", "＼N", "‹i›"))
+    written = (tmp_path / "text").read_text()
+    assert written.translate(str.maketrans("<>{}\\", "‹›｛｝＼")) in shown
 
 
 @pytest.mark.parametrize(
@@ -62,7 +65,7 @@ def test_what_looks_like_markup_stays_text(model_dir, example, tmp_path):
     [("三 八 五", "三八五"), ("これ は 、 CPU です", "これは、 CPU です"), ("삼 팔", "삼 팔")],
 )
 def test_a_script_without_spaces_gets_none(words, written):
-    assert as_written(words.split()) == written
+    assert as_written((word, False) for word in words.split()) == written
 
 
 @needs_ffmpeg

@@ -80,7 +80,9 @@ def test_compressed_text_is_read_or_named(tmp_path):
         (("o'clock", "o\u2019clock"), "o\u2019clock"),
     ],
 )
-def test_variants_are_reported_within_and_between_all_three_inputs(pair, shown, tmp_path, caplog):
+def test_variants_are_reported_in_training_and_are_one_word_in_a_score(
+    pair, shown, tmp_path, caplog
+):
     whole_word_lexicon({*pair, "we'll", "well"})
     assert shown in caplog.text
     assert "well" not in caplog.text
@@ -89,13 +91,10 @@ def test_variants_are_reported_within_and_between_all_three_inputs(pair, shown, 
     with pytest.raises(NoisecompError, match="differ only in case"):
         known_transcripts(DataDir(said), lang)
     write_files(tmp_path, lm=arpa("two", pair[1]), text=f"k {pair[0]}\n")
-    for work in (
-        lambda: compile_grammar(lang, read_arpa(tmp_path / "lm")),
-        lambda: score_directory(said, tmp_path),
-    ):
-        caplog.clear()
-        work()
-        assert "differ only in case" in caplog.text
+    caplog.clear()
+    compile_grammar(lang, read_arpa(tmp_path / "lm"))
+    assert "differ only in case" in caplog.text
+    assert score_directory(said, tmp_path).wer == 0
 
 
 def test_training_on_nothing_but_the_unknown_word_fails(tmp_path):

@@ -16,6 +16,7 @@ class AlignedWord(NamedTuple):
     timed: Word | None = None  # None if it was not spoken
     phones: tuple[Word, ...] = ()
     channel: int | None = None  # where the channels carry different speech
+    has_pronunciation: bool = True  # without one, nobody can tell that it was not spoken
 
 
 @dataclass(frozen=True)

@@ -78,6 +78,12 @@ class Aligner:
     def text_of(self, key: str) -> list[WrittenWord]:
         return self._text[key]
 
+    def untimed(self, key: str) -> list[AlignedWord]:
+        return [
+            AlignedWord(one.text, one.token, has_pronunciation=one.word in self._lang.lexicon)
+            for one in self._text[key]
+        ]
+
     def align(self, speaker: str) -> Iterator[tuple[str, Aligned]]:
         transcripts = {}
         parts: list[Part] = []
@@ -210,7 +216,7 @@ class Aligner:
             yield key, [(labels[int(phone.text)], phone) for phone in hypothesis.words]
 
     def _aligned(self, key: str, transcript: Transcript, timed_phones: TimedPhones) -> Aligned:
-        words = [AlignedWord(one.text, one.token) for one in self._text[key]]
+        words = self.untimed(key)
         places = self._spoken_places(key)
         anchored = {position for position, _ in transcript.pairs}
         others: list[Span] = []

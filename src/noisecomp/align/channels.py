@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisecomp.align.aligned import Aligned, AlignedWord
+from noisecomp.align.aligned import Aligned
 from noisecomp.align.aligner import Aligner
 from noisecomp.arrays import Array
 from noisecomp.io.datadir import DataDir
@@ -23,9 +23,9 @@ def align_apart(aligner: Aligner, data: DataDir, key: str) -> Aligned:
     with data.recording(key) as recording:
         envelopes = recording.envelopes(segment.start, segment.end)
     channels = envelopes.speech_channels()
-    best = [AlignedWord(one.text, one.token) for one in tokens]
+    best = aligner.untimed(key)
     for _ in range(_ROUNDS):
-        candidates = [[AlignedWord(one.text, one.token)] * len(channels) for one in tokens]
+        candidates = [[word] * len(channels) for word in aligner.untimed(key)]
         confidences = np.zeros((len(tokens), len(channels)))
         untranscribed: list[Span] = []
         for column, channel in enumerate(channels):

@@ -141,7 +141,7 @@ def _by_channel(aligned: Aligned, cue_starts: list[int] | None) -> dict[int | No
 
 def _as_text(key: str, aligned: Aligned) -> str:
     lines = []
-    for text, _, timed, _, channel in aligned.words:
+    for text, _, timed, _, channel, _ in aligned.words:
         times = f"{timed.start:.2f} {timed.end:.2f} {timed.confidence:.2f}" if timed else "- - -"
         lines.append(f"{key_of_channel(key, channel)} {times} {text}\n")
     return "".join(lines)
@@ -149,7 +149,7 @@ def _as_text(key: str, aligned: Aligned) -> str:
 
 def _as_json(key: str, aligned: Aligned, flaws: Flaws) -> str:
     words = []
-    for text, _, timed, phones, channel in aligned.words:
+    for text, _, timed, phones, channel, _ in aligned.words:
         unspoken = {"text": text, "start": None, "end": None, "confidence": 0.0}
         fields = dataclasses.asdict(timed) if timed else unspoken
         if channel is not None:

@@ -15,7 +15,6 @@ from noisecomp.errors import NoisecompError
 from noisecomp.io.datadir import AudioFiles, DataDir
 from noisecomp.io.text import read_text
 from noisecomp.lang.prose import subtitle_cues
-from noisecomp.lang.written import has_letters
 
 _SUFFIXES = (".txt", ".lab", ".srt", ".vtt")
 _DASHES = "-–—"
@@ -90,17 +89,24 @@ def _read(path: Path) -> tuple[list[str], list[int]]:
 
 
 def captions_of(aligned: Aligned, cue_starts: list[int] | None) -> dict[int, Caption]:
-    """By the place of each word. Punctuation between spaces goes with the word beside it."""
+    """By the place of each word. Punctuation, or a silent tag, goes with the word beside it."""
+    words = aligned.words
     captions: dict[int, Caption] = {}
     last = None  # the place of the last word
+    spoken_token = None  # that the last spoken word is in
     opening = ""  # marks that wait for the next one
-    for place, word in enumerate(aligned.words):
+    for place, word in enumerate(words):
         cue = bisect.bisect(cue_starts, word.token) if cue_starts else None
-        if word.timed or has_letters(word.text):
-            is_joined = place > 0 and aligned.words[place - 1].token == word.token
-            captions[place] = Caption(opening + word.text, is_joined, cue)
+        touches_next = place + 1 < len(words) and words[place + 1].token == word.token
+        if word.timed or word.has_pronunciation:
+            captions[place] = Caption(opening + word.text, word.token == spoken_token, cue)
+            spoken_token = word.token if word.timed else spoken_token
             last = place
             opening = ""
+        elif last is not None and words[last].token == word.token:
+            captions[last] = captions[last]._replace(text=captions[last].text + word.text)
+        elif touches_next:
+            opening += word.text
         elif (
             opening
             or last is None

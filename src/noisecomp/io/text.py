@@ -65,7 +65,8 @@ def _up_to_limit(stream: IO[bytes]) -> bytearray:
 def _decoded(content: bytearray, path: Path) -> str:
     if content.startswith(_DOCUMENTS):
         raise NotText(
-            f"{path} is a word processor's document, a PDF or a zip file; save it as plain text"
+            f"{path} is a word processor's document, a PDF or a zip file; unpack it, or save it "
+            "as plain text"
         )
     binary = f"holds a NUL byte; unpack or convert it to {_FORMS}"
     try:
