@@ -11,6 +11,7 @@ method_config=      # YAML with settings under each method's name
 weights="lm_weight word_penalty transition_weight" # which to choose
 noise_samples=false # give the system each <dev-data>/noise_sample.scp that there is
 for_all=false       # let systems that have no weights of their own use these too
+from_stored=false   # start from the model's own weights, and not from the toolkit's
 trust_lm=true       # false if the language model may have seen this text: its weight then cannot rise
 allow_commands=false # run any command in wav.scp, and not only known converters
 no_pipes=false      # refuse all commands in wav.scp

@@ -91,12 +91,18 @@ def _more_text(path: Path | None, lang: Lang, data: DataDir) -> Sentences:
     return sentences
 
 
+def _expects_new_words(sentences: Sentences) -> bool:
+    """By Good and Turing, they are as common as those that came once. A copy counts for nothing."""
+    different = set(map(tuple, sentences))
+    return 1 in Counter(itertools.chain.from_iterable(different)).values()
+
+
 def _in_pieces(lang: Lang, sentences: Sentences) -> tuple[Lang, Sentences]:
     """Many of a new speaker's words are in no transcript, but their pieces are."""
     words = Counter(itertools.chain.from_iterable(sentences))
     cuts = {word: [word] for word in words}
     names = set(words)
-    if any(len(graphemes_of(word)) > 1 for word in words):
+    if _expects_new_words(sentences) and any(len(graphemes_of(word)) > 1 for word in words):
         count = min(max(words.total() // _WORDS_PER_PIECE, _FEWEST_PIECES), _MOST_PIECES)
         pieces = Pieces(sentences, count)
         cuts = {word: pieces.cut(word) for word in words}

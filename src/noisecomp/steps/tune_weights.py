@@ -193,6 +193,7 @@ def tune_weights(
     for_all: bool,
     trust_lm: bool,
     runner: Runner,
+    from_stored: bool = False,
 ) -> list[str]:
     """Return a sentence on the errors that the best weights gave."""
     names = [name.replace("-", "_") for name in weights]
@@ -222,9 +223,13 @@ def tune_weights(
     check_folder(acoustics.weights_file.parent, [WEIGHTS])
 
     with claimed(work, [_TUNING], inputs):
-        stamp = Stamp(work, "tune", [acoustics.system.settings, names, for_all, trust_lm], inputs)
+        settings = [acoustics.system.settings, names, for_all, trust_lm, from_stored]
+        stamp = Stamp(work, "tune", settings, inputs)
         if not (stamp.holds() and system in acoustics.tuned.systems):
-            best, wer = _tune(tasks, names, trust_lm, runner, work)
+            options = search_options(acoustics, {}, tuned=None if from_stored else {})
+            start = {name: getattr(options, name) for name in names}
+            most_lm_weight = math.inf if trust_lm else options.lm_weight
+            best, wer = _tune(tasks, start, most_lm_weight, runner, work)
             served = [system]
             # They serve its other settings too, until the system is tuned without any.
             if acoustics.system.with_presets not in acoustics.tuned.systems:
@@ -238,17 +243,14 @@ def tune_weights(
 
 
 def _tune(
-    tasks: list[Decode], names: list[str], trust_lm: bool, runner: Runner, work: Path
+    tasks: list[Decode], start: Point, most_lm_weight: float, runner: Runner, work: Path
 ) -> tuple[Point, float]:
     """Return the best weights and their word error rate."""
-    toolkit = search_options(tasks[0].acoustics, {}, tuned={})
-    start = {name: getattr(toolkit, name) for name in names}
     # Where most words are new, word errors would be fewest with many of them left out.
     is_ctc = tasks[0].acoustics.kind == "ctc"
     has_pieces = any(word.endswith(GOES_ON) for word in words_of_graph(tasks[0].graph))
     by_letters = has_pieces and not is_ctc
     trials = _Trials(tasks, runner, work / "log", by_letters)
-    most_lm_weight = math.inf if trust_lm else toolkit.lm_weight
     best = checked_descent(trials, start, most_lm_weight, _CTC_SCALE if is_ctc else 1)
 
     lines = (f"{errors.wer_text} {options}" for options, errors in trials.errors.items())

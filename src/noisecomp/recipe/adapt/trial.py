@@ -46,6 +46,7 @@ class Trials:
             method=self.system,
             weights="word_penalty" if has_words else "lm_weight word_penalty",
             for_all=True if acoustics.kind != "gmm" else None,
+            from_stored=True if acoustics.kind == "ctc" else None,  # its text has set a weight
             trust_lm=None if trusts_lm else False,
         )
         return self._acoustics(model).tuned.held_out_wer[acoustics.system.text]
