@@ -8,6 +8,7 @@ import subprocess
 
 import numpy as np
 import pytest
+import soundfile
 from helpers import (
     ENVIRONMENT,
     command,
@@ -188,6 +189,20 @@ def test_transcripts_adapt_gaussians_and_a_killed_run_goes_on(corpus, phones, si
         wer(Recognizer(m, "cms+fmllr"), corpus / "noisy") for m in (phones, tmp_path / "new")
     )
     assert new < 0.5 * old
+
+
+def test_a_long_recording_is_cut_and_its_unused_text_is_listed(corpus, phones, tmp_path):
+    data = DataDir(corpus / "train")
+    keys = data.keys[:40]
+    audio = np.concatenate([data.audio(key, 8000) for key in keys])
+    soundfile.write(tmp_path / "talk.wav", audio / 32768, 8000)
+    said = " ".join(f"{' '.join(data.text[key]).capitalize()}." for key in keys)
+    unsaid = " six" * 12
+    write_files(tmp_path / "long", wav_scp=f"a {tmp_path}/talk.wav\n", text=f"a {said}{unsaid}\n")
+    options = "--model", phones, "--method=cms", "--output", tmp_path / "new"
+    printed = run("noisecomp", "adapt", *options, tmp_path / "long").stdout
+    assert "Cutting the long recordings" in printed and "the other speech" in printed
+    assert "six" + " six" * 8 in (tmp_path / "new/left_out.txt").read_text()
 
 
 def test_a_change_that_does_not_help_is_not_kept(corpus, model_dir, tmp_path):

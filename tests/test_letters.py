@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import shutil
 from collections import Counter
 from unicodedata import normalize
@@ -106,6 +107,17 @@ def test_pieces_join_up_to_their_word_and_cut_no_grapheme():
     assert np.mean([len(pieces.cut(word)) / len(word) for word in words]) < 0.4
     joined = whole_words([Word("a‿", 0, 1, 0.9), Word("b", 1, 2, 0.5), Word("c‿", 3, 4, 0.8)])
     assert joined == [Word("ab", 0, 2), Word("c", 3, 4)] and joined[0].confidence == 0.5
+
+
+def test_only_an_open_vocabulary_is_cut_into_pieces(tmp_path):
+    closed = ["ab ba", "ba ab"]
+    for name, lines, has_pieces in (("closed", closed, False), ("open", [*closed, "aab"], True)):
+        text = "".join(f"u{number} {line}\n" for number, line in enumerate(20 * lines))
+        data = write_files(tmp_path / name, text=text, wav_scp=re.sub(" .*", " x", text))
+        run("utils/prepare_letter_dict.sh", data, data / "dict", data / "spelt")
+        run("utils/prepare_lang.sh", data / "dict", "", "", data / "lang")
+        run("utils/prepare_lang_test.sh", data / "lang", data, data / "lang_test")
+        assert ("a‿" in load_lang(data / "lang_test").lexicon) == has_pieces
 
 
 def test_letter_errors_leave_out_spaces_and_unicode_form():

@@ -1,11 +1,13 @@
 """The steps from a model and a site's text or speech to a new model."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from noisecomp.errors import NoisecompError, notice
+from noisecomp.errors import Flaws, NoisecompError, collected_flaws, notice, report_flaws
 from noisecomp.io.datadir import DataDir
 from noisecomp.jobs.launchers import LOCAL
 from noisecomp.recipe.adapt.acoustic import AcousticSteps
@@ -15,19 +17,30 @@ from noisecomp.recipe.calls import Steps
 from noisecomp.recipe.workspace import workspace
 from noisecomp.steps.adapt.lm import general_model
 from noisecomp.steps.hold_out import choose_held_out
+from noisecomp.steps.segment_long import LEFT_OUT
 
 
 def adapt_recogniser(request: AdaptRequest) -> list[str]:
     """Return sentences on its errors, if any were measured. A run that is killed goes on."""
     inputs = request.checked_inputs()
     settings = replace(request, nj=1, cmd=LOCAL, device="auto")
-    with workspace(request.output, inputs, settings, request.small_inputs, request) as (
-        steps,
-        work,
-    ):
-        model, findings = Adaptation(steps, request, work).run()
-        steps.call("utils/copy_model.sh", model, request.output)
+    scratch = workspace(request.output, inputs, settings, request.small_inputs, request)
+    with scratch as (steps, work), _without_misfits():
+        adaptation = Adaptation(steps, request, work)
+        model, findings = adaptation.run()
+        steps.call("utils/copy_model.sh", model, request.output, *adaptation.left_out)
     return findings
+
+
+@contextlib.contextmanager
+def _without_misfits() -> Iterator[None]:
+    """That the speech does not suit the old model is why the user is here."""
+    flaws: Flaws = {}
+    try:
+        with collected_flaws(flaws):
+            yield
+    finally:
+        report_flaws(one for one in flaws if one.kind not in ("poor_fit", "no_words"))
 
 
 class Adapted(NamedTuple):
@@ -56,10 +69,9 @@ class Adaptation:
             self.steps.call("steps/adapt_gmm.sh", request.data, with_words, model, **options)
             return model, ["No errors were counted, as the speech has no transcripts"]
 
-        acoustic = self._acoustic_steps
-        utterances = acoustic.cut_long_recordings(request.data, with_words, self.work)
+        lang = self._acoustic_steps.lang or with_words
         data, training, dev = (self.work / name for name in ("data", "train", "dev"))
-        self.steps.call("utils/normalize_text.sh", acoustic.lang or with_words, utterances, data)
+        self.steps.call("utils/normalize_text.sh", lang, self._utterances, data)
         if not choose_held_out(DataDir(data)).tuning:
             raise NoisecompError(
                 f"{request.data} has too few utterances to hold any out; give five or more, or "
@@ -68,6 +80,18 @@ class Adaptation:
         self.steps.call("utils/subset_data_dir_tr_cv.sh", data, training, dev)
         adapted = self.checked_changes(data, training, dev)
         return adapted.model, adapted.findings
+
+    @cached_property
+    def _utterances(self) -> Path:
+        assert self.request.data
+        steps = self._acoustic_steps
+        return steps.cut_long_recordings(self.request.data, self._with_all_words, self.work)
+
+    @property
+    def left_out(self) -> list[Path]:
+        """The list of the text that cutting did not use, if anything was cut."""
+        was_cut = self.request.has_transcripts and self._utterances != self.request.data
+        return [self._utterances / LEFT_OUT] if was_cut else []
 
     @cached_property
     def _with_all_words(self) -> Path:

@@ -15,6 +15,7 @@ from noisecomp.steps.export_model import copy_models, point_graphs_at_model
 from noisecomp.steps.lang import GUESSES_FILE
 from noisecomp.steps.lang_test import LM_FILE
 from noisecomp.steps.model_output import RECOGNISER, model_output, replace_model
+from noisecomp.steps.segment_long import LEFT_OUT
 from noisecomp.steps.stamp import Stamp
 from noisecomp.steps.task import Files
 
@@ -74,7 +75,11 @@ def derive_model(source: Path, target: Path, settings: Any, inputs: Files, chang
         shutil.rmtree(work)
 
 
-def copy_model(source: Path, target: Path) -> None:
+def copy_model(source: Path, target: Path, *left_out: Path) -> None:
+    def add_left_out(staged: Path, work: Path) -> None:
+        for path in left_out:
+            copy_file(path, staged / LEFT_OUT)
+
     models = ModelDir(source)
-    weights: Files = [models.weights_file(name) for name in models.peers]
-    derive_model(source, target, "copy", weights, lambda staged, work: None)
+    weights = [models.weights_file(name) for name in models.peers]
+    derive_model(source, target, "copy", [*weights, *left_out], add_left_out)
