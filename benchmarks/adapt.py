@@ -11,11 +11,19 @@ import zlib
 from pathlib import Path
 
 from noisecomp.io.datadir import DataDir
+from noisecomp.io.files import write_bytes
+from noisecomp.scoring import plots
 from noisecomp.scoring.files import score_files
 from noisecomp.scoring.tables import markdown_table
 from noisecomp.steps.tables import write_subset
 
-ROWS = "parakeet network gaussians scratch"
+LABELS = {
+    "parakeet": "from Parakeet",
+    "network": "from our network",
+    "gaussians": "from its Gaussians",
+    "scratch": "a network from the start",
+}
+ROWS = " ".join(LABELS)
 AMOUNTS = "none text 5 10 20 43"  # or minutes of transcribed speech
 NOISECOMP = (sys.executable, "-m", "noisecomp")
 
@@ -107,8 +115,10 @@ def main() -> None:
     amounts = options.amounts.split()
     table = [["WER, and CPU minutes", *amounts]]
     elsewhere = [["WER on read speech", *options.read_speech.split()]]
+    lines = {}
     for row in common.chosen_rows(options, ROWS):
         cells = []
+        wers = {}  # by the minutes of speech
         for amount in amounts:
             if row == "scratch" and amount in ("none", "text"):
                 cells.append("")
@@ -117,7 +127,10 @@ def main() -> None:
             figures = common.kept(path, lambda row=row, amount=amount: curve.cell(row, amount))
             minutes = f" ({figures['cpu_seconds'] / 60:.1f})" if "cpu_seconds" in figures else ""
             cells.append(f"{figures['wer']:.1f}{minutes}")
+            if amount != "text":
+                wers[0 if amount == "none" else float(amount)] = figures["wer"]
         table.append([row, *cells])
+        lines[LABELS[row]] = list(wers), list(wers.values())
         if row in ("parakeet", "network"):
             elsewhere.append([row])
             for amount in options.read_speech.split():
@@ -125,6 +138,8 @@ def main() -> None:
                 figures = common.kept(path, lambda r=row, a=amount: curve.on_read_speech(r, a))
                 elsewhere[-1].append(f"{figures['wer']:.1f}")
     print(*markdown_table(table), "", *markdown_table(elsewhere), sep="\n")
+    figure = plots.curves({"": lines}, "minutes of transcribed speech", "WER (%)")
+    write_bytes(curve.work / "adapt.png", plots.as_png(figure))
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ from noisecomp.lang.arpa import arpa_lines, read_arpa, write_arpa
 from noisecomp.lang.mixing import chance, grams_in, mixed
 from noisecomp.lang.ngrams import BEGIN, NgramModel
 from noisecomp.lang.pieces import likeliest_cut
+from noisecomp.recipe.adapt.trial import Trials
 from noisecomp.steps.adapt.lm import general_model
 from noisecomp.steps.lang import write_lang
 
@@ -216,6 +217,15 @@ def test_a_change_that_does_not_help_is_not_kept(corpus, model_dir, tmp_path):
     printed = run("noisecomp", "adapt", *options, data).stdout
     assert "not kept" in printed and "a copy of the old one" in printed
     assert (tmp_path / "new/model.npz").read_bytes() == (model_dir / "model.npz").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "is_unclear"),
+    [(9, 9, True), (9, 11, True), (9, 12, False), (9, 8, False), (0, 0, False), (40, 41, False)],
+)
+def test_a_few_errors_do_not_speak_against_a_change(tmp_path, before, after, is_unclear):
+    dev = write_files(tmp_path, wav_scp="a x\n", text="a" + " six" * 100)
+    assert Trials(None, "none", dev).cannot_tell(before, after) == is_unclear
 
 
 def test_without_text_gaussians_learn_from_their_own_words(corpus, model_dir, tmp_path):

@@ -158,10 +158,11 @@ class Adaptation:
         acoustic = self._acoustic_steps
         trial = acoustic.first(training, model, self.work / "speech_trial")
         found = trials.tuned(trial, graph_of, trusts_lm)
-        # One easy speaker may be all that is held out, so the same errors do not speak against it.
-        helps = found < errors or 0 < found == errors
-        findings.append(_finding("After learning from the other speech", found, helps))
-        if helps:
+        is_unclear = trials.cannot_tell(errors, found)
+        is_kept = found < errors or is_unclear
+        finding = _finding("After learning from the other speech", found, is_kept)
+        findings.append(f"{finding}, as so few errors tell nothing" if is_unclear else finding)
+        if is_kept:
             print("== Adapting to the held-out speech too", flush=True)
             model = acoustic.with_the_rest(data, training, model, trial, self.work / "speech")
             errors = found

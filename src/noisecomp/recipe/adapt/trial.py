@@ -1,6 +1,7 @@
 """Trying a changed model on held-out speech."""
 
 import itertools
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from noisecomp.scoring.files import score_files
 from noisecomp.steps.adapt.lm import general_model
 
 _LEAST_TUNING_WORDS = 100
+_TELLING_ERRORS = 30
 _SEEN_SHARE = 0.9  # of the trigrams. New sentences have far fewer in any model
 
 
@@ -23,6 +25,16 @@ class Trials:
     steps: Steps
     system: str
     dev: Path
+
+    @property
+    def _words(self) -> int:
+        return sum(map(len, DataDir(self.dev).text.values()))
+
+    def cannot_tell(self, before: float, after: float) -> bool:
+        """Whether these rates differ by chance, among as few errors as one easy speaker makes."""
+        errors = before * self._words / 100
+        added = (after - before) * self._words / 100
+        return errors < _TELLING_ERRORS and 0 <= added < math.sqrt(errors)
 
     def _acoustics(self, model: Path) -> Acoustics:
         return load_acoustics(ModelDir(model), self.system)
@@ -36,7 +48,7 @@ class Trials:
 
     def tuned(self, model: Path, graph_of: Path, trusts_lm: bool) -> float:
         """The same after choosing its search weights, if there is speech enough for that."""
-        if sum(map(len, DataDir(self.dev).text.values())) < _LEAST_TUNING_WORDS:
+        if self._words < _LEAST_TUNING_WORDS:
             return self.as_it_is(model, graph_of, model / "decode_dev")
         acoustics = self._acoustics(graph_of)
         has_words = acoustics.hmm.topology.whole_word
