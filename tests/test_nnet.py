@@ -300,6 +300,27 @@ def test_mmi_occupancy_is_the_slope_of_the_sum_over_all_sequences():
     np.testing.assert_allclose(found, outputs.grad / ACOUSTIC_SCALE, atol=1e-5)
 
 
+def test_eight_bits_keep_the_small_inputs_beside_a_few_huge_ones():
+    import torch
+
+    from noisecomp.nnet.trainer.export import in_eight_bits, to_onnx
+    from noisecomp.nnet.trainer.outliers import split_off_outliers
+
+    torch.manual_seed(0)
+    network = torch.nn.Sequential(torch.nn.Linear(300, 20))
+    frames = torch.randn(50, 1, 300)
+    frames[7, 0, [3, 200]] = 500
+    expected = network(frames).detach().numpy()
+
+    def error(spared):
+        graph = in_eight_bits(to_onnx(network, frames, torch.export.Dim("frames")), spared)
+        return np.median(abs(runtime.OnnxModel(graph.SerializeToString())(frames) - expected))
+
+    assert error([]) > 0.1
+    assert error(split_off_outliers(network, [frames])) < 0.01
+    np.testing.assert_allclose(network(frames).detach(), expected, atol=1e-4)
+
+
 @pytest.mark.full
 def test_the_real_encoder_gives_what_its_publishers_code_gives(corpus):
     import torch

@@ -11,12 +11,12 @@ from torch.nn import functional
 from noisecomp.arrays import Array
 from noisecomp.errors import NoisecompError
 from noisecomp.nnet.trainer.export import in_eight_bits, quietly, to_onnx
+from noisecomp.nnet.trainer.outliers import split_off_outliers
 
 # Phones are told apart best two thirds of the way up, and the layers above are never run.
 _DEPTH = 2 / 3
 _FEWEST_LAYERS = 4  # which is all of Whisper tiny's
 _RANGE_DECADES = 8  # of mel energy, below the window's highest
-_WIDEST_RANGE = 150  # of an input, over its typical size; beyond that eight bits are too few
 
 
 class WhisperEncoder(nn.Module):
@@ -68,29 +68,10 @@ def load_whisper(folder: Path) -> WhisperEncoder:
 
 
 def export_whisper(encoder: WhisperEncoder, spectra: Iterable[Array]) -> bytes:
-    """`spectra` are of some speech. They show which layers must keep their precision."""
+    """`spectra` are of some speech. They show which inputs must keep their precision."""
     examples = [torch.from_numpy(power) for power in spectra]
-    spared = _with_outliers(encoder, examples)
+    spared = split_off_outliers(encoder, examples)
     longest = encoder.published.embed_positions.num_embeddings
     rows = 2 * torch.export.Dim("frames", min=1, max=longest)
     graph = to_onnx(encoder, torch.ones(100, examples[0].shape[1]), rows)
     return in_eight_bits(graph, spared).SerializeToString()
-
-
-def _with_outliers(encoder: WhisperEncoder, examples: list[Tensor]) -> list[Tensor]:
-    """The weights of the linear layers that are given a few values far larger than the rest."""
-    found: dict[nn.Linear, Tensor] = {}
-
-    def look(layer: nn.Linear, inputs: tuple[Tensor, ...]) -> None:
-        typical = inputs[0].square().mean(dim=-1).sqrt().median()
-        if inputs[0].max() - inputs[0].min() > _WIDEST_RANGE * typical:
-            found[layer] = layer.weight
-
-    layers = (layer for layer in encoder.modules() if isinstance(layer, nn.Linear))
-    hooks = [layer.register_forward_pre_hook(look) for layer in layers]
-    with torch.no_grad():
-        for power in examples:
-            encoder(power)
-    for hook in hooks:
-        hook.remove()
-    return list(found.values())
