@@ -6,7 +6,8 @@
 # shellcheck disable=SC2034  # run_tool passes the options on
 set -euo pipefail
 
-num_epochs=      # default: 3, or up to 6 for little speech
+thorough=false   # mask parts of the speech, and train up to four times as long
+num_epochs=      # default: 3, or more for little speech
 learning_rate=0.001 # at its peak
 pull=1           # of the adapter's weights back to where they started, as a share of that rate
 device=          # cpu or cuda; default: auto, which takes a GPU if it works

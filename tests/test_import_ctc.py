@@ -222,6 +222,40 @@ def test_training_sees_the_exported_network_and_its_true_gradient(tiny, family):
     assert torch.cosine_similarity(slope(frozen), slope(in_floats), dim=0) > 0.98
 
 
+@pytest.mark.parametrize("shape", [(450, 80), (72_000,)], ids=["bands", "samples"])
+def test_masks_hide_a_bounded_share_and_change_nothing_else(shape):
+    import torch
+
+    from noisecomp.nnet.trainer.masks import masked
+
+    torch.manual_seed(0)
+    features = torch.rand(shape) + 1
+    hidden_seconds = []
+    hidden_bands = []
+    for _ in range(200):
+        found = masked(features, seconds=4.5)
+        assert ((found == features) | (found == 0)).all()
+        is_hidden = (found == 0).reshape(len(features), -1)
+        hidden_seconds.append(4.5 * is_hidden.all(dim=1).float().mean().item())
+        hidden_bands.append(is_hidden.all(dim=0).sum().item())
+    # Four masks of up to 0.15 s and two of up to 15 bands, which now and then overlap.
+    assert max(hidden_seconds) <= 0.6
+    assert np.mean(hidden_seconds) == pytest.approx(0.3, rel=0.1)
+    assert max(hidden_bands) <= 30
+    assert np.mean(hidden_bands) == pytest.approx(14 if len(shape) == 2 else 0, rel=0.1)
+
+
+def test_thorough_training_masks_the_speech(tiny, corpus, tmp_path):
+    first_losses = []
+    for thorough in ("false", "true"):
+        options = "--num-epochs=0.3", "--thorough", thorough
+        model = tmp_path / thorough
+        run("steps/adapt_ctc.sh", *options, corpus / "test", tiny / "parakeet model", model)
+        log = (model / "log/fit_adapter.1.log").read_text()
+        first_losses.append(re.findall(r"loss of (\S+)", log)[0])
+    assert first_losses[0] != first_losses[1]
+
+
 def test_it_learns_a_site_from_speech_and_can_learn_again(tiny, corpus, model_dir, tmp_path):
     source = tiny / "wav2vec2 model"
     quick = "--num-epochs=6", "--learning-rate=0.02"

@@ -9,8 +9,7 @@ import numpy as np
 from noisecomp.arrays import seeded
 
 _STEP_SECONDS = 8  # of speech
-_WANTED_SECONDS = 1500  # over all the epochs
-_EPOCHS = (3, 6)
+_FEWEST_EPOCHS = 3
 
 
 class Example(NamedTuple):
@@ -19,8 +18,10 @@ class Example(NamedTuple):
     tokens: list[int]
 
 
-def choose_epochs(examples: Sequence[Example]) -> float:
-    return float(np.clip(_WANTED_SECONDS / sum(one.seconds for one in examples), *_EPOCHS))
+def choose_epochs(examples: Sequence[Example], is_thorough: bool) -> float:
+    wanted_minutes, most = (280, 12) if is_thorough else (25, 6)  # over all the epochs
+    minutes = sum(one.seconds for one in examples) / 60
+    return float(np.clip(wanted_minutes / minutes, _FEWEST_EPOCHS, most))
 
 
 def plan_steps(examples: Sequence[Example], epochs: float) -> list[list[Example]]:

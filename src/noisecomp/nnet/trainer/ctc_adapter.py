@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from noisecomp.nnet.trainer.ctc_families import Family
+from noisecomp.nnet.trainer.masks import masked
 
 _DROPOUT = 0.1
 
@@ -16,9 +17,11 @@ class WithAdapter(nn.Module):
         super().__init__()
         self.family = family
         self.dropout = 0.0  # the published layers have none, even in training
+        self.has_masks = False
 
-    def start_training(self) -> None:
+    def start_training(self, has_masks: bool) -> None:
         self.dropout = _DROPOUT
+        self.has_masks = has_masks
 
     def forward(
         self, samples: Tensor, context: Tensor, down: Tensor, up: Tensor, shift: Tensor
@@ -33,12 +36,15 @@ class WithAdapter(nn.Module):
             frames = frames + size * (narrow @ up[index] + shift[index])
             return (frames, *output[1:]) if isinstance(output, tuple) else frames
 
+        features = self.family.features(samples, context)
+        if self.has_masks:
+            features = masked(features, len(samples) / self.family.extractor.sampling_rate)
         hooks = [
             layer.register_forward_hook(functools.partial(corrected, index))
             for index, layer in enumerate(self.family.layers)
         ]
         try:
-            return self.family(samples, context)
+            return self.family.log_posteriors(features)
         finally:
             for hook in hooks:
                 hook.remove()

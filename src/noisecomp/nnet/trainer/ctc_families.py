@@ -44,7 +44,10 @@ class Family(nn.Module):
         release_free_memory()
 
     def forward(self, samples: Tensor, context: Tensor) -> Tensor:
-        return self.published(self.features(samples, context)[None]).logits[0].log_softmax(dim=1)
+        return self.log_posteriors(self.features(samples, context))
+
+    def log_posteriors(self, features: Tensor) -> Tensor:
+        return self.published(features[None]).logits[0].log_softmax(dim=1)
 
 
 class Wav2Vec2(Family):

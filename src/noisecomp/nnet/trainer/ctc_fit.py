@@ -26,10 +26,12 @@ _MOMENTS = ("step", "exp_avg", "exp_avg_sq")
 
 
 class AdapterFitter:
-    def __init__(self, family: Family, start: Adapter, audio_of: Callable[[str], Array]) -> None:
+    def __init__(
+        self, family: Family, start: Adapter, audio_of: Callable[[str], Array], has_masks: bool
+    ) -> None:
         """`audio_of` gives an example's samples, in ±1."""
         self._network = WithAdapter(family)
-        self._network.start_training()
+        self._network.start_training(has_masks)
         self._blank = family.published.config.pad_token_id
         self._longest = LONGEST_SECONDS * family.extractor.sampling_rate
         self._audio_of = audio_of

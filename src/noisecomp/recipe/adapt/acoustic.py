@@ -23,10 +23,13 @@ class AcousticSteps:
     system: str
     lang: Path | None  # with the site's words, unless the model spells them
     device: Device
+    is_thorough: bool
 
     def _adapt(self, data: Path, source: Path, target: Path, **options: object) -> Path:
         if self.kind != "gmm" and self.device != "auto":
             options["device"] = self.device
+        if self.kind == "ctc" and self.is_thorough:
+            options["thorough"] = True
         script = f"steps/adapt_{self.kind}.sh"
         self.steps.call(script, data, source, target, lang=self.lang, **options)
         return target

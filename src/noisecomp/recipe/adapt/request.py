@@ -27,6 +27,7 @@ class AdaptRequest:
     text: Path | None = None
     lexicon: Path | None = None
     method: str = ""
+    thorough: bool = False  # for a CTC model
     device: Device = "auto"
     nj: int = 1
     cmd: str = LOCAL

@@ -103,7 +103,9 @@ class Adaptation:
         request = self.request
         kind = request.acoustics.kind
         lang = None if kind == "ctc" else self._with_all_words / "lang"
-        return AcousticSteps(self.steps, kind, request.system, lang, request.device)
+        return AcousticSteps(
+            self.steps, kind, request.system, lang, request.device, request.thorough
+        )
 
     def _with_words(self, name: str, data: Path | None, held_out: Path | None = None) -> Path:
         """The model with the site's language model, or else the old one."""

@@ -30,6 +30,7 @@ def adapted_if_better(
         output=request.model,
         data=speech.audio,
         text=request.lm_text,
+        thorough=True,
         device=request.device,
     )
     adaptation = Adaptation(words.steps, adapt, work / "adapted")

@@ -32,6 +32,7 @@ class FitAdapter:
     data: Path
     checkpoint: Path
     epochs: float | None
+    is_thorough: bool
     rate: float
     pull: float
     device: Device
@@ -56,7 +57,7 @@ class FitAdapter:
             notice(f"left out: {some_of(others)}, as utterances must last {limits}")
         spell = self._model.vocabulary.numbers_of
         examples = [Example(key, seconds[key], spell(data.text[key])) for key in keys]
-        return plan_steps(examples, self.epochs or choose_epochs(examples))
+        return plan_steps(examples, self.epochs or choose_epochs(examples, self.is_thorough))
 
     def run_part(self, part: Part) -> None:
         from noisecomp.nnet.trainer.device import on_device
@@ -71,7 +72,8 @@ class FitAdapter:
         from noisecomp.nnet.trainer.ctc_frozen import load_frozen
 
         print(f"training on {device}", flush=True)
-        fitter = AdapterFitter(load_frozen(self.folder, device), self._model.adapter, self._audio)
+        family = load_frozen(self.folder, device)
+        fitter = AdapterFitter(family, self._model.adapter, self._audio, has_masks=self.is_thorough)
         fitter.train(
             self.steps,
             self.rate,
@@ -88,6 +90,7 @@ def adapt_ctc(
     target: Path,
     *,
     num_epochs: float | None = None,
+    thorough: bool = False,
     learning_rate: float,
     pull: float,
     device: Device = "auto",
@@ -109,11 +112,12 @@ def adapt_ctc(
             data=usable_speech(speech, lang_of_model(models, name), work / "data").path,
             checkpoint=work / "checkpoint.npz",
             epochs=num_epochs,
+            is_thorough=thorough,
             rate=learning_rate,
             pull=pull,
             device=device,
         )
         runner.run([task], 1, target / "log" / "fit_adapter", len(task.steps))
 
-    settings = ["ctc", num_epochs, learning_rate, pull]
+    settings = ["ctc", num_epochs, thorough, learning_rate, pull]
     derive_model(source, target, settings, [*audio_inputs(speech), data / "text"], change)
