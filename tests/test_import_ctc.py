@@ -156,6 +156,30 @@ def test_our_network_learns_on_its_encoder_after_aligning_again(tiny, corpus, tm
     assert float(printed.split()[1]) < 25
 
 
+def train_on_little(encoder, data, model):
+    quick = "--units=letters", "--num-iters=4", "--num-copies=1", "--num-epochs=15"
+    return run("noisecomp", "train", "--method=nnet", "--encoder", encoder, *quick, data, model)
+
+
+def test_train_keeps_the_better_model_even_with_too_few_words_to_tune(tiny, corpus, tmp_path):
+    printed = train_on_little(tiny / "wav2vec2", corpus / "test", tmp_path / "model").stdout
+    assert "nnet gives" not in printed
+    assert "once adapted, makes" in printed
+    assert (tmp_path / "model/ctc").exists() == ("That beats our network" in printed)
+
+
+def test_train_uses_only_the_encoder_for_another_alphabet(tiny, corpus, tmp_path):
+    data = shutil.copytree(corpus / "test", tmp_path / "data")
+    cyrillic = str.maketrans("ehinorstwx", "ехинорствж")
+    sentences = DataDir(data).text.items()
+    lines = (f"{key} {' '.join(words).translate(cyrillic)}\n" for key, words in sentences)
+    (data / "text").write_text("".join(lines))
+    printed = train_on_little(tiny / "wav2vec2", data, tmp_path / "model").stdout
+    assert "cannot spell this text" in printed
+    assert (tmp_path / "model/nnet").exists()
+    assert not (tmp_path / "model/ctc").exists()
+
+
 def test_what_it_cannot_do_is_refused(tiny, corpus, tmp_path):
     model = "--model", tiny / "parakeet model"
     assert "noisecomp import nvidia/parakeet-ctc-0.6b" in refused("noisecomp", "recognize", "a.wav")

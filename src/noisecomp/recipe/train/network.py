@@ -7,6 +7,7 @@ from noisecomp.recipe.train.speech import Speech
 from noisecomp.recipe.train.tuning import Split, tune
 from noisecomp.recipe.train.words import Words
 
+TRIAL = "nnet"  # the folder of the network before it learns from the held-out speech
 _ALIGNER_COPIES = 2
 _ALIGNER_EPOCHS = 3
 
@@ -56,7 +57,7 @@ def train_network(
     if not split:
         _train(words, speech, alignments, model, **options)
         return []
-    trial = work / "nnet"
+    trial = work / TRIAL
     _train(words, speech, alignments, trial, **options)
     findings = tune(words, trial, graph, split.tuning, serves_all=True)
     print("== Training the network on the held-out speech too", flush=True)

@@ -8,6 +8,7 @@ from typing import Literal
 from noisecomp.errors import NoisecompError
 from noisecomp.io.datadir import DataDir
 from noisecomp.jobs.launchers import LOCAL
+from noisecomp.nnet.pretrained import Pretrained
 from noisecomp.nnet.runtime import Device
 from noisecomp.recipe.schedule import is_open_vocabulary, wants_context
 from noisecomp.steps.nnet.get_egs import EgsOptions, check_count
@@ -58,6 +59,14 @@ class TrainRequest:
     @property
     def has_network(self) -> bool:
         return self._system.network is not None
+
+    @cached_property
+    def has_ctc_encoder(self) -> bool:
+        """Whether the network's encoder is part of a model that recognises speech itself."""
+        if not self.has_network:
+            return False
+        encoder = EgsOptions.checked(self.encoder, None, None).encoder
+        return isinstance(encoder, Pretrained) and encoder.has_ctc
 
     @property
     def system(self) -> System:

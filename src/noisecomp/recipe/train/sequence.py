@@ -82,8 +82,8 @@ def _run_steps(steps: Steps, request: TrainRequest, work: Path) -> list[str]:
     published = None
     if split:
         findings = introduced(findings, split)
-        if request.has_network and not words.has_whole_words:
-            published, comparison = adapted_if_better(words, speech, split, model, work)
+        if request.has_ctc_encoder and not words.has_whole_words:
+            published, comparison = adapted_if_better(words, speech, split, tuning_graph, work)
             findings += comparison
     else:
         reject_unmeasured(words, model, graph)
