@@ -9,10 +9,10 @@ from noisecomp.graph.store import site_model_in
 from noisecomp.io.datadir import DataDir
 from noisecomp.lang.mixing import grams_in
 from noisecomp.recipe.calls import Steps
+from noisecomp.recipe.held_out import error_rate
 from noisecomp.recognition.acoustics import Acoustics
 from noisecomp.recognition.loading import load_acoustics
 from noisecomp.recognition.model_dir import ModelDir
-from noisecomp.scoring.files import score_files
 from noisecomp.steps.adapt.lm import general_model
 
 _LEAST_TUNING_WORDS = 100
@@ -42,9 +42,7 @@ class Trials:
     def as_it_is(self, model: Path, graph_of: Path, decode_dir: Path) -> float:
         """Its word error rate, with the graph of another model."""
         graph = self._acoustics(graph_of).graph_dir
-        options = {"method": self.system, "model": model, "skip_scoring": True}
-        self.steps.call("steps/decode.sh", graph, self.dev, decode_dir, **options)
-        return round(score_files(self.dev / "text", decode_dir / "text").wer, 2)
+        return error_rate(self.steps, graph, self.dev, decode_dir, method=self.system, model=model)
 
     def tuned(self, model: Path, graph_of: Path, trusts_lm: bool) -> float:
         """The same after choosing its search weights, if there is speech enough for that."""

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from noisecomp.errors import notice
 from noisecomp.io.datadir import DataDir
+from noisecomp.recipe.held_out import error_rate
 from noisecomp.recipe.schedule import LEAST_TUNING_WORDS
 from noisecomp.recipe.train.speech import Speech
 from noisecomp.recipe.train.words import Words
 from noisecomp.recognition.default_systems import default_system, trained_for
 from noisecomp.recognition.model_dir import ModelDir
-from noisecomp.scoring.files import score_files
 from noisecomp.steps.hold_out import choose_held_out
 from noisecomp.steps.train_calibration import is_single_words
 from noisecomp.systems.registry import is_method
@@ -29,6 +29,11 @@ def _words_in(data: DataDir, keys: Iterable[str]) -> int:
     return sum(len(data.text[key]) for key in keys)
 
 
+def _held_out_words(speech: Speech) -> int:
+    data = DataDir(speech.features)
+    return _words_in(data, choose_held_out(data).tuning)
+
+
 def _least_held_out_words(words: Words) -> int:
     if words.has_whole_words:
         return _LEAST_CALIBRATION_WORDS
@@ -38,9 +43,7 @@ def _least_held_out_words(words: Words) -> int:
 
 def hold_out(words: Words, speech: Speech, work: Path) -> Split | None:
     """None if the user wants no tuning, or there is too little speech."""
-    data = DataDir(speech.features)
-    held_out_words = _words_in(data, choose_held_out(data).tuning)
-    if not words.request.tune or held_out_words < _least_held_out_words(words):
+    if not words.request.tune or _held_out_words(speech) < _least_held_out_words(words):
         reason = ": too few words to tune" if words.request.tune else ""
         print(f"== The search weights and the confidences stay at their defaults{reason}")
         return None
@@ -75,12 +78,8 @@ def tune(words: Words, model: Path, graph: Path, dev: Speech, serves_all: bool) 
 
 def network_errors(words: Words, model: Path, graph: Path, dev: Speech) -> float:
     """The word error rate of a model that has not learnt from `dev`, with its stored weights."""
-    decode_dir = model / "decode_dev"
     options = _system_options(words, default_system(ModelDir(model)))
-    words.steps.call(
-        "steps/decode.sh", graph, dev.audio, decode_dir, **options, model=model, skip_scoring=True
-    )
-    return score_files(dev.audio / "text", decode_dir / "text").wer
+    return error_rate(words.steps, graph, dev.audio, model / "decode_dev", **options, model=model)
 
 
 def _system_options(words: Words, system: str) -> dict[str, object]:
